@@ -1,0 +1,33 @@
+import { distance } from 'fastest-levenshtein';
+
+/** Something the user can mend: a flag, a file, a recipe. The command line prints it and exits with 2. */
+export class InputError extends Error {
+  override name = 'InputError';
+}
+
+/** Runs `action`, and puts `context` (usually a file name) in front of any input error it raises. */
+export function withContext<T>(context: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`${context}: ${error.message}`) : error;
+  }
+}
+
+/** Says that `name` is not among `known`, and names the nearest match. */
+export function unknownName(what: string, name: string, known: readonly string[]): string {
+  const problem = `unknown ${what} "${name}"`;
+  if (known.length === 0) return problem;
+  const gap = (candidate: string): number => distance(name.toLowerCase(), candidate.toLowerCase());
+  const nearest = known.reduce((best, candidate) => (gap(candidate) < gap(best) ? candidate : best));
+  const choices = known.length > 1 && known.length <= 24 ? ` (choose from ${known.join(', ')})` : '';
+  return `${problem}; did you mean "${nearest}"?${choices}`;
+}
+
+/** Picks a plug-in or a preset from its list by name. */
+export function findByName<T extends { name: string }>(what: string, name: string, list: readonly T[]): T {
+  const found = list.find((item) => item.name === name);
+  if (found) return found;
+  const names = list.map((item) => item.name);
+  throw new InputError(unknownName(what, name, names));
+}

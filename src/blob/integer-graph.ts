@@ -1,0 +1,55 @@
+// A network in integers: what a .press file holds and the engine runs.
+import type { Stored } from '../codecs/codecs.ts';
+import type { Bounds, Input, Step } from '../graph/graph.ts';
+
+/** How the integers on an edge stand for real numbers: `real = integer * scale`, so 0 is exact. */
+export interface Edge {
+  /** 2 to 16. Signed integers are two's complement. */
+  bits: number;
+  signed: boolean;
+  /** A float32. */
+  scale: number;
+  /** Distinct ascending integers, 0 among them. With it, the edge carries indices into this list. */
+  codebook?: Int32Array;
+}
+
+export interface IntegerWeights {
+  /** 2 to 16, two's complement: the width of a weight, or of a codebook entry. */
+  bits: number;
+  /** Distinct ascending integers, 0 among them. With it, the file stores indices into this list. */
+  codebook?: Int32Array;
+  /** The weights themselves, never indices, in the canonical order. */
+  values: Int32Array;
+  /** The streams that `values` were decoded from, once the graph has been packed or read. */
+  stored?: Stored;
+}
+
+/** One block of the float graph (see graph/blocks.ts). Dropout and a closing softmax leave no layer. */
+export type IntegerLayer = Step & {
+  /** The output's format. A layer that only moves values shares its input's. */
+  edge: Edge;
+  /** The clamp at the end of the block, in real units. */
+  bounds?: Bounds;
+  weights?: IntegerWeights;
+  /**
+   * For layers with weights and for norms, one of each per channel:
+   * `real output = gain * sum(integer weight * real input) + bias`.
+   */
+  gain?: Float32Array;
+  bias?: Float32Array;
+};
+
+export interface IntegerGraph {
+  input: Input;
+  /** The format of the input once it is scaled. */
+  inputEdge: Edge;
+  /** Each layer comes after its inputs, and the last one gives the logits. */
+  layers: IntegerLayer[];
+  classes?: readonly string[];
+  /** How many parameters the float network had before any pruning. */
+  parameters: number;
+}
+
+export function integerRange({ bits, signed }: Pick<Edge, 'bits' | 'signed'>): [low: number, high: number] {
+  return signed ? [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] : [0, 2 ** bits - 1];
+}

@@ -1,0 +1,19 @@
+import { findByName } from '../base/errors.ts';
+import { type Codec, type CodecOptions, type Encoded, encodedBits, type SymbolTensor } from './codec.ts';
+import { fixed } from './fixed.ts';
+
+export const CODECS: readonly Codec[] = [fixed];
+
+export interface Stored extends Encoded {
+  codec: Codec;
+}
+
+/** Encodes with the named codec, or for `auto` with whichever takes the fewest bits. */
+export function encodeTensor(tensor: SymbolTensor, format: string, options?: CodecOptions): Stored {
+  if (format !== 'auto') {
+    const codec = findByName('format', format, CODECS);
+    return { codec, ...codec.encode(tensor, options) };
+  }
+  const candidates = CODECS.map((codec) => ({ codec, ...codec.encode(tensor) }));
+  return candidates.reduce((best, next) => (encodedBits(next) < encodedBits(best) ? next : best));
+}

@@ -1,0 +1,141 @@
+// Shape inference. Every way of getting a graph passes through here, so a misfit has one message.
+import { InputError, unknownName, withContext } from '../base/errors.ts';
+import {
+  type Convolution,
+  type Dense,
+  INPUT,
+  type Operation,
+  type Pair,
+  type Shape,
+  type Step,
+  type Window,
+} from './graph.ts';
+
+/** The canonical order of a layer's weights. As a matrix, it has one row for each output. */
+export type WeightShape = readonly [outputs: number, rows: number, columns: number, inputs: number];
+
+export function sizeOf(shape: readonly number[]): number {
+  return shape.reduce((product, extent) => product * extent, 1);
+}
+
+export function formatShape(shape: readonly number[]): string {
+  return shape.join('x');
+}
+
+export function sameShape(a: readonly number[], b: readonly number[]): boolean {
+  return a.length === b.length && a.every((extent, axis) => extent === b[axis]);
+}
+
+export function weightShape(layer: Convolution | Dense, input: Shape): WeightShape {
+  if (layer.op === 'dense') return [layer.units, 1, 1, input[2]];
+  return [layer.filters, ...layer.kernel, input[2] / layer.groups];
+}
+
+function slide(window: Window, input: Shape, dilation: Pair, ceil: boolean): Pair {
+  const along = (axis: 0 | 1): number => {
+    const start = window.pads[axis];
+    const slack =
+      input[axis] + start + window.pads[axis + 2] - (window.kernel[axis] - 1) * dilation[axis] - 1;
+    const last = (ceil ? Math.ceil : Math.floor)(slack / window.stride[axis]);
+    if (last < 0) {
+      throw new InputError(
+        `a ${formatShape(window.kernel)} window does not fit its ${formatShape(input)} input`,
+      );
+    }
+    return ceil && last * window.stride[axis] >= input[axis] + start ? last : last + 1;
+  };
+  return [along(0), along(1)];
+}
+
+function demand(condition: boolean, problem: string): void {
+  if (!condition) throw new InputError(problem);
+}
+
+function checkArity(operation: Operation, count: number): void {
+  const wanted = operation.op === 'add' || operation.op === 'multiply' ? 2 : 1;
+  const fits = operation.op === 'concat' ? count >= 1 : count === wanted;
+  demand(fits, `${operation.op} takes ${wanted === 1 ? 'one input' : 'two inputs'}, not ${count}`);
+}
+
+export function outputShape(operation: Operation, inputs: readonly Shape[]): Shape {
+  checkArity(operation, inputs.length);
+  const [first, second] = inputs;
+  const [height, width, channels] = first;
+  const given = inputs.map(formatShape).join(' and ');
+  switch (operation.op) {
+    case 'conv': {
+      const { groups, filters } = operation;
+      const divides = channels % groups === 0 && filters % groups === 0;
+      demand(divides, `${groups} groups do not divide ${channels} input channels and ${filters} filters`);
+      return [...slide(operation, first, operation.dilation, false), filters];
+    }
+    case 'dense':
+      demand(height * width === 1, `a dense layer takes a vector, not ${given}; flatten it first`);
+      return [1, 1, operation.units];
+    case 'maxPool':
+    case 'averagePool': {
+      const covered = operation.pads.every((pad, side) => pad < operation.kernel[side % 2]);
+      demand(covered, 'the pads of a pool must be smaller than its window');
+      return [...slide(operation, first, [1, 1], operation.ceil), channels];
+    }
+    case 'add':
+    case 'multiply':
+      demand(
+        sameShape(first, second) || sameShape(second, [1, 1, channels]),
+        `cannot ${operation.op} ${given}`,
+      );
+      return first;
+    case 'concat': {
+      const aligned = inputs.every((shape) => shape[0] === height && shape[1] === width);
+      demand(aligned, `cannot join ${given}: they differ in more than their channels`);
+      return [height, width, inputs.reduce((sum, shape) => sum + shape[2], 0)];
+    }
+    case 'reshape':
+      demand(
+        sizeOf(operation.shape) === sizeOf(first),
+        `cannot reshape ${given} to ${formatShape(operation.shape)}`,
+      );
+      return operation.shape;
+    case 'pad': {
+      const [top, left, bottom, right] = operation.pads;
+      return [height + top + bottom, width + left + right, channels];
+    }
+    case 'select': {
+      const { axis, indices } = operation;
+      const inside = indices.every((index) => index >= 0 && index < first[axis]);
+      demand(inside, `the selection reaches outside its ${given} input`);
+      const extent = (which: number): number => (which === axis ? indices.length : first[which]);
+      return [extent(0), extent(1), extent(2)];
+    }
+    default:
+      return first;
+  }
+}
+
+/** The shape of every edge of a graph, by the name of the step that makes it. */
+export class Shapes {
+  private readonly known: Map<string, Shape>;
+
+  constructor(input: Shape, steps: readonly Step[] = []) {
+    this.known = new Map([[INPUT, input]]);
+    for (const step of steps) this.add(step);
+  }
+
+  of(name: string): Shape {
+    const shape = this.known.get(name);
+    if (!shape) throw new InputError(unknownName('layer', name, [...this.known.keys()]));
+    return shape;
+  }
+
+  add(step: Step): Shape {
+    return withContext(`layer "${step.name}"`, () => {
+      demand(!this.known.has(step.name), 'the name is already taken');
+      const inputs = step.inputs.map((name) => this.of(name));
+      const shape = outputShape(step, inputs);
+      const usable = shape.every((extent) => Number.isSafeInteger(extent) && extent > 0);
+      demand(usable, `its output would have the shape ${formatShape(shape)}`);
+      this.known.set(step.name, shape);
+      return shape;
+    });
+  }
+}

@@ -1,0 +1,19 @@
+// What training tells lowering about a float graph's numbers, and what lifting gives back.
+import type { Edge } from '../blob/integer-graph.ts';
+
+/** The float weights are `integer * scale`, up to float rounding. */
+export interface WeightFormat {
+  /** The width of a weight, or of a codebook entry. */
+  bits: number;
+  /** One positive scale, or one for each output channel. */
+  scales: Float32Array;
+  /** Distinct ascending integers, 0 among them. */
+  codebook?: Int32Array;
+}
+
+/** By block name. Lowering chooses int8 weights and calibrates 8-bit edges for whatever is missing. */
+export interface Formats {
+  weights: Map<string, WeightFormat>;
+  /** The graph's input is among them, under its own name. */
+  edges: Map<string, Edge>;
+}
