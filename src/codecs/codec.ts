@@ -52,3 +52,13 @@ export function symbolOfWord(word: number, width: number, layout: Layout): numbe
 export function encodedBits(encoded: Encoded): number {
   return encoded.streams.reduce((sum, stream) => sum + stream.length, 0);
 }
+
+/** The streams, and the parameters as the Exp-Golomb numbers that a file holds. */
+export function storedBits(encoded: Encoded): number {
+  return encoded.parameters.reduce((sum, value) => sum + 2 * bitsFor(value + 2) - 1, encodedBits(encoded));
+}
+
+/** Of equals, the first. */
+export function smallest<T extends Encoded>(candidates: readonly T[]): T {
+  return candidates.reduce((best, next) => (storedBits(next) < storedBits(best) ? next : best));
+}

@@ -1,8 +1,9 @@
 import { findByName } from '../base/errors.ts';
-import { type Codec, type CodecOptions, type Encoded, encodedBits, type SymbolTensor } from './codec.ts';
+import { arithmetic } from './arithmetic.ts';
+import { type Codec, type CodecOptions, type Encoded, type SymbolTensor, smallest } from './codec.ts';
 import { fixed } from './fixed.ts';
 
-export const CODECS: readonly Codec[] = [fixed];
+export const CODECS: readonly Codec[] = [fixed, arithmetic];
 
 export interface Stored extends Encoded {
   codec: Codec;
@@ -14,6 +15,5 @@ export function encodeTensor(tensor: SymbolTensor, format: string, options?: Cod
     const codec = findByName('format', format, CODECS);
     return { codec, ...codec.encode(tensor, options) };
   }
-  const candidates = CODECS.map((codec) => ({ codec, ...codec.encode(tensor) }));
-  return candidates.reduce((best, next) => (encodedBits(next) < encodedBits(best) ? next : best));
+  return smallest(CODECS.map((codec) => ({ codec, ...codec.encode(tensor) })));
 }

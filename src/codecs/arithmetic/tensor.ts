@@ -1,0 +1,61 @@
+// The order in which a tensor is coded. The same walk encodes and decodes.
+import type { SymbolTensor } from '../codec.ts';
+import type { Grid } from './grid.ts';
+import { log2, ONE } from './logistic.ts';
+import { codeOccupancy } from './occupancy.ts';
+import { PositionModel } from './positions.ts';
+import { type BinaryCoder, codePlain } from './range-coder.ts';
+import { ValueModel } from './values.ts';
+
+function indicesOf(flags: Uint8Array): Int32Array {
+  return new Int32Array(flags.length).map((_, index) => index).filter((index) => flags[index] === 1);
+}
+
+/** The odds that a weight in a live row and column is kept, to the nearest power of two. */
+function codeBaseLogit(coder: BinaryCoder, kept: number, cells: number): number {
+  const exponent = (log2(kept + 1) - log2(cells - kept + 1) + ONE / 2) >> 8;
+  return (codePlain(coder, Math.max(0, Math.min(15, exponent + 9)), 4) - 9) * ONE;
+}
+
+/** With an encoder this reads `tensor.symbols`. With a decoder they start as zeros, and it fills them in. */
+export function codeTensor(coder: BinaryCoder, tensor: SymbolTensor, grid: Grid): void {
+  const { symbols } = tensor;
+  if (symbols.length === 0 || tensor.low === tensor.high) return;
+  const rowFlags = new Uint8Array(tensor.shape[0]);
+  const columnFlags = new Uint8Array(symbols.length / rowFlags.length);
+  let kept = 0;
+  for (let row = 0, at = 0; row < rowFlags.length; row++) {
+    for (let column = 0; column < columnFlags.length; column++) {
+      if (symbols[at++] === 0) continue;
+      rowFlags[row] = columnFlags[column] = 1;
+      kept++;
+    }
+  }
+  codeOccupancy(coder, rowFlags, { height: 1, width: 1, channels: rowFlags.length });
+  const rows = indicesOf(rowFlags);
+  if (rows.length === 0) return;
+  codeOccupancy(coder, columnFlags, grid);
+  const columns = indicesOf(columnFlags);
+  if (columns.length === 0) return;
+
+  const positions = new PositionModel(
+    grid,
+    columns,
+    codeBaseLogit(coder, kept, rows.length * columns.length),
+  );
+  const values = new ValueModel(grid, tensor);
+  const pixels = columns.map((column) => column / grid.channels);
+  for (const [done, row] of rows.entries()) {
+    positions.startRow(rows.length - done);
+    values.startRow();
+    for (let index = 0; index < columns.length; index++) {
+      const column = columns[index];
+      const pixel = pixels[index];
+      const channel = column - pixel * grid.channels;
+      const at = row * columnFlags.length + column;
+      if (positions.code(coder, symbols[at] === 0 ? 0 : 1, column, pixel, channel)) {
+        symbols[at] = values.code(coder, symbols[at], column, pixel, channel);
+      }
+    }
+  }
+}
