@@ -1,0 +1,164 @@
+// Kernels that treat each value alone: sums, masks, rounding, and the optimizers' updates.
+#include <math.h>
+
+#include "vector.h"
+
+enum { BLOCK_VALUES = 8192 };
+
+typedef struct {
+  size_t length;
+  const float *x, *other;
+  float *out, *first_moment, *second_moment;
+  const float *levels;
+  size_t level_count, row_length;
+  float step, low, high;
+  float rate, decay, momentum, second_momentum, second_correction, epsilon;
+} Pass;
+
+typedef void VectorTask(const Pass *pass, size_t at, size_t lanes);
+
+INLINE void each_vector(const Pass *shared, size_t start, size_t end, VectorTask *task) {
+  const Pass pass = *shared;
+  for (; start + LANES <= end; start += LANES) task(&pass, start, LANES);
+  if (start < end) task(&pass, start, end - start);
+}
+
+// Defines apply_<name>, which applies <name>_vector to a whole pass.
+#define ELEMENTWISE(name)                                                                          \
+  static void name##_block(const void *context, size_t block, size_t worker) {                     \
+    (void)worker;                                                                                  \
+    const Pass *pass = context;                                                                    \
+    each_vector(pass, block * BLOCK_VALUES, MIN((block + 1) * BLOCK_VALUES, pass->length), name##_vector); \
+  }                                                                                                \
+  static void apply_##name(const Pass *pass) { parallel(divide_up(pass->length, BLOCK_VALUES), name##_block, pass); }
+
+static Pass arg_input_and_output(Call *call) {
+  Array x = arg_any_array(call, 0);
+  require(call, x.element == F32, "not a Float32Array");
+  return (Pass){.length = x.length, .x = x.data, .out = arg_array(call, F32, x.length)};
+}
+
+INLINE void add_vector(const Pass *p, size_t at, size_t lanes) {
+  store_some(p->out + at, load_some(p->x + at, lanes) + load_some(p->other + at, lanes), lanes);
+}
+ELEMENTWISE(add)
+
+KERNEL(addArrays) {
+  Pass pass = arg_input_and_output(call);
+  pass.other = arg_array(call, F32, pass.length);
+  apply_add(&pass);
+}
+
+INLINE void mask_vector(const Pass *p, size_t at, size_t lanes) {
+  Ints kept = load_some(p->other + at, lanes) != 0;
+  store_some(p->out + at, choose(kept, load_some(p->x + at, lanes), splat(0)), lanes);
+}
+ELEMENTWISE(mask)
+
+KERNEL(applyMask) {
+  Pass pass = arg_input_and_output(call);
+  pass.other = arg_array(call, F32, pass.length);
+  apply_mask(&pass);
+}
+
+INLINE void snap_vector(const Pass *p, size_t at, size_t lanes) {
+  Floats x = load_some(p->x + at, lanes), snapped = splat(p->levels[0]);
+  for (size_t i = 1; i < p->level_count; i++) snapped = choose(x >= p->other[i - 1], splat(p->levels[i]), snapped);
+  store_some(p->out + at, choose(x == x, snapped, x), lanes);
+}
+ELEMENTWISE(snap)
+
+KERNEL(snapToLevels) {
+  Pass pass = arg_input_and_output(call);
+  Array levels = arg_any_array(call, 1);
+  require(call, levels.element == F32, "not a Float32Array");
+  pass.levels = levels.data;
+  pass.level_count = levels.length;
+  pass.other = arg_array(call, F32, levels.length - 1);
+  apply_snap(&pass);
+}
+
+INLINE void round_vector(const Pass *p, size_t at, size_t lanes) {
+  Floats steps = clamp(load_some(p->x + at, lanes) / p->step, splat(p->low), splat(p->high)) + 0.5f;
+  Floats whole = __builtin_convertvector(__builtin_convertvector(steps, Ints), Floats);
+  Floats floored = choose(whole > steps, whole - 1, whole);
+  store_some(p->out + at, choose(steps == steps, floored * p->step, steps), lanes);
+}
+
+static void round_block(const void *context, size_t block, size_t worker) {
+  (void)worker;
+  Pass pass = *(const Pass *)context;
+  size_t end = MIN((block + 1) * BLOCK_VALUES, pass.length);
+  for (size_t start = block * BLOCK_VALUES, row = start / pass.row_length; start < end; row++) {
+    size_t stop = MIN(end, (row + 1) * pass.row_length);
+    pass.step = pass.other[row];
+    each_vector(&pass, start, stop, round_vector);
+    start = stop;
+  }
+}
+
+KERNEL(roundToGrid) {
+  Pass pass = arg_input_and_output(call);
+  Array steps = arg_any_array(call, 1);
+  require(call, steps.element == F32 && pass.length % steps.length == 0, "not one float step for each row");
+  pass.other = steps.data;
+  pass.row_length = pass.length / steps.length;
+  pass.low = arg_number(call);
+  pass.high = arg_number(call);
+  parallel(divide_up(pass.length, BLOCK_VALUES), round_block, &pass);
+}
+
+static Pass arg_update(Call *call) {
+  Pass pass = arg_input_and_output(call);
+  pass.rate = arg_number(call);
+  pass.decay = arg_number(call);
+  pass.momentum = arg_number(call);
+  pass.first_moment = arg_array(call, F32, pass.length);
+  return pass;
+}
+
+INLINE void sgd_vector(const Pass *p, size_t at, size_t lanes) {
+  Floats weights = load_some(p->out + at, lanes);
+  Floats gradient = load_some(p->x + at, lanes) + p->decay * weights;
+  Floats velocity = p->momentum * load_some(p->first_moment + at, lanes) + gradient;
+  store_some(p->first_moment + at, velocity, lanes);
+  store_some(p->out + at, weights - p->rate * (gradient + p->momentum * velocity), lanes);
+}
+ELEMENTWISE(sgd)
+
+KERNEL(sgdUpdate) {
+  Pass pass = arg_update(call);
+  apply_sgd(&pass);
+}
+
+INLINE Floats square_root(Floats x) {
+#if defined(__AVX512F__)
+  return _mm512_sqrt_ps(x);
+#elif defined(__AVX2__)
+  return _mm256_sqrt_ps(x);
+#else
+  UNROLL for (int lane = 0; lane < LANES; lane++) x[lane] = sqrtf(x[lane]);
+  return x;
+#endif
+}
+
+INLINE void adam_vector(const Pass *p, size_t at, size_t lanes) {
+  Floats gradient = load_some(p->x + at, lanes);
+  Floats first = gradient + p->momentum * (load_some(p->first_moment + at, lanes) - gradient);
+  Floats square = gradient * gradient;
+  Floats second = square + p->second_momentum * (load_some(p->second_moment + at, lanes) - square);
+  store_some(p->first_moment + at, first, lanes);
+  store_some(p->second_moment + at, second, lanes);
+  Floats step = p->rate * first / (square_root(second * p->second_correction) + p->epsilon);
+  store_some(p->out + at, load_some(p->out + at, lanes) * (1 - p->decay) - step, lanes);
+}
+ELEMENTWISE(adam)
+
+KERNEL(adamUpdate) {
+  Pass pass = arg_update(call);
+  pass.second_momentum = arg_number(call);
+  pass.second_moment = arg_array(call, F32, pass.length);
+  pass.second_correction = arg_number(call);
+  pass.epsilon = arg_number(call);
+  apply_adam(&pass);
+}
