@@ -9,6 +9,31 @@ export interface Grid {
   channels: number;
 }
 
+/** Where in the grid a column lies. */
+export class Cell {
+  private readonly grid: Grid;
+  column = 0;
+  channel = 0;
+  pixel = 0;
+  x = 0;
+  y = 0;
+
+  constructor(grid: Grid) {
+    this.grid = grid;
+  }
+
+  moveTo(column: number): void {
+    const { channels, width } = this.grid;
+    this.column = column;
+    this.channel = column - this.pixel * channels;
+    if (this.channel >= 0 && this.channel < channels) return;
+    this.pixel = (column / channels) | 0;
+    this.channel = column - this.pixel * channels;
+    this.y = (this.pixel / width) | 0;
+    this.x = this.pixel - this.y * width;
+  }
+}
+
 /** A kernel is its own grid. A dense layer's is in the parameters, and without them it is one pixel. */
 export function gridOf(shape: WeightShape, parameters: readonly number[]): Grid | undefined {
   const [, height, width, channels] = shape;

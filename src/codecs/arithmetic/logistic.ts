@@ -25,6 +25,15 @@ export function log2(value: number): number {
   return (31 - zeros) * ONE + LOGS[((value << zeros) >>> 23) & 255];
 }
 
+/** The Krichevsky-Trofimov estimate, as a logit. */
+export function logOdds(ones: number, zeros: number): number {
+  return log2(2 * ones + 1) - log2(2 * zeros + 1);
+}
+
+export function clampFeature(value: number): number {
+  return Math.max(-8 * ONE, Math.min(8 * ONE, value));
+}
+
 export function probabilityOf(logit: number): number {
   return logit > 0 ? CERTAIN - TAILS[Math.min(logit, MAX_LOGIT)] : TAILS[Math.min(-logit, MAX_LOGIT)];
 }
@@ -82,7 +91,7 @@ export class Predictor {
       const feature = features[i];
       if (feature === 0) continue;
       curvatures[i] += Math.floor((variance * feature * feature) / 2 ** 16);
-      const step = Math.trunc((error * feature * 512) / curvatures[i]);
+      const step = Math.trunc((error * feature * 640) / curvatures[i]);
       weights[i] = Math.max(-MAX_WEIGHT, Math.min(MAX_WEIGHT, weights[i] + step));
     }
   }

@@ -1,6 +1,6 @@
 // Which rows and columns hold any weight at all. The others cost nothing further, in bits or in time.
 import type { Grid } from './grid.ts';
-import { log2, ONE, Predictor } from './logistic.ts';
+import { logOdds, ONE, Predictor } from './logistic.ts';
 import { OCCUPANCY } from './priors.ts';
 import { type BinaryCoder, codePlain } from './range-coder.ts';
 
@@ -15,13 +15,12 @@ export function codeOccupancy(coder: BinaryCoder, flags: Uint8Array, { width, ch
   const inChannel = new Int32Array(channels);
   const line = width * channels;
   const vote = (exists: boolean, at: number): number => (exists && at >= 0 ? (2 * flags[at] - 1) * ONE : 0);
-  const odds = (ones: number, seen: number): number => log2(2 * ones + 1) - log2(2 * (seen - ones) + 1);
   let total = 0;
   for (let at = 0; at < flags.length; at++) {
     const pixel = Math.floor(at / channels);
     const x = pixel % width;
-    features[0] = odds(total, at);
-    features[1] = channels > 1 ? odds(inChannel[at % channels], pixel) : 0;
+    features[0] = logOdds(total, at - total);
+    features[1] = channels > 1 ? logOdds(inChannel[at % channels], pixel - inChannel[at % channels]) : 0;
     features[2] = vote(x > 0, at - channels);
     features[3] = vote(true, at - line);
     features[4] = vote(x > 0, at - line - channels) + vote(x < width - 1, at - line + channels);

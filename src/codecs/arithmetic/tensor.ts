@@ -1,10 +1,11 @@
 // The order in which a tensor is coded. The same walk encodes and decodes.
 import type { SymbolTensor } from '../codec.ts';
-import type { Grid } from './grid.ts';
+import { Cell, type Grid } from './grid.ts';
 import { log2, ONE } from './logistic.ts';
 import { codeOccupancy } from './occupancy.ts';
 import { PositionModel } from './positions.ts';
 import { type BinaryCoder, codePlain } from './range-coder.ts';
+import { MAX_DEPTH, SimilarRows } from './similar-rows.ts';
 import { ValueModel } from './values.ts';
 
 function indicesOf(flags: Uint8Array): Int32Array {
@@ -17,12 +18,13 @@ function codeBaseLogit(coder: BinaryCoder, kept: number, cells: number): number 
   return (codePlain(coder, Math.max(0, Math.min(15, exponent + 9)), 4) - 9) * ONE;
 }
 
-/** With an encoder this reads `tensor.symbols`. With a decoder they start as zeros, and it fills them in. */
-export function codeTensor(coder: BinaryCoder, tensor: SymbolTensor, grid: Grid): void {
-  const { symbols } = tensor;
-  if (symbols.length === 0 || tensor.low === tensor.high) return;
-  const rowFlags = new Uint8Array(tensor.shape[0]);
-  const columnFlags = new Uint8Array(symbols.length / rowFlags.length);
+function survey({ shape, symbols }: SymbolTensor): {
+  rowFlags: Uint8Array;
+  columnFlags: Uint8Array;
+  kept: number;
+} {
+  const rowFlags = new Uint8Array(shape[0]);
+  const columnFlags = new Uint8Array(symbols.length / shape[0]);
   let kept = 0;
   for (let row = 0, at = 0; row < rowFlags.length; row++) {
     for (let column = 0; column < columnFlags.length; column++) {
@@ -31,31 +33,51 @@ export function codeTensor(coder: BinaryCoder, tensor: SymbolTensor, grid: Grid)
       kept++;
     }
   }
+  return { rowFlags, columnFlags, kept };
+}
+
+function codeWeights(
+  coder: BinaryCoder,
+  tensor: SymbolTensor,
+  grid: Grid,
+  rows: Int32Array,
+  columns: Int32Array,
+  baseLogit: number,
+): void {
+  const { symbols } = tensor;
+  const rowLength = symbols.length / tensor.shape[0];
+  // In a mostly full tensor, comparing rows takes much time and saves few bits.
+  const depth = baseLogit > 0 ? 0 : Math.min(MAX_DEPTH, rows.length - 1);
+  const similar = new SimilarRows(rows.length, rowLength, depth);
+  const positions = new PositionModel(grid, similar, columns.length, baseLogit);
+  const values = new ValueModel(grid, similar, tensor);
+  const cell = new Cell(grid);
+  for (const [done, row] of rows.entries()) {
+    similar.startRow();
+    positions.startRow(rows.length - done);
+    values.startRow();
+    for (let index = 0; index < columns.length; index++) {
+      const column = columns[index];
+      const at = row * rowLength + column;
+      cell.moveTo(column);
+      similar.consult(column);
+      if (!positions.code(coder, symbols[at] === 0 ? 0 : 1, cell)) continue;
+      symbols[at] = values.code(coder, symbols[at], cell, positions.lift);
+      positions.add(cell, values.relatives[column]);
+      similar.add(column, values.relatives[column]);
+    }
+  }
+}
+
+/** With an encoder this reads `tensor.symbols`. With a decoder they start as zeros, and it fills them in. */
+export function codeTensor(coder: BinaryCoder, tensor: SymbolTensor, grid: Grid): void {
+  if (tensor.symbols.length === 0 || tensor.low === tensor.high) return;
+  const { rowFlags, columnFlags, kept } = survey(tensor);
   codeOccupancy(coder, rowFlags, { height: 1, width: 1, channels: rowFlags.length });
   const rows = indicesOf(rowFlags);
   if (rows.length === 0) return;
   codeOccupancy(coder, columnFlags, grid);
   const columns = indicesOf(columnFlags);
   if (columns.length === 0) return;
-
-  const positions = new PositionModel(
-    grid,
-    columns,
-    codeBaseLogit(coder, kept, rows.length * columns.length),
-  );
-  const values = new ValueModel(grid, tensor);
-  const pixels = columns.map((column) => column / grid.channels);
-  for (const [done, row] of rows.entries()) {
-    positions.startRow(rows.length - done);
-    values.startRow();
-    for (let index = 0; index < columns.length; index++) {
-      const column = columns[index];
-      const pixel = pixels[index];
-      const channel = column - pixel * grid.channels;
-      const at = row * columnFlags.length + column;
-      if (positions.code(coder, symbols[at] === 0 ? 0 : 1, column, pixel, channel)) {
-        symbols[at] = values.code(coder, symbols[at], column, pixel, channel);
-      }
-    }
-  }
+  codeWeights(coder, tensor, grid, rows, columns, codeBaseLogit(coder, kept, rows.length * columns.length));
 }

@@ -1,20 +1,18 @@
-// Predicts the sign and the magnitude of a kept weight.
+// Predicts the sign and the magnitude of a kept weight. Earlier weights count as relative values:
+// multiples, in 256ths, of the mean magnitude so far. So one set of priors serves every range.
 import type { Layout } from '../codec.ts';
-import type { Grid } from './grid.ts';
-import { log2, ONE, Predictor } from './logistic.ts';
+import type { Cell, Grid } from './grid.ts';
+import { clampFeature, log2, logOdds, ONE, Predictor } from './logistic.ts';
 import { LOW_BIT, MAGNITUDE, SIGN } from './priors.ts';
 import type { BinaryCoder } from './range-coder.ts';
+import type { SimilarRows } from './similar-rows.ts';
 
-/** Running sums over groups of kept weights, each weight as a multiple of the mean magnitude. */
+/** The count, sum and sum of magnitudes of the relative values in each of several groups. */
 class Groups {
-  private readonly sums: Int32Array;
+  readonly sums: Int32Array;
 
   constructor(count: number) {
     this.sums = new Int32Array(3 * count);
-  }
-
-  clear(): void {
-    this.sums.fill(0);
   }
 
   add(group: number, relative: number): void {
@@ -34,82 +32,92 @@ class Groups {
 
 export class ValueModel {
   private readonly grid: Grid;
+  private readonly similar: SimilarRows;
   private readonly layout: Layout;
   private readonly magnitudeBits: number;
   private readonly sign = new Predictor(SIGN);
+  /** The first is for the high bits under the leading one; the others ask whether it lies that high. */
   private readonly magnitude: Predictor[];
   private readonly lowBit = new Predictor(LOW_BIT);
   private readonly features = new Int32Array(Math.max(SIGN.length, MAGNITUDE.length));
-  /** For each threshold: how often a positive weight fell below and reached it, then a negative one. */
+  /** For each threshold: how often a negative weight fell short of it and reached it, then a positive one. */
   private readonly outcomes: Int32Array;
   private readonly row = new Groups(1);
-  private readonly columns: Groups;
   private readonly rowChannels: Groups;
-  private current: Int32Array;
-  private previous: Int32Array;
+  private readonly columns: Groups;
+  /** The relative values of this row so far. */
+  readonly relatives: Int32Array;
   private count = 0;
   private magnitudeSum = 0;
 
-  constructor(grid: Grid, layout: Layout) {
+  constructor(grid: Grid, similar: SimilarRows, layout: Layout) {
     const columns = grid.height * grid.width * grid.channels;
     this.grid = grid;
+    this.similar = similar;
     this.layout = layout;
     this.magnitudeBits = 32 - Math.clz32(Math.max(layout.high, -layout.low));
-    this.magnitude = Array.from({ length: this.magnitudeBits + 1 }, () => new Predictor(MAGNITUDE));
+    this.magnitude = Array.from({ length: this.magnitudeBits }, () => new Predictor(MAGNITUDE));
     this.outcomes = new Int32Array(4 << this.magnitudeBits);
-    this.columns = new Groups(columns);
     this.rowChannels = new Groups(grid.channels);
-    this.current = new Int32Array(columns);
-    this.previous = new Int32Array(columns);
+    this.columns = new Groups(columns);
+    this.relatives = new Int32Array(columns);
   }
 
   startRow(): void {
-    [this.current, this.previous] = [this.previous.fill(0), this.current];
-    this.row.clear();
-    this.rowChannels.clear();
+    for (const sums of [this.relatives, this.row.sums, this.rowChannels.sums]) sums.fill(0);
   }
 
-  code(coder: BinaryCoder, symbol: number, column: number, pixel: number, channel: number): number {
-    const { features, current, layout } = this;
-    const { width, channels } = this.grid;
-    const x = pixel % width;
-    const above = column - width * channels;
-    const left = x > 0 ? current[column - channels] : 0;
-    const up = above >= 0 ? current[above] : 0;
-    const upLeft = above >= 0 && x > 0 ? current[above - channels] : 0;
-    const upRight = above >= 0 && x < width - 1 ? current[above + channels] : 0;
-
-    features[0] = ONE;
-    features[1] = left;
-    features[2] = up;
-    features[3] = upLeft + upRight;
-    features[4] = channel > 0 ? current[column - 1] : 0;
-    features[5] = this.previous[column];
-    features[6] = this.row.mean(0);
-    features[7] = this.columns.mean(column);
-    features[8] = this.rowChannels.mean(channel);
-    const signed = layout.low < 0 && layout.high > 0;
-    const positive = signed ? this.sign.code(coder, symbol > 0 ? 1 : 0, features, 0) : Math.sign(layout.high);
-
-    features[2] = this.row.logScale(0);
-    features[3] = this.columns.logScale(column);
-    features[4] = this.rowChannels.logScale(channel);
-    features[5] = (left ? Math.abs(left) - ONE : 0) + (up ? Math.abs(up) - ONE : 0);
-    features[6] = Math.max(-8 * ONE, Math.min(8 * ONE, positive ? this.sign.logit : -this.sign.logit));
+  code(coder: BinaryCoder, symbol: number, cell: Cell, lift: number): number {
+    const positive = this.codeSign(coder, symbol > 0 ? 1 : 0, cell);
+    this.describeMagnitude(cell, positive, lift);
     const magnitude = this.codeMagnitude(coder, Math.abs(symbol), positive);
 
     this.magnitudeSum += magnitude;
-    const size = Math.min(8 * ONE, Math.floor((magnitude * ONE * ++this.count) / this.magnitudeSum));
-    current[column] = positive ? size : -size;
-    this.row.add(0, current[column]);
-    this.columns.add(column, current[column]);
-    this.rowChannels.add(channel, current[column]);
+    const size = clampFeature((magnitude * ONE * ++this.count) / this.magnitudeSum) | 0;
+    const relative = positive ? size : 0 - size;
+    this.relatives[cell.column] = relative;
+    this.row.add(0, relative);
+    this.rowChannels.add(cell.channel, relative);
+    this.columns.add(cell.column, relative);
     return positive ? magnitude : -magnitude;
   }
 
-  /** A binary search for the bit length, then the bits under the leading one. */
+  private neighbour({ column, x, y }: Cell, right: number, down: number): number {
+    const { width, channels } = this.grid;
+    const inside = x + right >= 0 && x + right < width && y + down >= 0;
+    return inside ? this.relatives[column + (down * width + right) * channels] : 0;
+  }
+
+  private codeSign(coder: BinaryCoder, positive: number, cell: Cell): number {
+    const { features, layout } = this;
+    if (layout.low === 0 || layout.high === 0) return layout.high > 0 ? 1 : 0;
+    features[0] = ONE;
+    features[1] = this.neighbour(cell, -1, 0);
+    features[2] = this.neighbour(cell, 0, -1);
+    features[3] = this.neighbour(cell, -1, -1) + this.neighbour(cell, 1, -1);
+    features[4] = this.neighbour(cell, -2, 0) + this.neighbour(cell, 0, -2);
+    features[5] = this.row.mean(0);
+    features[6] = this.columns.mean(cell.column);
+    features[7] = this.rowChannels.mean(cell.channel);
+    features[8] = this.similar.suggestion;
+    return this.sign.code(coder, positive, features, 0);
+  }
+
+  /** Sets all features but the first two, which depend on the threshold. */
+  private describeMagnitude(cell: Cell, positive: number, lift: number): void {
+    const { features } = this;
+    const left = Math.abs(this.neighbour(cell, -1, 0));
+    const up = Math.abs(this.neighbour(cell, 0, -1));
+    features[2] = this.row.logScale(0);
+    features[3] = this.columns.logScale(cell.column);
+    features[4] = this.rowChannels.logScale(cell.channel);
+    features[5] = (left && left - ONE) + (up && up - ONE);
+    features[6] = clampFeature(positive ? this.sign.logit : 0 - this.sign.logit);
+    features[7] = clampFeature(lift) >> 1;
+  }
+
+  /** A binary search for the place of the leading one, then the bits under it. */
   private codeMagnitude(coder: BinaryCoder, magnitude: number, positive: number): number {
-    this.features[7] = 0;
     let top = 0;
     for (let highest = this.magnitudeBits - 1; top < highest; ) {
       const middle = (top + highest + 1) >> 1;
@@ -118,7 +126,7 @@ export class ValueModel {
     }
     let found = 1 << top;
     for (let bit = top - 1; bit >= 0; bit--) {
-      const predictor = bit === top - 1 || top < 4 ? this.magnitude[0] : this.lowBit;
+      const predictor = bit >= top - 2 ? this.magnitude[0] : this.lowBit;
       found += this.reaches(coder, predictor, magnitude, found + (1 << bit), positive) << bit;
     }
     return found;
@@ -135,10 +143,8 @@ export class ValueModel {
     const { outcomes, features } = this;
     const own = 4 * threshold + 2 * positive;
     const other = own ^ 2;
-    features[0] = log2(2 * outcomes[own + 1] + 1) - log2(2 * outcomes[own] + 1);
-    features[1] =
-      log2(2 * (outcomes[own + 1] + outcomes[other + 1]) + 1) -
-      log2(2 * (outcomes[own] + outcomes[other]) + 1);
+    features[0] = logOdds(outcomes[own + 1] + outcomes[other + 1], outcomes[own] + outcomes[other]);
+    if (predictor !== this.lowBit) features[1] = logOdds(outcomes[own + 1], outcomes[own]);
     const reached = predictor.code(coder, magnitude >= threshold ? 1 : 0, features, 0);
     outcomes[own + reached]++;
     return reached;
