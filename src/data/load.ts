@@ -1,56 +1,93 @@
-import { findByName, InputError } from '../base/errors.ts';
-import { type Progress, silent } from '../base/progress.ts';
-import { randomStream } from '../base/random.ts';
-import type { Input } from '../graph/graph.ts';
-import { formatShape, sizeOf } from '../graph/shapes.ts';
-import { NAMED_SETS } from './named.ts';
+// From a name or a path to the three splits, fitted to a model.
+import { existsSync } from 'node:fs';
+import { resolve } from 'node:path';
+import { InputError, unknownName, withContext } from '../base/errors.ts';
+import { numberClasses } from './labels.ts';
+import { NAMED_SETS, namedSource } from './named.ts';
+import type { DataOptions } from './options.ts';
 import type { DataSet, Samples, TrainingData } from './samples.ts';
-import { holdOut, pickSamples } from './split.ts';
+import type { Source, Split } from './source.ts';
+import { type Selection, Splits } from './splits.ts';
 
+export type { DataOptions, Split };
 export { NAMED_SETS };
 
-export interface DataOptions {
-  seed: number;
-  /** How much of the training data to hold out: a share below 1, or a count. */
-  validation?: number;
-  /** Validation samples from elsewhere, so that none are held out. */
-  validationData?: string;
-  /** The input and the classes of the model that the data must fit. */
-  input?: Input;
-  classes?: readonly string[];
-  progress?: Progress;
+export interface LoadedData extends DataSet {
+  /**
+   * The samples to score, or the first `limit` of them; no others are decoded. Without a `split`, they are
+   * the test split, or all of the data where it comes without splits.
+   */
+  evaluation(choice?: { split?: Split; limit?: number }): Promise<Samples>;
 }
 
-export async function loadData(source: string, options: DataOptions): Promise<DataSet> {
-  const set = findByName('data set', source, NAMED_SETS);
-  const shape = options.input?.shape ?? set.shape;
-  if (sizeOf(shape) !== sizeOf(set.shape)) {
-    throw new InputError(
-      `${source}: its samples are ${formatShape(set.shape)}, but the model takes ${formatShape(shape)}`,
-    );
-  }
-  const read = async (split: 'train' | 'test'): Promise<Samples> => ({
-    ...(await set.read(split, options.progress ?? silent)),
-    shape,
-  });
+export async function loadData(name: string, options: DataOptions): Promise<LoadedData> {
+  const splits = await openSplits(name, options);
+  const { source, classes } = splits;
+  const other = await openValidationData(name, splits, options);
+  const select = (split: Split): Promise<Selection> => {
+    if (other && split === 'validation') return other.isUnsplit ? other.whole() : other.select(split);
+    return other && split === 'train' ? splits.pool() : splits.select(split);
+  };
+  const read = async (selection: Promise<Selection>, limit?: number): Promise<Samples> => {
+    const { part, labels, picks } = await selection;
+    const chosen = picks.subarray(0, limit);
+    return { shape: source.shape, values: await part.read(chosen), labels: chosen.map((at) => labels[at]) };
+  };
   const training = async (): Promise<TrainingData> => {
-    const samples = await read('train');
-    if (options.validationData) {
-      return { train: samples, validation: await (await loadData(options.validationData, options)).test() };
-    }
-    const { validation = Math.min(5000, samples.labels.length / 10) } = options;
-    const count = Math.round(validation < 1 ? validation * samples.labels.length : validation);
-    const { kept, held } = holdOut(samples.labels, count, randomStream(options.seed, 'validation'));
-    return { train: pickSamples(samples, kept), validation: pickSamples(samples, held) };
+    const result = { train: await read(select('train')), validation: await read(select('validation')) };
+    splits.forget();
+    return result;
+  };
+  const evaluation: LoadedData['evaluation'] = ({ split, limit } = {}) => {
+    if (split || !splits.isUnsplit) return read(select(split ?? 'test'), limit);
+    options.progress?.note(
+      `${name} has no splits, so all of it is scored; for a model that was trained on it, give --split test and the same --seed`,
+    );
+    return read(splits.whole(), limit);
   };
   return {
-    name: source,
-    shape,
-    classCount: 10,
-    classes: set.classes,
+    name,
+    shape: source.shape,
+    classCount: classes.count,
+    classes: classes.names,
     training: once(training),
-    test: once(() => read('test')),
+    test: once(() => read(select('test'))),
+    evaluation,
   };
+}
+
+async function openSplits(name: string, options: DataOptions): Promise<Splits> {
+  const source = await findSource(name, options);
+  return new Splits(
+    name,
+    source,
+    withContext(name, () => numberClasses(source, options)),
+    options,
+  );
+}
+
+async function findSource(name: string, options: DataOptions): Promise<Source> {
+  const set = NAMED_SETS.find((candidate) => candidate.name === name);
+  if (set) return namedSource(set, options);
+  if (!existsSync(name) && /^[\w-]*$/.test(name)) {
+    const names = NAMED_SETS.map((candidate) => candidate.name);
+    throw new InputError(`no such file or folder, and ${unknownName('data set', name, names)}`);
+  }
+  return (await import('./open.ts')).openSource(name, options);
+}
+
+async function openValidationData(
+  name: string,
+  main: Splits,
+  options: DataOptions,
+): Promise<Splits | undefined> {
+  const { validationData } = options;
+  if (validationData === undefined) return undefined;
+  if (resolve(validationData) === resolve(name)) {
+    throw new InputError(`the validation data must differ from the training data, but both are ${name}`);
+  }
+  const fit = { shape: main.source.shape, classes: main.classes.names, classCount: main.classes.count };
+  return openSplits(validationData, { ...options, ...fit, labels: undefined });
 }
 
 function once<T>(load: () => Promise<T>): () => Promise<T> {

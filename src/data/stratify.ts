@@ -1,10 +1,8 @@
 // Orders and splits that keep each class's share.
 import { permutation, type Random } from '../base/random.ts';
-import { sizeOf } from '../graph/shapes.ts';
-import type { Samples } from './samples.ts';
 
 /** Reorders `order` so that it opens with one sample of each class and goes on with all in proportion. */
-export function interleave(labels: Int32Array, order: Int32Array = labels.map((_, at) => at)): Int32Array {
+export function interleave(labels: Int32Array, order: Int32Array = firstIndices(labels.length)): Int32Array {
   const totals = new Map<number, number>();
   const ranks = order.map((sample) => {
     const rank = totals.get(labels[sample]) ?? 0;
@@ -18,21 +16,20 @@ export function interleave(labels: Int32Array, order: Int32Array = labels.map((_
   return order.toSorted((a, b) => places[a] - places[b]);
 }
 
-/** Draws `count` samples, class by class. The last sample of a class is the last to be drawn. */
+/** Draws `count` of the samples in `pool`, class by class. The last sample of a class is drawn last. */
 export function holdOut(
   labels: Int32Array,
+  pool: Int32Array,
   count: number,
   random: Random,
 ): { kept: Int32Array; held: Int32Array } {
-  const order = interleave(labels, permutation(labels.length, random));
+  const order = interleave(
+    labels,
+    permutation(pool.length, random).map((at) => pool[at]),
+  );
   return { kept: order.slice(0, order.length - count), held: order.slice(order.length - count) };
 }
 
-export function pickSamples(samples: Samples, picks: Int32Array): Samples {
-  const size = sizeOf(samples.shape);
-  const values = new (samples.values instanceof Uint8Array ? Uint8Array : Float32Array)(picks.length * size);
-  picks.forEach((sample, at) => {
-    values.set(samples.values.subarray(sample * size, (sample + 1) * size), at * size);
-  });
-  return { shape: samples.shape, values, labels: picks.map((sample) => samples.labels[sample]) };
+export function firstIndices(count: number): Int32Array {
+  return new Int32Array(count).map((_, at) => at);
 }

@@ -1,0 +1,126 @@
+// Pairs arrays of samples with arrays of labels by their names, be they in an .npz or files in a folder.
+import { InputError, withContext } from '../base/errors.ts';
+import { formatShape, sizeOf } from '../graph/shapes.ts';
+import { arraySamples, type FitOptions } from './fit.ts';
+import { isIdx, parseIdx } from './idx.ts';
+import { cleanLabel } from './labels.ts';
+import type { NdArray, Numbers } from './ndarray.ts';
+import { isNpy, numeric, parseNpy } from './npy.ts';
+import { groupBySplit, type Part, parseName, type Source, type Split, sourceOf } from './source.ts';
+
+export interface NamedArray {
+  /** The file or array, for messages. */
+  origin: string;
+  read(): NdArray;
+}
+
+const INPUT_WORD = /^(xs?|images?|imgs?|inputs?|features?|samples?|signals?|data)$/;
+const LABEL_WORD = /^(ys?|labels?|targets?)$/;
+
+export function isArrayFile(bytes: Uint8Array): boolean {
+  return isNpy(bytes) || isIdx(bytes);
+}
+
+export function parseArrayFile(bytes: Uint8Array): NdArray {
+  return isNpy(bytes) ? parseNpy(bytes) : parseIdx(bytes);
+}
+
+export function namesClasses(name: string): boolean {
+  return /^(classes|(class|label|target) ?names)( npy)?$/.test(parseName(name).words.join(' '));
+}
+
+export function namesLabels(name: string): boolean {
+  return !namesClasses(name) && parseName(name).words.some((word) => LABEL_WORD.test(word));
+}
+
+export function namesInputs(name: string): boolean {
+  return parseName(name).words.some((word) => INPUT_WORD.test(word));
+}
+
+function open({ origin, read }: NamedArray): NdArray {
+  return withContext(origin, read);
+}
+
+export function arrayPart(inputs: NamedArray, labelArray: NamedArray, options: FitOptions): Part {
+  const array = withContext(inputs.origin, () => numeric(inputs.read()));
+  const labels = withContext(labelArray.origin, () => labelsOf(labelArray.read()));
+  const [count = 1] = array.shape;
+  if (labels.length !== count) {
+    throw new InputError(
+      `${inputs.origin} holds ${count} samples, but ${labelArray.origin} holds ${labels.length} labels`,
+    );
+  }
+  return { ...arraySamples(inputs.origin, array, options), labels };
+}
+
+function labelsOf({ shape, values }: NdArray): string[] {
+  if (Array.isArray(values)) return values.map(cleanLabel);
+  const missing = values.findIndex((value) => !Number.isFinite(value));
+  if (missing >= 0) throw new InputError(`label ${missing + 1} is ${values[missing]}`);
+  if (shape.filter((extent) => extent > 1).length <= 1 || values.length === 0)
+    return Array.from(values, String);
+  const width = sizeOf(shape.slice(1));
+  return Array.from({ length: shape[0] }, (_, row) => {
+    const hot = hotIndex(values.subarray(row * width, (row + 1) * width));
+    if (hot < 0)
+      throw new InputError(`it is ${formatShape(shape)}, but row ${row + 1} does not mark one class`);
+    return String(hot);
+  });
+}
+
+/** A smoothed one-hot row passes too. */
+function hotIndex(row: Numbers): number {
+  const hot = row.findIndex((value) => value > 0.5);
+  return hot === row.findLastIndex((value) => value > 0.5) ? hot : -1;
+}
+
+/** `labels` names the array of labels where its name does not show it; other splits use the same words. */
+export function arraySource(origin: string, arrays: Map<string, NamedArray>, options: FitOptions): Source {
+  const names = [...arrays.keys()];
+  const array = (name: string): NamedArray => arrays.get(name) as NamedArray;
+  const groups = groupBySplit(names.filter((name) => !namesClasses(name)));
+  const parts = new Map<Split, Part>();
+  for (const [split, group] of groups) {
+    const pair = findPair(group, array, options.labels);
+    if (pair) parts.set(split, arrayPart(array(pair[0]), array(pair[1]), options));
+    else if (parseName(group[0]).split || groups.size === 1) throw unpaired(origin, group);
+  }
+  if (parts.size === 0) throw unpaired(origin, names);
+  const listing = names.find(namesClasses);
+  return sourceOf(parts, listing ? classNames(array(listing)) : undefined);
+}
+
+function unpaired(origin: string, names: string[]): InputError {
+  return new InputError(
+    `${origin}: cannot tell the samples and their labels among ${names.join(', ')}; name them x and y (or x_train, y_train, x_test, y_test), or name the labels with --labels`,
+  );
+}
+
+function findPair(
+  group: string[],
+  array: (name: string) => NamedArray,
+  chosen?: string,
+): [inputs: string, labels: string] | undefined {
+  const stem = (name: string): string => parseName(name).words.join(' ');
+  const likeChosen = (name: string): boolean =>
+    group.includes(chosen ?? '') ? name === chosen : stem(name) === stem(chosen ?? '');
+  const labels = group.filter(chosen === undefined ? namesLabels : likeChosen);
+  if (labels.length === 0 && chosen === undefined && group.length === 2) {
+    const [first, second] = group.map((name) => open(array(name)).values.length);
+    if (first !== second) return first > second ? [group[0], group[1]] : [group[1], group[0]];
+  }
+  const others = group.filter((name) => !labels.includes(name) && !namesLabels(name));
+  const inputs = others.length > 1 ? others.filter(namesInputs) : others;
+  return inputs.length === 1 && labels.length === 1 ? [inputs[0], labels[0]] : undefined;
+}
+
+/** Names are a nicety, so a list that cannot be read (a pickled one) leaves the classes numbered. */
+function classNames(array: NamedArray): string[] | undefined {
+  try {
+    const { values } = array.read();
+    return Array.isArray(values) ? values.map(cleanLabel) : undefined;
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}

@@ -1,0 +1,140 @@
+// Fits stored arrays to the shape a model takes, where there is only one way to do it.
+import { InputError } from '../base/errors.ts';
+import type { Input, Shape } from '../graph/graph.ts';
+import { formatShape, sameShape, sizeOf } from '../graph/shapes.ts';
+import { checkMemory } from './memory.ts';
+import type { NdArray, Numbers } from './ndarray.ts';
+import type { ReadOptions } from './options.ts';
+import type { RawValues } from './samples.ts';
+import type { Part } from './source.ts';
+
+export type FitOptions = ReadOptions & { input?: Input };
+
+/** A sample of `shape` is the stored one transposed, when that is seen as a matrix with so many `rows`. */
+export interface Layout {
+  shape: Shape;
+  rows: number;
+}
+
+/** Grey, grey with alpha, colour, or colour with alpha. */
+const MAX_IMAGE_CHANNELS = 4;
+
+export function wantedShape(options: FitOptions): Shape | undefined {
+  return options.input?.shape ?? options.shape;
+}
+
+export function wantsChannelsFirst(options: FitOptions): boolean {
+  return options.channelsFirst ?? options.input?.channelsFirst ?? false;
+}
+
+export function isFlat(extents: readonly number[]): boolean {
+  return squeeze(extents).length <= 1;
+}
+
+function squeeze(extents: readonly number[]): number[] {
+  return extents.filter((extent) => extent !== 1);
+}
+
+export function misfit(origin: string, extents: readonly number[], options: FitOptions): InputError {
+  const wanted = `${options.input ? 'the model takes' : '--shape asks for'} ${formatShape(wantedShape(options) ?? [])}`;
+  return new InputError(`${origin}: the samples are ${formatShape(extents) || 1}, but ${wanted}`);
+}
+
+/** For an array whose samples have these extents, in an order that the file does not state. */
+export function arrayLayout(origin: string, extents: readonly number[], options: FitOptions): Layout {
+  const shape = wantedShape(options);
+  if (!shape) return ownLayout(origin, extents, options.channelsFirst);
+  const [height, width, channels] = shape;
+  const fits = (order: readonly number[]): boolean =>
+    sizeOf(extents) === sizeOf(shape) &&
+    (isFlat(extents) || isFlat(shape) || sameShape(squeeze(extents), squeeze(order)));
+  const [last, first] = [fits(shape), fits([channels, height, width])];
+  if (!last && !first) throw misfit(origin, extents, options);
+  if (isFlat(shape)) return { shape, rows: 1 };
+  return { shape, rows: first && (!last || wantsChannelsFirst(options)) ? channels : 1 };
+}
+
+function ownLayout(origin: string, stored: readonly number[], channelsFirst?: boolean): Layout {
+  const extents = stored.length > 3 ? squeeze(stored) : stored;
+  const [a = 1, b, c] = extents;
+  if (extents.length > 3) {
+    throw new InputError(
+      `${origin}: the samples are ${formatShape(stored)}, and a model takes at most three axes`,
+    );
+  }
+  if (extents.length <= 1) return { shape: [1, 1, a], rows: 1 };
+  if (extents.length === 2)
+    return channelsFirst ? { shape: [1, b, a], rows: a } : { shape: [a, b, 1], rows: 1 };
+  const first = channelsFirst ?? (a <= MAX_IMAGE_CHANNELS && c > MAX_IMAGE_CHANNELS);
+  return first ? { shape: [b, c, a], rows: a } : { shape: [a, b, c], rows: 1 };
+}
+
+/** For pictures that are known to be stored one channel after another. */
+export function planarLayout(origin: string, picture: Shape, options: FitOptions): Layout {
+  const shape = wantedShape(options) ?? picture;
+  const flattened = isFlat(shape) && sizeOf(shape) === sizeOf(picture);
+  if (!flattened && !sameShape(shape, picture)) throw misfit(origin, picture, options);
+  return { shape, rows: flattened && wantsChannelsFirst(options) ? 1 : picture[2] };
+}
+
+export function transposeInto(target: RawValues, sample: Numbers, rows: number): void {
+  if (rows === 1) {
+    target.set(sample);
+    return;
+  }
+  for (let row = 0, from = 0; row < rows; row++) {
+    for (let to = row; to < sample.length; to += rows) target[to] = sample[from++];
+  }
+}
+
+/** Copies the chosen samples out. Bytes stay bytes, and all else becomes floats. */
+export function gather(
+  origin: string,
+  sampleAt: (index: number) => Numbers,
+  picks: Int32Array,
+  layout: Layout,
+): RawValues {
+  const size = sizeOf(layout.shape);
+  const Values = sampleAt(0) instanceof Uint8Array ? Uint8Array : Float32Array;
+  checkMemory(origin, picks.length * size * Values.BYTES_PER_ELEMENT);
+  const values = new Values(picks.length * size);
+  picks.forEach((sample, at) => {
+    transposeInto(values.subarray(at * size), sampleAt(sample), layout.rows);
+  });
+  return values;
+}
+
+/** The samples of an array whose first axis counts them. */
+export function arraySamples(
+  origin: string,
+  array: NdArray<Numbers>,
+  options: FitOptions,
+): Omit<Part, 'labels'> {
+  const {
+    values,
+    shape: [, ...extents],
+  } = array;
+  if (values.length === 0) throw new InputError(`${origin} holds no samples`);
+  const layout = arrayLayout(origin, extents, options);
+  const size = sizeOf(extents);
+  if (!(values instanceof Uint8Array)) checkRange(origin, values, size, options);
+  const sampleAt = (index: number): Numbers => values.subarray(index * size, (index + 1) * size);
+  return { origin, shape: layout.shape, read: async (picks) => gather(origin, sampleAt, picks, layout) };
+}
+
+function checkRange(origin: string, values: Numbers, size: number, { input, progress }: FitOptions): void {
+  let largest = 0;
+  for (let at = 0; at < values.length; at++) {
+    if (!Number.isFinite(Math.fround(values[at]))) {
+      throw new InputError(
+        `${origin}: sample ${Math.floor(at / size) + 1} holds ${values[at]}; mend or remove it`,
+      );
+    }
+    largest = Math.max(largest, Math.abs(values[at]));
+  }
+  if (input && largest > 0 && largest <= 1 && Math.abs(input.scale * 255 - 1) < 1e-6) {
+    progress?.note(
+      `${origin}: no value is above 1, but the model divides its input by 255. Give pixels as 0..255, or import the model with --scale 1`,
+    );
+  }
+}

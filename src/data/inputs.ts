@@ -1,0 +1,65 @@
+// Samples without labels, for a model to classify.
+import { InputError, withContext } from '../base/errors.ts';
+import type { Input, Shape } from '../graph/graph.ts';
+import { sizeOf } from '../graph/shapes.ts';
+import { isArrayFile, namesInputs, parseArrayFile } from './arrays.ts';
+import { labelColumn, readRows, sampleTable, usedColumns } from './csv.ts';
+import type { DataFile } from './csv-source.ts';
+import { arraySamples } from './fit.ts';
+import { IMAGE_NAME, isImage, readImage } from './image.ts';
+import { readContent } from './memory.ts';
+import type { NdArray, Numbers } from './ndarray.ts';
+import { isZip, numeric } from './npy.ts';
+import { npzArrays, refuseForeign } from './open.ts';
+import type { ReadOptions } from './options.ts';
+import type { RawValues } from './samples.ts';
+import { firstIndices } from './stratify.ts';
+
+export interface Inputs {
+  shape: Shape;
+  count: number;
+  values: RawValues;
+}
+
+/** One image, or the samples of an array or a table, fitted to `input`. */
+export async function readInputs(path: string, input: Input, options: ReadOptions = {}): Promise<Inputs> {
+  refuseForeign(path);
+  const { shape } = input;
+  const fit = { ...options, input };
+  const bytes = readContent(path);
+  if (isImage(bytes) || IMAGE_NAME.test(path))
+    return { shape, count: 1, values: await readImage(path, shape, fit) };
+  const array = await readArray({ path, bytes }, sizeOf(shape), options);
+  // One sample may come without the axis that counts them.
+  const isOne = array.values.length === sizeOf(shape) || array.shape.length < (sizeOf(shape) === 1 ? 1 : 2);
+  const batch = isOne ? { ...array, shape: [1, ...array.shape] } : array;
+  const [count] = batch.shape;
+  return { shape, count, values: await arraySamples(path, batch, fit).read(firstIndices(count)) };
+}
+
+async function readArray(file: DataFile, size: number, options: ReadOptions): Promise<NdArray<Numbers>> {
+  const { path, bytes } = file;
+  if (isArrayFile(bytes)) return withContext(path, () => numeric(parseArrayFile(bytes)));
+  if (!isZip(bytes)) return tableInputs(file, size, options);
+  const arrays = await npzArrays(file);
+  const found = [...arrays].filter(([name]) => arrays.size === 1 || namesInputs(name));
+  if (found.length !== 1) {
+    throw new InputError(
+      `${path} holds ${[...arrays.keys()].join(', ')}; save the one to classify as an .npy file`,
+    );
+  }
+  const [[, { origin, read }]] = found;
+  return withContext(origin, () => numeric(read()));
+}
+
+/** A table that has labels as well is read without them. */
+function tableInputs({ path, bytes }: DataFile, size: number, options: ReadOptions): NdArray<Numbers> {
+  const table = sampleTable(path, bytes, options);
+  const columns = usedColumns(table, options);
+  const hasLabels = columns.length === size + 1 || options.labelColumn !== undefined;
+  const label = hasLabels ? labelColumn(table, columns, options) : undefined;
+  return readRows(
+    table,
+    columns.filter((column) => column !== label),
+  ).inputs;
+}

@@ -1,0 +1,92 @@
+// From the labels that files hold to the numbers of a model's outputs.
+import { InputError, unknownName } from '../base/errors.ts';
+import type { DataOptions } from './options.ts';
+import type { Source } from './source.ts';
+
+export interface Classes {
+  count: number;
+  names?: readonly string[];
+  numbers: Map<string, number>;
+}
+
+/** Beyond this, a label is an identifier and not the number of an output. */
+const MAX_CLASSES = 2 ** 20;
+
+const isNumeral = (label: string): boolean => /^[-+]?\d+(\.\d+)?$/.test(label);
+const isIndex = (label: string): boolean => /^\d+$/.test(label) && Number(label) < MAX_CLASSES;
+
+/** macOS spells accents in file names with two code points, and other systems with one. */
+export function cleanLabel(text: string): string {
+  return text.trim().normalize('NFC');
+}
+
+export function numberClasses(source: Source, options: DataOptions): Classes {
+  const { labels } = source;
+  const fraction = labels.every(isNumeral) && labels.find((label) => !Number.isInteger(Number(label)));
+  if (fraction)
+    throw new InputError(
+      `the label ${fraction} is no whole number; netpress needs classes, not measurements`,
+    );
+  const listed = labels.every((label) => isIndex(label) && Number(label) < (source.names?.length ?? 0));
+  const names = listed ? source.names : undefined;
+  if (options.classes) return matchClasses(labels, names, options.classes);
+  const highest = labels.reduce((most, label) => Math.max(most, Number(label)), 0);
+  const { classCount = names?.length } = options;
+  if (labels.every(isIndex)) {
+    // Without a model, numbers with wide gaps (10, 20, 30) are names.
+    if (highest < (classCount ?? (options.input ? MAX_CLASSES : 2 * labels.length))) {
+      const count = classCount ?? highest + 1;
+      return { count, names: names?.length === count ? names : undefined, numbers: numbered(labels, Number) };
+    }
+    if (classCount !== undefined && classCount !== labels.length) {
+      throw new InputError(`it has the label ${highest}, but the model has ${classCount} outputs`);
+    }
+  }
+  return sortClasses(labels, classCount);
+}
+
+function numbered(labels: readonly string[], numberOf: (label: string) => number): Map<string, number> {
+  return new Map(labels.map((label) => [label, numberOf(label)]));
+}
+
+/** The order that PyTorch, Keras and scikit-learn give to names. */
+function sortClasses(labels: readonly string[], count: number = labels.length): Classes {
+  if (count !== labels.length) {
+    throw new InputError(
+      `it has ${labels.length} classes, but the model has ${count} outputs and no names for them; list those with --classes`,
+    );
+  }
+  const names = labels.every(isNumeral)
+    ? labels.toSorted((a, b) => Number(a) - Number(b))
+    : labels.toSorted();
+  return { count, names, numbers: new Map(names.map((name, at) => [name, at])) };
+}
+
+function matchClasses(
+  labels: readonly string[],
+  names: readonly string[] | undefined,
+  classes: readonly string[],
+): Classes {
+  const loose = (name: string): string =>
+    isNumeral(name)
+      ? String(Number(name))
+      : cleanLabel(name)
+          .toLowerCase()
+          .replace(/[\s_-]+/g, ' ');
+  const exact = new Map(classes.map((name, at) => [name, at]));
+  const near = new Map(classes.map((name, at) => [loose(name), at]));
+  const nameOf = (label: string): string => names?.[Number(label)] ?? label;
+  const find = (label: string): number | undefined =>
+    exact.get(nameOf(label)) ?? near.get(loose(nameOf(label)));
+  const byName = labels.every((label) => find(label) !== undefined);
+  const byNumber = !byName && !names && labels.every(isIndex) && !classes.every(isNumeral);
+  const numberOf = (label: string): number => {
+    const number = byNumber ? Number(label) : find(label);
+    if (number === undefined)
+      throw new InputError(`the model has no such class: ${unknownName('label', nameOf(label), classes)}`);
+    if (number >= classes.length)
+      throw new InputError(`it has the label ${label}, but the model has ${classes.length} outputs`);
+    return number;
+  };
+  return { count: classes.length, names: classes, numbers: numbered(labels, numberOf) };
+}

@@ -1,0 +1,77 @@
+// NumPy's .npy and .npz files.
+import { InputError, withContext } from '../base/errors.ts';
+import { checkMemory, readContent } from './memory.ts';
+import { decodeElements, type Element, type NdArray, type Numbers, toRowMajor } from './ndarray.ts';
+
+const MAGIC = '\x93NUMPY';
+const MAX_RANK = 64;
+
+/** Reads an .npy file of numbers. */
+export function readNpy(path: string): NdArray<Numbers> {
+  const bytes = readContent(path);
+  return withContext(path, () => numeric(parseNpy(bytes)));
+}
+
+export function numeric({ shape, values }: NdArray): NdArray<Numbers> {
+  if (Array.isArray(values)) throw new InputError('it holds text, where numbers are needed');
+  return { shape, values };
+}
+
+export function isNpy(bytes: Uint8Array): boolean {
+  return String.fromCharCode(...bytes.subarray(0, MAGIC.length)) === MAGIC;
+}
+
+export function parseNpy(bytes: Uint8Array): NdArray {
+  if (!isNpy(bytes) || bytes.length < 12) throw new InputError('it is not an .npy file');
+  const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+  const [start, length] = bytes[6] === 1 ? [10, view.getUint16(8, true)] : [12, view.getUint32(8, true)];
+  const header = new TextDecoder().decode(bytes.subarray(start, start + Math.min(length, 0xffff)));
+  const extents = /['"]shape['"]\s*:\s*\(([\d\sL,]*)\)/.exec(header)?.[1];
+  const order = /['"]fortran_order['"]\s*:\s*(True|False)/.exec(header)?.[1];
+  const shape = (extents?.match(/\d+/g) ?? []).map(Number);
+  if (extents === undefined || !order || shape.length > MAX_RANK || !shape.every(Number.isSafeInteger)) {
+    throw new InputError('its .npy header is damaged');
+  }
+  const values = decodeElements(bytes.subarray(start + length), shape, elementOf(header));
+  return { shape, values: order === 'True' ? toRowMajor(values, shape) : values };
+}
+
+function elementOf(header: string): Element {
+  const [, order, kind, digits] = /['"]descr['"]\s*:\s*['"]([<>|=]?)([A-Za-z])(\d*)/.exec(header) ?? [];
+  if (kind === 'O') {
+    throw new InputError('it holds pickled Python objects; save it after .astype(str) or .astype("float32")');
+  }
+  if (!Number(digits)) throw new InputError('it is not a plain array of numbers or text');
+  return { kind, width: Number(digits) * (kind === 'U' ? 4 : 1), bigEndian: order === '>' };
+}
+
+export function isZip(bytes: Uint8Array): boolean {
+  return bytes[0] === 0x50 && bytes[1] === 0x4b && (bytes[2] === 3 || bytes[2] === 5);
+}
+
+/** The arrays of an .npz by name. Each is unpacked when asked for, so one that is not needed does no harm. */
+export async function parseNpz(bytes: Uint8Array): Promise<Map<string, () => NdArray>> {
+  const { unzipSync } = await import('fflate');
+  const sizes = new Map<string, number>();
+  const unzip = (wanted?: string): Record<string, Uint8Array> => {
+    let visits = 0;
+    const filter = (entry: { name: string; originalSize: number }): boolean => {
+      // A damaged directory can claim billions of entries.
+      if (++visits > bytes.length / 46) throw new Error('it lists more files than it can hold');
+      sizes.set(entry.name, entry.originalSize);
+      return entry.name === wanted;
+    };
+    try {
+      return unzipSync(bytes, { filter });
+    } catch (error) {
+      throw new InputError(`the archive is damaged or cut short (${(error as Error).message})`);
+    }
+  };
+  const read = (name: string) => (): NdArray => {
+    checkMemory('it', sizes.get(name) ?? 0);
+    return parseNpy(unzip(name)[name]);
+  };
+  unzip();
+  const names = [...sizes.keys()].filter((name) => name.endsWith('.npy') && !name.startsWith('__MACOSX'));
+  return new Map(names.map((name) => [name.slice(0, -4), read(name)]));
+}

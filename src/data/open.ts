@@ -1,0 +1,153 @@
+// Finds out what kind of data a path holds. Files go by their content, and folders by the names in them.
+import { basename, dirname, join } from 'node:path';
+import { InputError } from '../base/errors.ts';
+import {
+  arrayPart,
+  arraySource,
+  isArrayFile,
+  type NamedArray,
+  namesLabels,
+  parseArrayFile,
+} from './arrays.ts';
+import { cifarSource } from './cifar.ts';
+import { labelAt, readRows, sampleTable, usedColumns } from './csv.ts';
+import { type DataFile, tableSource } from './csv-source.ts';
+import type { FitOptions } from './fit.ts';
+import { isFolder, listFolder } from './folders.ts';
+import { IMAGE_NAME, isImage } from './image.ts';
+import { imageFolderSource } from './image-folder.ts';
+import { readContent } from './memory.ts';
+import type { NdArray } from './ndarray.ts';
+import { isZip, parseNpz } from './npy.ts';
+import { groupBySplit, parseName, type Source, type Split, sourceOf } from './source.ts';
+
+const ARRAY_NAME = /(\.npy|[-.]idx\d*([-.]\w+)?|ubyte)(\.gz)?$/i;
+const TABLE_NAME = /\.(csv|tsv)(\.gz)?$/i;
+const CIFAR_NAME = /\.bin(\.gz)?$/i;
+const NPZ_NAME = /\.npz$/i;
+
+/** Formats that people try, and what to do instead. */
+const FOREIGN: readonly [name: RegExp, advice: string][] = [
+  [/\.(xlsx?|xlsm|ods|numbers)$/i, 'is a spreadsheet; save it as CSV'],
+  [/\.(zip|tar|tgz|tar\.\w+|7z|rar)$/i, 'is an archive; unpack it and name the folder'],
+  [
+    /\.(h5|hdf5|mat|pkl|pickle|pth?|parquet|jsonl?)$/i,
+    'is in a format that netpress does not read; save it with numpy.savez, or as CSV',
+  ],
+];
+
+export function refuseForeign(path: string): void {
+  const advice = FOREIGN.find(([name]) => name.test(path))?.[1];
+  if (advice) throw new InputError(`${path} ${advice}`);
+}
+
+export async function openSource(path: string, options: FitOptions): Promise<Source> {
+  return isFolder(path) ? openFolder(path, options) : openFile(path, options);
+}
+
+async function openFile(path: string, options: FitOptions): Promise<Source> {
+  refuseForeign(path);
+  if (CIFAR_NAME.test(path))
+    return cifarSource(dirname(path), new Map([['train', [basename(path)]]]), options);
+  const bytes = readContent(path);
+  if (isZip(bytes)) return arraySource(path, await npzArrays({ path, bytes }), options);
+  if (isImage(bytes))
+    throw new InputError(`${path} is one image; data is a folder with one subfolder for each class`);
+  if (!isArrayFile(bytes) && options.labels === undefined)
+    return tableSource(new Map([['train', { path, bytes }]]), options);
+  const labels = options.labels ?? labelsBeside(path);
+  if (!labels) throw new InputError(`${path} has no file of labels beside it; name one with --labels`);
+  const read = (): NdArray => parseArrayFile(bytes);
+  const inputs = isArrayFile(bytes) ? { origin: path, read } : tableArray({ path, bytes }, options);
+  return sourceOf(new Map([['train', arrayPart(inputs, labelFile(labels, options), options)]]));
+}
+
+export async function npzArrays({ path, bytes }: DataFile, prefix = ''): Promise<Map<string, NamedArray>> {
+  const arrays = await parseNpz(bytes).catch((error) => {
+    throw error instanceof InputError ? new InputError(`${path}: ${error.message}`) : error;
+  });
+  if (arrays.size === 0)
+    throw new InputError(`${path} holds no NumPy arrays; if it is an archive, unpack it`);
+  return new Map([...arrays].map(([name, read]) => [prefix + name, { origin: `${name} in ${path}`, read }]));
+}
+
+/** The only file in the same folder whose name speaks of labels and differs in one word: y_test.npy for x_test.npy. */
+function labelsBeside(path: string): string | undefined {
+  const own = parseName(basename(path).replace(ARRAY_NAME, ''));
+  const matches = arrayFiles(listFolder(dirname(path)).files).filter((name) => {
+    const { split, words } = parseName(name.replace(ARRAY_NAME, ''));
+    const shared = own.words.filter((word) => words.includes(word)).length;
+    return namesLabels(name) && split === own.split && shared === words.length - 1 && name !== basename(path);
+  });
+  return matches.length === 1 ? join(dirname(path), matches[0]) : undefined;
+}
+
+/** Without those that lie there twice, zipped and unzipped. */
+function arrayFiles(files: string[]): string[] {
+  return files.filter(
+    (name) => ARRAY_NAME.test(name) && !(name.endsWith('.gz') && files.includes(name.slice(0, -3))),
+  );
+}
+
+function tableArray({ path, bytes }: DataFile, options: FitOptions): NamedArray {
+  const table = sampleTable(path, bytes, options);
+  const { inputs } = readRows(table, usedColumns(table, options));
+  return { origin: path, read: () => inputs };
+}
+
+/** An array, or text with a label at the end of each line. */
+function labelFile(path: string, options: FitOptions): NamedArray {
+  const bytes = readContent(path);
+  if (isArrayFile(bytes)) return { origin: path, read: () => parseArrayFile(bytes) };
+  const table = sampleTable(path, bytes, options);
+  const columns = usedColumns(table, {});
+  if (columns.length > 1 && options.labelColumn === undefined) return tableArray({ path, bytes }, {});
+  const column = table.column(options.labelColumn ?? 'last');
+  const values: string[] = [];
+  table.forEach((row) => {
+    values.push(labelAt(table, row, column));
+  });
+  return { origin: path, read: () => ({ shape: [values.length], values }) };
+}
+
+async function openFolder(folder: string, options: FitOptions): Promise<Source> {
+  const { files, folders } = listFolder(folder);
+  const named = (pattern: RegExp): string[] => files.filter((name) => pattern.test(name));
+  const wrapsOne =
+    folders.length === 1 &&
+    listFolder(join(folder, folders[0])).files.every((name) => !IMAGE_NAME.test(name));
+  const images = wrapsOne ? undefined : await imageFolderSource(folder, options);
+  if (images) return images;
+  if (named(ARRAY_NAME).length > 0)
+    return arraySource(folder, folderArrays(folder, arrayFiles(files)), options);
+  if (named(CIFAR_NAME).length > 0) return cifarSource(folder, groupBySplit(named(CIFAR_NAME)), options);
+  if (named(NPZ_NAME).length > 0) {
+    const archives = [...oneForEachSplit(folder, named(NPZ_NAME))];
+    const arrays = await Promise.all(
+      archives.map(([split, file]) => npzArrays(file, archives.length > 1 ? `${split}/` : '')),
+    );
+    return arraySource(folder, new Map(arrays.flatMap((map) => [...map])), options);
+  }
+  if (named(TABLE_NAME).length > 0) return tableSource(oneForEachSplit(folder, named(TABLE_NAME)), options);
+  if (wrapsOne) return openFolder(join(folder, folders[0]), options);
+  throw new InputError(
+    `${folder} holds no data: expected one subfolder of images for each class, or IDX, CIFAR, NumPy or CSV files`,
+  );
+}
+
+function folderArrays(folder: string, names: string[]): Map<string, NamedArray> {
+  const arrayAt = (path: string): NamedArray => {
+    const bytes = readContent(path);
+    return { origin: path, read: () => parseArrayFile(bytes) };
+  };
+  return new Map(names.map((name) => [name, arrayAt(join(folder, name))]));
+}
+
+function oneForEachSplit(folder: string, names: string[]): Map<Split, DataFile> {
+  const files = [...groupBySplit(names)].map(([split, group]): [Split, DataFile] => {
+    if (group.length > 1) throw new InputError(`${folder} holds ${group.join(', ')}; name the file to read`);
+    const path = join(folder, group[0]);
+    return [split, { path, bytes: readContent(path) }];
+  });
+  return new Map(files);
+}

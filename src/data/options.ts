@@ -1,0 +1,33 @@
+import type { Progress } from '../base/progress.ts';
+import type { Input, Shape } from '../graph/graph.ts';
+
+/** Settles what a file leaves open. Each is a flag (`--label-column`) and a recipe key (`labelColumn`). */
+export interface ReadOptions {
+  /** The file, or the array of an .npz, that holds the labels. */
+  labels?: string;
+  /** A heading, a position counted from 1, "first" or "last". */
+  labelColumn?: string | number;
+  ignoreColumns?: readonly (string | number)[];
+  /** Whether a table's first row names its columns. */
+  header?: boolean;
+  decimal?: 'point' | 'comma';
+  /** Whether arrays and rows hold one whole channel after another. */
+  channelsFirst?: boolean;
+  /** The shape to give the samples where no model asks for one. */
+  shape?: Shape;
+  progress?: Progress;
+}
+
+export interface DataOptions extends ReadOptions {
+  seed: number;
+  /** How much of the training data to hold out: a share below 1, or a count. */
+  validation?: number;
+  /** Validation samples from elsewhere, so that none are held out. */
+  validationData?: string;
+  /** The input of the model that the data must fit. */
+  input?: Input;
+  /** The names of that model's outputs, in order. */
+  classes?: readonly string[];
+  /** The number of its outputs. */
+  classCount?: number;
+}
