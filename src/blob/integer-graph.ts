@@ -1,6 +1,7 @@
 // A network in integers: what a .press file holds and the engine runs.
 import type { Stored } from '../codecs/codecs.ts';
 import type { Bounds, Input, Step } from '../graph/graph.ts';
+import { largestMagnitude } from './numbers.ts';
 
 /** How the integers on an edge stand for real numbers: `real = integer * scale`, so 0 is exact. */
 export interface Edge {
@@ -22,6 +23,15 @@ export interface IntegerWeights {
   values: Int32Array;
   /** The streams that `values` were decoded from, once the graph has been packed or read. */
   stored?: Stored;
+  /** For a tensor that is stored as float32. The engine runs `values`, which are these rounded. */
+  floats?: Float32Array;
+}
+
+/** What a batch norm measured of `sum(integer weight * real input)`, for each channel. Only lifting uses it. */
+export interface NormStatistics {
+  mean: Float32Array;
+  /** The square root of variance plus epsilon. */
+  deviation: Float32Array;
 }
 
 /** One block of the float graph (see graph/blocks.ts). Dropout and a closing softmax leave no layer. */
@@ -37,6 +47,7 @@ export type IntegerLayer = Step & {
    */
   gain?: Float32Array;
   bias?: Float32Array;
+  statistics?: NormStatistics;
 };
 
 export interface IntegerGraph {
@@ -52,4 +63,9 @@ export interface IntegerGraph {
 
 export function integerRange({ bits, signed }: Pick<Edge, 'bits' | 'signed'>): [low: number, high: number] {
   return signed ? [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] : [0, 2 ** bits - 1];
+}
+
+/** The real number that the edge's largest integer or codebook entry stands for, without its sign. */
+export function edgeReach(edge: Edge): number {
+  return largestMagnitude(edge.codebook ?? integerRange(edge)) * edge.scale;
 }

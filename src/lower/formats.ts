@@ -1,6 +1,9 @@
 // What training tells lowering about a float graph's numbers, and what lifting gives back.
 import type { Edge } from '../blob/integer-graph.ts';
 
+/** As the `bits` of a weight format, it keeps the tensor in float32. */
+export const FLOAT_BITS = 32;
+
 /** The float weights are `integer * scale`, up to float rounding. */
 export interface WeightFormat {
   /** The width of a weight, or of a codebook entry. */

@@ -1,0 +1,56 @@
+// The parts of a layer's record that the writer and the reader share.
+import { InputError } from '../base/errors.ts';
+import type { Codec } from '../codecs/codec.ts';
+import { CODECS } from '../codecs/codecs.ts';
+import { hasWeights, type Operation } from '../graph/graph.ts';
+import { checked, converted, type Field, list, optional, record, repeated, text, whole } from './fields.ts';
+import { floatVector } from './float-vector.ts';
+import { bitsField, codebookField, codebookFits } from './graph-fields.ts';
+import type { IntegerWeights, NormStatistics } from './integer-graph.ts';
+
+export const parameterCountField = whole(0, 16);
+export const layerCountField = whole(1, 3);
+
+export function hasAffine(operation: Operation): boolean {
+  return hasWeights(operation) || operation.op === 'batchNorm';
+}
+
+export function hasBounds(operation: Operation): boolean {
+  return hasAffine(operation) || operation.op === 'add' || operation.op === 'clamp';
+}
+
+/** For each input, how many edges lie between it and this layer. */
+export function sourcesField({ op }: Operation): Field<readonly number[]> {
+  if (op === 'concat') return list(whole(), 1);
+  return repeated(op === 'add' || op === 'multiply' ? 2 : 1, whole());
+}
+
+export type WeightFormat = Pick<IntegerWeights, 'bits' | 'codebook'>;
+
+export const weightFormatField: Field<WeightFormat> = checked(
+  record<WeightFormat>({ bits: bitsField, codebook: codebookField }),
+  (format) => codebookFits({ ...format, signed: true }),
+  'a codebook entry is wider than its weights',
+);
+
+function codecWithId(id: number): Codec {
+  const codec = CODECS.find((candidate) => candidate.id === id);
+  if (!codec) throw new InputError(`the file has a weight format (${id}) that needs a newer netpress`);
+  return codec;
+}
+
+export const codecField = converted(whole(0, 1), (codec: Codec) => codec.id, codecWithId);
+export const codecParametersField = list(whole(0, 2));
+
+export function streamLengthsField(codec: Codec): Field<readonly number[]> {
+  return repeated(codec.streams.length, whole(0, 10));
+}
+
+export const classesField = list(text);
+export const nameField = optional(text);
+
+export function statisticsField(channels: number): Field<NormStatistics | undefined> {
+  const isPositive = (values: Float32Array): boolean => values.every((value) => value > 0);
+  const deviation = checked(floatVector(channels), isPositive, 'a deviation is not positive');
+  return optional(record<NormStatistics>({ mean: floatVector(channels), deviation }));
+}

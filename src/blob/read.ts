@@ -1,0 +1,156 @@
+// Reads a .press file, and accounts for its bytes; docs/file-format.md has the layout.
+import { BitReader } from '../base/bits.ts';
+import { withContext } from '../base/errors.ts';
+import { keepsFormat } from '../graph/blocks.ts';
+import { defaultNames, hasWeights, INPUT } from '../graph/graph.ts';
+import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { bitsOf, type Sections, splitSections } from './container.ts';
+import { demand, type Field } from './fields.ts';
+import { floatVector } from './float-vector.ts';
+import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
+import type { Edge, IntegerGraph, IntegerLayer } from './integer-graph.ts';
+import * as fields from './layer-fields.ts';
+import { checkLimit, Limits, MOST_LAYERS } from './limits.ts';
+import { decodeWeights, floatWeights } from './symbols.ts';
+
+/** Sizes are in bytes, with fractions, since nothing inside a section is aligned. */
+export interface LayerBytes {
+  name: string;
+  /** The codec of its weights, or `float32`. */
+  format?: string;
+  bytes: number;
+  /** `header`, `gains`, `biases`, `codebook`, and the codec's streams by name. */
+  parts: Record<string, number>;
+}
+
+export interface PressBytes {
+  bytes: number;
+  layers: LayerBytes[];
+  /** What belongs to no layer: `frame` (magic, lengths, padding, CRC), `input`, and optional sections. */
+  shared: Record<string, number>;
+}
+
+/** Reads everything up to the weight streams at once, and those only when asked to. */
+class PressReader {
+  readonly sizes: PressBytes;
+  private readonly graph: IntegerGraph;
+  private readonly reader: BitReader;
+  private readonly names?: BitReader;
+  private readonly statistics?: BitReader;
+  private readonly limits: Limits;
+  private readonly shapes: Shapes;
+  private readonly edges: { name: string; edge: Edge }[];
+  private readonly nextName = defaultNames();
+  private readonly decoders: (() => void)[] = [];
+  private streamBits = 0;
+
+  constructor(bytes: Uint8Array) {
+    const sections = splitSections(bytes);
+    const reader = new BitReader(bitsOf(sections.network));
+    this.reader = reader;
+    this.names = sections.names && new BitReader(bitsOf(sections.names));
+    this.statistics = sections.statistics && new BitReader(bitsOf(sections.statistics));
+    const [input, inputEdge] = [inputField.read(reader), edgeField.read(reader)];
+    this.graph = { input, inputEdge, layers: [], parameters: fields.parameterCountField.read(reader) };
+    this.sizes = { bytes: bytes.length, layers: [], shared: { frame: 0, input: reader.position / 8 } };
+    this.limits = new Limits(bytes.length);
+    this.limits.addEdge(input.shape, inputEdge);
+    this.shapes = new Shapes(input.shape);
+    this.edges = [{ name: INPUT, edge: inputEdge }];
+
+    const count = fields.layerCountField.read(reader);
+    checkLimit('layers', count, MOST_LAYERS);
+    for (let index = 0; index < count; index++) this.readLayer();
+    const padding = reader.remaining - this.streamBits;
+    demand(padding >= 0 && padding < 8, 'its streams do not fill it');
+    if (sections.classes)
+      this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
+    this.countShared(sections);
+  }
+
+  decode(): IntegerGraph {
+    for (const decoder of this.decoders) decoder();
+    return this.graph;
+  }
+
+  private readLayer(): void {
+    const { reader, edges, shapes } = this;
+    const start = reader.position + this.streamBits;
+    const operation = operationField.read(reader);
+    const gaps = fields.sourcesField(operation).read(reader);
+    const sources = gaps.map((gap) => edges[edges.length - 1 - gap]);
+    demand(!sources.some((source) => source === undefined), 'a layer reads from before the input');
+    const usualName = this.nextName(operation.op);
+    const name = (this.names && fields.nameField.read(this.names)) ?? usualName;
+    const edge = keepsFormat(operation) ? sources[0].edge : edgeField.read(reader);
+    const layer: IntegerLayer = { ...operation, name, inputs: sources.map((source) => source.name), edge };
+    const bounds = fields.hasBounds(layer) ? boundsField.read(reader) : undefined;
+    if (bounds) Object.assign(layer, { bounds }, layer.op === 'clamp' ? bounds : {});
+
+    const [input, output] = [shapes.of(sources[0].name), shapes.add(layer)];
+    this.limits.addLayer(layer, sources[0].edge, input, output);
+    const size: LayerBytes = { name, bytes: 0, parts: { header: 0 } };
+    if (fields.hasAffine(layer)) this.readAffine(layer, output[2], size);
+    if (hasWeights(layer)) this.readWeights(layer, weightShape(layer, input), size);
+    size.bytes = (reader.position + this.streamBits - start) / 8;
+    size.parts.header = size.bytes - sum(Object.values(size.parts));
+    edges.push({ name, edge });
+    this.graph.layers.push(layer);
+    this.sizes.layers.push(size);
+  }
+
+  private readPart<T>(field: Field<T>, size: LayerBytes, part: string): T {
+    const start = this.reader.position;
+    const value = field.read(this.reader);
+    size.parts[part] = (this.reader.position - start) / 8;
+    return value;
+  }
+
+  private readAffine(layer: IntegerLayer, channels: number, size: LayerBytes): void {
+    layer.gain = this.readPart(floatVector(channels), size, 'gains');
+    layer.bias = this.readPart(floatVector(channels), size, 'biases');
+    const statistics = this.statistics && fields.statisticsField(channels).read(this.statistics);
+    if (statistics) layer.statistics = statistics;
+  }
+
+  private readWeights(layer: IntegerLayer, shape: WeightShape, size: LayerBytes): void {
+    const { reader } = this;
+    if (reader.flag()) {
+      layer.weights = floatWeights(this.readPart(floatVector(sizeOf(shape)), size, 'values'));
+      size.format = 'float32';
+      return;
+    }
+    const format = this.readPart(fields.weightFormatField, size, 'codebook');
+    if (!format.codebook) delete size.parts.codebook;
+    const codec = fields.codecField.read(reader);
+    const parameters = [...fields.codecParametersField.read(reader)];
+    const lengths = fields.streamLengthsField(codec).read(reader);
+    size.format = codec.name;
+    for (const [index, stream] of codec.streams.entries()) size.parts[stream] = lengths[index] / 8;
+    this.streamBits += sum(lengths);
+    this.decoders.push(() => {
+      const stored = { codec, parameters, streams: lengths.map((length) => reader.take(length)) };
+      layer.weights = withContext(`layer "${layer.name}"`, () => decodeWeights(format, shape, stored));
+    });
+  }
+
+  private countShared(sections: Sections): void {
+    const { bytes, layers, shared } = this.sizes;
+    for (const [name, content] of Object.entries(sections))
+      if (name !== 'network') shared[name] = content.length;
+    shared.frame = bytes - sum(Object.values(shared)) - sum(layers.map((layer) => layer.bytes));
+  }
+}
+
+function sum(values: readonly number[]): number {
+  return values.reduce((total, value) => total + value, 0);
+}
+
+export function readPress(bytes: Uint8Array): IntegerGraph {
+  return new PressReader(bytes).decode();
+}
+
+/** Where the bytes of a file go. The parts add up to its length. */
+export function measurePress(bytes: Uint8Array): PressBytes {
+  return new PressReader(bytes).sizes;
+}

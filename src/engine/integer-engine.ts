@@ -1,0 +1,212 @@
+// Runs an integer graph, with the same bits on every machine; docs/arithmetic.md defines them.
+import { InputError, unknownName } from '../base/errors.ts';
+import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
+import { clamp } from '../blob/numbers.ts';
+import type { RawValues } from '../data/samples.ts';
+import type { Input } from '../graph/graph.ts';
+import { formatShape } from '../graph/shapes.ts';
+import { type Codes, requantize, type Scaling } from '../kernels/integer-output.ts';
+import { inputSteps } from './constants.ts';
+import type { Hooks, LayerHooks } from './hooks.ts';
+import type { RunLayer } from './layers.ts';
+import type { Network } from './network.ts';
+import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
+import { compileLayer, type PlannedEdge, planEdges } from './plan.ts';
+import { codeType, Workspace } from './workspace.ts';
+
+/** Samples go through the layers in groups whose largest edge has about this many values. */
+const GROUP_VALUES = 2 ** 20;
+const LARGEST_GROUP = 256;
+/** The sparse kernels take this many samples at once. */
+const GROUP_STEP = 16;
+
+/** Some samples, part of the way through the network. Nothing that the engine does changes it. */
+export interface Snapshot {
+  /** The number of the layer that runs next. */
+  next: number;
+  samples: number;
+  firstSample: number;
+  /** The edge made last and every edge that is still needed, by name. */
+  edges: ReadonlyMap<string, Codes>;
+}
+
+/** What an engine shares with its variants. */
+interface Prepared {
+  edges: readonly PlannedEdge[];
+  runs: readonly RunLayer[];
+  workspace: Workspace;
+  inputScaling: Scaling;
+  inputThresholds?: Encoder;
+}
+
+function prepare(graph: IntegerGraph): Prepared {
+  const [edges, workspace] = [planEdges(graph), new Workspace()];
+  const runs = graph.layers.map((layer, index) => compileLayer(layer, edges, index + 1, workspace));
+  const { rescale, thresholds } = inputSteps(graph.input, graph.inputEdge);
+  return {
+    edges,
+    runs,
+    workspace,
+    inputScaling: scalingOf(rescale),
+    inputThresholds: thresholds && encoderOf(thresholds),
+  };
+}
+
+function groupSize(edges: readonly PlannedEdge[]): number {
+  const fitting = GROUP_VALUES / edges.reduce((largest, { size }) => Math.max(largest, size), 1);
+  if (fitting < 1) return 1;
+  return clamp(Math.floor(fitting / GROUP_STEP) * GROUP_STEP, GROUP_STEP, LARGEST_GROUP);
+}
+
+export class IntegerEngine implements Network {
+  readonly graph: IntegerGraph;
+  readonly input: Input;
+  readonly classes?: readonly string[];
+  readonly outputs: number;
+  private readonly prepared: Prepared;
+  private readonly hooks: readonly (LayerHooks | undefined)[];
+  private readonly group: number;
+  /** The codes of the group that is under way, by edge. */
+  private readonly codes: Codes[] = [];
+
+  constructor(graph: IntegerGraph, hooks?: Hooks, prepared = prepare(graph)) {
+    this.graph = graph;
+    this.input = graph.input;
+    this.classes = graph.classes;
+    this.prepared = prepared;
+    this.outputs = prepared.edges[graph.layers.length].size;
+    this.hooks = prepared.edges.map(({ name }) => hooks?.(name));
+    this.group = groupSize(prepared.edges);
+  }
+
+  /** An engine with these hooks alone, and other weights in some layers. The rest is shared, not packed again. */
+  variant(hooks?: Hooks, weights: ReadonlyMap<string, IntegerWeights> = new Map()): IntegerEngine {
+    const { edges, workspace } = this.prepared;
+    const [layers, runs] = [[...this.graph.layers], [...this.prepared.runs]];
+    for (const [name, replacement] of weights) {
+      const index = this.indexOf(name);
+      if (layers[index].weights?.values.length !== replacement.values.length) {
+        throw new InputError(`the new weights do not fit layer "${name}"`);
+      }
+      layers[index] = { ...layers[index], weights: replacement };
+      runs[index] = compileLayer(layers[index], edges, index + 1, workspace);
+    }
+    return new IntegerEngine({ ...this.graph, layers }, hooks, { ...this.prepared, runs });
+  }
+
+  /** The number of a layer. */
+  indexOf(name: string): number {
+    const names = this.graph.layers.map((layer) => layer.name);
+    if (!names.includes(name)) throw new InputError(unknownName('layer', name, names));
+    return names.indexOf(name);
+  }
+
+  run(values: RawValues, firstSample = 0): Float32Array {
+    const samples = this.countSamples(values);
+    const outputs = new Float32Array(samples * this.outputs);
+    for (let start = 0; start < samples; start += this.group) {
+      const batch = Math.min(this.group, samples - start);
+      this.scaleInput(values, start, batch, firstSample + start);
+      this.runLayers(0, this.graph.layers.length, batch, firstSample + start);
+      this.decodeOutputs(this.codes[this.graph.layers.length], batch, outputs, start);
+    }
+    return outputs;
+  }
+
+  /** Raw samples on the input edge, before layer 0. */
+  begin(values: RawValues, firstSample = 0): Snapshot {
+    return this.record(0, this.countSamples(values), firstSample, (start, batch) =>
+      this.scaleInput(values, start, batch, firstSample + start),
+    );
+  }
+
+  /** Runs the layers from `from.next` up to, but without, layer `to`. */
+  advance(from: Snapshot, to: number): Snapshot {
+    if (!(to >= from.next && to <= this.graph.layers.length))
+      throw new RangeError(`cannot advance to layer ${to}`);
+    return this.record(to, from.samples, from.firstSample, (start, batch) => {
+      for (const [place, { name, size }] of this.prepared.edges.entries()) {
+        const saved = from.edges.get(name);
+        if (saved) this.codes[place] = saved.subarray(start * size, (start + batch) * size);
+      }
+      this.runLayers(from.next, to, batch, from.firstSample + start);
+    });
+  }
+
+  /** Runs the remaining layers, and gives what `run` would. */
+  finish(from: Snapshot): Float32Array {
+    const outputs = new Float32Array(from.samples * this.outputs);
+    const [codes] = this.advance(from, this.graph.layers.length).edges.values();
+    this.decodeOutputs(codes, from.samples, outputs, 0);
+    return outputs;
+  }
+
+  private countSamples(values: RawValues): number {
+    const samples = values.length / this.prepared.edges[0].size;
+    if (Number.isInteger(samples)) return samples;
+    throw new InputError(
+      `${values.length} values are not a whole number of ${formatShape(this.input.shape)} inputs`,
+    );
+  }
+
+  /** Runs `work` on each group, and keeps the edges that are alive before layer `next`. */
+  private record(
+    next: number,
+    samples: number,
+    firstSample: number,
+    work: (start: number, batch: number) => void,
+  ) {
+    const kept = this.prepared.edges.flatMap(({ name, edge, size, lastUse }, place) =>
+      place === next || (place < next && lastUse > next)
+        ? [{ name, place, size, codes: new (codeType(edge))(samples * size) }]
+        : [],
+    );
+    for (let start = 0; start < samples; start += this.group) {
+      const batch = Math.min(this.group, samples - start);
+      work(start, batch);
+      for (const { place, size, codes } of kept)
+        codes.set(this.codes[place].subarray(0, batch * size), start * size);
+    }
+    return { next, samples, firstSample, edges: new Map(kept.map(({ name, codes }) => [name, codes])) };
+  }
+
+  private claim(place: number, batch: number): Codes {
+    const { edge, buffer, size } = this.prepared.edges[place];
+    this.codes[place] = this.prepared.workspace.take(codeType(edge), buffer, batch * size);
+    return this.codes[place];
+  }
+
+  private showEdge(place: number, batch: number, firstSample: number): void {
+    this.hooks[place]?.edge?.(
+      this.codes[place].subarray(0, batch * this.prepared.edges[place].size),
+      firstSample,
+    );
+  }
+
+  private scaleInput(values: RawValues, start: number, batch: number, firstSample: number): void {
+    const { edges, workspace, inputScaling, inputThresholds } = this.prepared;
+    const count = batch * edges[0].size;
+    const codes = this.claim(0, batch);
+    const scaled = inputThresholds ? workspace.take(Int32Array, 'sums', count) : codes;
+    const raw = start === 0 ? values : values.subarray(start * edges[0].size);
+    requantize(count, raw, scaled, inputScaling, inputScaling.rows);
+    inputThresholds?.(count, scaled, codes);
+    this.showEdge(0, batch, firstSample);
+  }
+
+  private runLayers(from: number, to: number, batch: number, firstSample: number): void {
+    const { edges, runs } = this.prepared;
+    for (let place = from + 1; place <= to; place++) {
+      const inputs = edges[place].sources.map((source) => this.codes[source]);
+      runs[place - 1](inputs, this.claim(place, batch), batch, firstSample, this.hooks[place]);
+      this.showEdge(place, batch, firstSample);
+    }
+  }
+
+  private decodeOutputs(codes: Codes, batch: number, outputs: Float32Array, start: number): void {
+    const { edges, workspace } = this.prepared;
+    const { edge, size } = edges[edges.length - 1];
+    const values = valuesOf(edge, codes, batch * size, workspace);
+    for (let at = 0; at < batch * size; at++) outputs[start * size + at] = values[at] * edge.scale;
+  }
+}

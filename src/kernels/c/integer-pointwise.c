@@ -1,0 +1,202 @@
+// Integer layers without weights; ../integer-pointwise.ts has the twins.
+#include "geometry.h"
+#include "integer.h"
+
+typedef struct {
+  Geometry g;
+  Array from, to;
+  const int32_t *weights;
+} Pool;
+
+// The part of a window that lies inside the input, along one axis.
+typedef struct {
+  ptrdiff_t start, end;
+} Span;
+
+INLINE Span span_of(size_t output, int32_t stride, int32_t pad, int32_t kernel, int32_t extent) {
+  ptrdiff_t start = (ptrdiff_t)output * stride - pad;
+  return (Span){MAX(start, 0), MIN(start + kernel, extent)};
+}
+
+INLINE Ints window_maximum(const Geometry *g, Array from, size_t first, Span rows, Span columns, size_t count) {
+  Ints largest = splat_int(INT32_MIN);
+  for (ptrdiff_t y = rows.start; y < rows.end; y++)
+    for (ptrdiff_t x = columns.start; x < columns.end; x++)
+      largest = larger_ints(largest, load_codes(from, first + (y * g->width + x) * g->channels, count));
+  return largest;
+}
+
+INLINE void max_pool_as(const Pool *job, size_t sample, Element element) {
+  const Geometry g = job->g;
+  Array from = {job->from.data, 0, element}, to = {job->to.data, 0, element};
+  size_t channels = (size_t)g.channels, out = sample * out_size(&g);
+  for (size_t y = 0; y < (size_t)g.out_height; y++) {
+    Span rows = span_of(y, g.stride_y, g.pad_top, g.kernel_height, g.height);
+    for (size_t x = 0; x < (size_t)g.out_width; x++, out += channels) {
+      Span columns = span_of(x, g.stride_x, g.pad_left, g.kernel_width, g.width);
+      for (size_t next = 0; next < channels; next += LANES) {
+        // The last vector overlaps the one before it, where it can, since whole vectors are faster.
+        size_t channel = channels < LANES ? 0 : MIN(next, channels - LANES);
+        Ints largest = window_maximum(&g, from, sample * in_size(&g) + channel, rows, columns, channels);
+        store_codes(to, out + channel, largest, channels);
+      }
+    }
+  }
+}
+
+static void max_pool_sample(const void *context, size_t sample, size_t worker) {
+  (void)worker;
+  const Pool *job = context;
+  if (job->from.element == U8) max_pool_as(job, sample, U8);
+  else max_pool_as(job, sample, job->from.element);
+}
+
+static size_t arg_pool(Call *call, Pool *job) {
+  job->g = arg_geometry(call);
+  require(call, job->g.channels == job->g.out_channels, "a pool keeps its channels");
+  size_t batch = arg_size(call);
+  job->from = arg_codes(call, batch * in_size(&job->g));
+  return batch;
+}
+
+KERNEL(maxPoolCodes) {
+  Pool job;
+  size_t batch = arg_pool(call, &job);
+  job.to = arg_codes(call, batch * out_size(&job.g));
+  require(call, job.to.element == job.from.element, "the wrong kind of typed array");
+  parallel(batch, max_pool_sample, &job);
+}
+
+static void sum_pool_sample(const void *context, size_t sample, size_t worker) {
+  (void)worker;
+  const Pool job = *(const Pool *)context;
+  const Geometry g = job.g;
+  size_t channels = (size_t)g.channels;
+  double *sums = (double *)job.to.data + sample * out_size(&g);
+  for (size_t pixel = 0; pixel < out_pixels(&g); pixel++) {
+    Span rows = span_of(pixel / g.out_width, g.stride_y, g.pad_top, g.kernel_height, g.height);
+    Span columns = span_of(pixel % g.out_width, g.stride_x, g.pad_left, g.kernel_width, g.width);
+    for (size_t channel = 0; channel < channels; channel += LANES) {
+      Reals total = {0};
+      for (ptrdiff_t y = rows.start; y < rows.end; y++) {
+        for (ptrdiff_t x = columns.start; x < columns.end; x++) {
+          size_t at = sample * in_size(&g) + (y * g.width + x) * channels + channel;
+          Reals values = to_reals(load_codes(job.from, at, channels - channel));
+          total = (Reals){total.low + values.low, total.high + values.high};
+        }
+      }
+      total = (Reals){total.low * (double)job.weights[pixel], total.high * (double)job.weights[pixel]};
+      memcpy(sums + pixel * channels + channel, &total, MIN(channels - channel, LANES) * sizeof(double));
+    }
+  }
+}
+
+KERNEL(sumPoolCodes) {
+  Pool job;
+  size_t batch = arg_pool(call, &job);
+  job.weights = arg_array(call, I32, out_pixels(&job.g));
+  job.to.data = arg_array(call, F64, batch * out_size(&job.g));
+  parallel(batch, sum_pool_sample, &job);
+}
+
+typedef struct {
+  size_t size, period;
+  Array a, b, to;
+  const int32_t *constants;
+} Join;
+
+static void combine_sample(const void *context, size_t sample, size_t worker) {
+  (void)worker;
+  const Join job = *(const Join *)context;
+  double for_a = job.constants[0], for_b = job.constants[1], for_both = job.constants[2];
+  for (size_t start = sample * job.size; start < (sample + 1) * job.size; start += job.period) {
+    for (size_t at = 0; at < job.period; at += LANES) {
+      size_t count = job.period - at;
+      Reals a = to_reals(load_codes(job.a, start + at, count));
+      Reals b = to_reals(load_codes(job.b, sample * job.period + at, count));
+      Reals sums = {a.low * (for_a + b.low * for_both) + b.low * for_b,
+                    a.high * (for_a + b.high * for_both) + b.high * for_b};
+      double *to = (double *)job.to.data + start + at;
+      if (count >= LANES) memcpy(to, &sums, sizeof sums);
+      else memcpy(to, &sums, count * sizeof(double));
+    }
+  }
+}
+
+KERNEL(combineCodes) {
+  size_t batch = arg_size(call);
+  Join job = {.size = arg_size(call)};
+  job.period = arg_size(call);
+  require(call, job.period > 0 && job.size % job.period == 0, "the period does not divide the size");
+  job.a = arg_codes(call, batch * job.size);
+  job.b = arg_codes(call, batch * job.period);
+  job.constants = arg_array(call, I32, 3);
+  job.to.data = arg_array(call, F64, batch * job.size);
+  parallel(batch, combine_sample, &job);
+}
+
+INLINE void add_lanes(const Join *job, const int32_t *constants, size_t at, size_t count) {
+  Words a = (Words)load_codes(job->a, at, count), b = (Words)load_codes(job->b, at, count);
+  Words sums = a * (uint32_t)constants[0] + b * (uint32_t)constants[1] + (1u << constants[2] >> 1);
+  Ints raised = larger_ints((Ints)sums >> constants[2], splat_int(constants[3]));
+  store_codes(job->to, at, smaller_ints(raised, splat_int(constants[4])), count);
+}
+
+static void add_piece(const void *context, size_t piece, size_t worker) {
+  (void)worker;
+  const Join job = *(const Join *)context;
+  int32_t constants[5];
+  memcpy(constants, job.constants, sizeof constants);
+  size_t at = piece * PIECE, end = MIN(at + PIECE, job.size);
+  for (; at + LANES <= end; at += LANES) add_lanes(&job, constants, at, LANES);
+  if (at < end) add_lanes(&job, constants, at, end - at);
+}
+
+KERNEL(addBytes) {
+  Join job = {.size = arg_size(call)};
+  job.a = arg_codes(call, job.size);
+  job.b = arg_codes(call, job.size);
+  job.constants = arg_array(call, I32, 5);
+  require(call, job.constants[2] >= 0 && job.constants[2] <= 30, "the shift is out of range");
+  job.to = arg_codes(call, job.size);
+  parallel(divide_up(job.size, PIECE), add_piece, &job);
+}
+
+KERNEL(placeChannels) {
+  size_t pixels = arg_size(call), channels = arg_size(call), first = arg_size(call), width = arg_size(call);
+  require(call, first + channels <= width, "the channels do not fit");
+  Array from = arg_codes(call, pixels * channels), to = arg_codes(call, pixels * width);
+  for (size_t pixel = 0; pixel < pixels; pixel++) {
+    for (size_t at = 0; at < channels; at += LANES) {
+      Ints codes = load_codes(from, pixel * channels + at, channels - at);
+      store_codes(to, pixel * width + first + at, codes, channels - at);
+    }
+  }
+}
+
+typedef struct {
+  size_t size;
+  Array from, sources, to;
+  int32_t zero;
+} Gather;
+
+static void gather_sample(const void *context, size_t sample, size_t worker) {
+  (void)worker;
+  const Gather job = *(const Gather *)context;
+  const uint32_t *sources = job.sources.data;
+  for (size_t at = 0; at < job.sources.length; at++) {
+    int32_t code = sources[at] < job.size ? code_at(job.from, sample * job.size + sources[at]) : job.zero;
+    set_code(job.to, sample * job.sources.length + at, code);
+  }
+}
+
+KERNEL(gatherCodes) {
+  size_t batch = arg_size(call);
+  Gather job = {.size = arg_size(call)};
+  job.from = arg_codes(call, batch * job.size);
+  job.sources = arg_any_array(call, 0);
+  require(call, job.sources.element == I32, "the wrong kind of typed array");
+  job.zero = arg_int(call);
+  job.to = arg_codes(call, batch * job.sources.length);
+  parallel(batch, gather_sample, &job);
+}

@@ -1,0 +1,99 @@
+// Chooses the format of each edge from what the float network does on some samples.
+import { InputError } from '../base/errors.ts';
+import { type Edge, integerRange } from '../blob/integer-graph.ts';
+import { roundToBits } from '../blob/numbers.ts';
+import type { RawValues, Samples } from '../data/samples.ts';
+import { FloatEngine } from '../engine/float-engine.ts';
+import { predict } from '../engine/network.ts';
+import { type Block, blocksOf, keepsFormat } from '../graph/blocks.ts';
+import { type Graph, hasWeights, INPUT, type Input, withoutFinalSoftmax } from '../graph/graph.ts';
+import { Histogram } from './histogram.ts';
+
+const BATCH = 32;
+const SCALE_BITS = 6;
+/** Without weights in between, the ratio of two short scales would put many results exactly on a tie. */
+const RESCALE_BITS = 14;
+/** From this width up, rounding costs so little that an edge keeps room for twice the largest value seen. */
+const ROOMY_BITS = 12;
+
+/** The name of the edge whose format the network's outputs have. */
+export function logitsEdge(graph: Graph): string {
+  const blocks = blocksOf(withoutFinalSoftmax(graph));
+  return blocks.reduceRight(
+    (name, block) => (block.name === name && keepsFormat(block.node) ? block.inputs[0] : name),
+    blocks[blocks.length - 1].name,
+  );
+}
+
+function canBeNegative({ node, bounds, inputs }: Block, negative: ReadonlySet<string>): boolean {
+  if ((bounds?.high ?? 0) < 0) return true;
+  if ((bounds?.low ?? -1) >= 0 || node.op === 'sigmoid') return false;
+  if (node.op === 'softmax') return node.log;
+  return hasWeights(node) || node.op === 'batchNorm' || inputs.some((name) => negative.has(name));
+}
+
+function arePixels(values: RawValues): boolean {
+  return values instanceof Uint8Array || values.every((value) => (value & 0xff) === value);
+}
+
+/** An edge that holds every scaled pixel exactly, if there is one of this width. */
+function pixelEdge({ scale, mean, std }: Input, bits: number): Edge | undefined {
+  const step = scale / std[0];
+  if (!(step > 0) || std.some((value) => value !== std[0])) return undefined;
+  // Halves serve (pixel - 127.5) / 127.5.
+  for (const parts of [1, 2]) {
+    const blacks = mean.map((value) => (-value / scale) * parts);
+    const signed = blacks.some((black) => black < -0.5);
+    const [low, high] = integerRange({ bits, signed });
+    const fits = (black: number): boolean =>
+      Math.abs(black - Math.round(black)) < 1e-4 && black > low - 0.5 && black + 255 * parts < high + 0.5;
+    if (blacks.every(fits)) return { bits, signed, scale: Math.fround(step / parts) };
+  }
+  return undefined;
+}
+
+function observe(graph: Graph, samples: Samples, names: readonly string[]): Map<string, Histogram> {
+  if (samples.labels.length === 0) throw new InputError('there are no samples to calibrate on');
+  const histograms = new Map(names.map((name) => [name, new Histogram()]));
+  predict(new FloatEngine(graph, (name, values) => histograms.get(name)?.add(values)), samples, BATCH);
+  for (const [name, histogram] of histograms) {
+    if (!histogram.isFinite()) throw new InputError(`"${name}" gives values that are not finite`);
+  }
+  return histograms;
+}
+
+function inputCanBeNegative(input: Input, samples: Samples, seen?: Histogram): boolean {
+  if (!(samples.values instanceof Uint8Array)) return seen?.hasNegatives() ?? true;
+  const ends = input.mean.flatMap((mean) => [-mean, 255 * input.scale - mean]);
+  return ends.some((end) => end < 0) || input.std.some((std) => std < 0);
+}
+
+/** Formats for the input and for every block that does more than move values. */
+export function calibrateEdges(
+  graph: Graph,
+  samples: Samples,
+  bitsOf: (block: string) => number,
+): Map<string, Edge> {
+  const network = withoutFinalSoftmax(graph);
+  const blocks = blocksOf(network);
+  const owners = new Map(blocks.filter(({ node }) => !keepsFormat(node)).map((block) => [block.name, block]));
+  const histograms = observe(network, samples, [INPUT, ...owners.keys()]);
+  const negative = new Set(inputCanBeNegative(graph.input, samples, histograms.get(INPUT)) ? [INPUT] : []);
+  for (const block of blocks) if (canBeNegative(block, negative)) negative.add(block.name);
+
+  const logits = logitsEdge(graph);
+  const edges = new Map<string, Edge>();
+  for (const [name, histogram] of histograms) {
+    const format = { bits: bitsOf(name), signed: negative.has(name) };
+    const [low, high] = integerRange(format);
+    let scale = histogram.largest() / high;
+    // Clipped logits would tie, so they keep their whole range at any width.
+    if (format.bits >= ROOMY_BITS) scale *= 2;
+    else if (name !== logits) scale = histogram.bestStep(low, high);
+    const node = owners.get(name)?.node;
+    const scaleBits = node && !hasWeights(node) ? RESCALE_BITS : SCALE_BITS;
+    edges.set(name, { ...format, scale: roundToBits(scale > 2 ** -100 ? scale : 1 / high, scaleBits) });
+  }
+  const exact = arePixels(samples.values) ? pixelEdge(graph.input, bitsOf(INPUT)) : undefined;
+  return exact ? edges.set(INPUT, exact) : edges;
+}

@@ -1,0 +1,73 @@
+import { describe, expect, it } from 'vitest';
+import { readPress } from '../../src/blob/read.ts';
+import { writePress } from '../../src/blob/write.ts';
+import { FloatEngine } from '../../src/engine/float-engine.ts';
+import { IntegerEngine } from '../../src/engine/integer-engine.ts';
+import { withoutFinalSoftmax } from '../../src/graph/graph.ts';
+import { zooModel } from '../../src/graph/zoo.ts';
+import { calibrateEdges } from '../../src/lower/calibrate.ts';
+import { lift } from '../../src/lower/lift.ts';
+import { lower } from '../../src/lower/lower.ts';
+import { float32Format } from '../../src/lower/weights.ts';
+import { randomGraph, randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';
+import { relativeError } from '../kernels/twins.ts';
+
+const noFormats = () => ({ weights: new Map(), edges: new Map() });
+
+describe('lower', () => {
+  it('follows the float engine at 16 bits, on random graphs', () => {
+    for (let seed = 0; seed < 40; seed++) {
+      const graph = randomGraph(seed);
+      const samples = randomSamples(graph.input.shape, 4);
+      const weighted = graph.nodes.filter((node) => node.tensors.weights);
+      const weights = new Map(weighted.map((node) => [node.name, float32Format(node.tensors.weights)]));
+      const integers = lower(graph, { weights, edges: calibrateEdges(graph, samples, () => 16) });
+      const expected = new FloatEngine(withoutFinalSoftmax(graph)).run(samples.values);
+      expect(
+        relativeError(new IntegerEngine(integers).run(samples.values), expected),
+        `seed ${seed}`,
+      ).toBeLessThan(0.004);
+    }
+  });
+
+  it('makes int8 with 16-bit logits from no formats at all', () => {
+    const graph = zooModel('resnet-8', { shape: [16, 16, 3], classCount: 10, seed: 1 });
+    const calibration = randomSamples(graph.input.shape, 8);
+    const integers = lower(graph, noFormats(), { calibration });
+    expect(integers.layers.map((layer) => layer.edge.bits).join()).toMatch(/^(8,)+16$/);
+    const expected = new FloatEngine(withoutFinalSoftmax(graph)).run(calibration.values);
+    expect(relativeError(new IntegerEngine(integers).run(calibration.values), expected)).toBeLessThan(0.05);
+  });
+
+  it('refuses a missing range, and weights that are not finite', () => {
+    const graph = zooModel('lenet-300-100', { shape: [2, 2, 1], classCount: 2, seed: 1 });
+    expect(() => lower(graph, noFormats())).toThrow(/no data to calibrate on/);
+    graph.nodes.find((node) => node.tensors.weights).tensors.weights[3] = Number.NaN;
+    expect(() => lower(graph, noFormats())).toThrow(/"dense1" holds numbers that are not finite/);
+  });
+});
+
+describe('lift', () => {
+  it('lowers again to the same bytes', () => {
+    for (let seed = 0; seed < 60; seed++) {
+      const bytes = writePress(randomIntegerGraph(seed), { format: 'fixed' });
+      const { graph, formats } = lift(readPress(bytes));
+      const again = writePress(lower(graph, formats, { normStatistics: true }), { format: 'fixed' });
+      expect(readPress(again), `seed ${seed}`).toEqual(readPress(bytes));
+      expect(again, `seed ${seed}`).toEqual(bytes);
+    }
+  });
+
+  it('gives real batch norms only if the file has their statistics', () => {
+    const graph = zooModel('resnet-8', { shape: [8, 8, 3], classCount: 10, seed: 1 });
+    const calibration = randomSamples(graph.input.shape, 2);
+    for (const normStatistics of [true, false]) {
+      const lifted = lift(
+        readPress(
+          writePress(lower(graph, noFormats(), { calibration, normStatistics }), { format: 'fixed' }),
+        ),
+      );
+      expect(lifted.graph.nodes.find((node) => node.op === 'batchNorm').frozen).toBe(!normStatistics);
+    }
+  });
+});
