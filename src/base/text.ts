@@ -1,4 +1,5 @@
 // The one place where a user's text file is decoded.
+import { isUtf8 } from 'node:buffer';
 import { readWhole } from './files.ts';
 
 /** Reads a text file that a user saved. */
@@ -6,23 +7,27 @@ export function readText(path: string): string {
   return decodeText(readWhole(path));
 }
 
-/** Takes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. Lines end in \n. */
-export function decodeText(bytes: Uint8Array): string {
-  return decode(bytes)
-    .replace(/^\ufeff+/, '')
-    .replace(/\r+\n|\r/g, '\n');
+/**
+ * Takes UTF-8 or UTF-16, with or without a byte-order mark, or else Windows-1252. That last is a guess, which
+ * `onGuess` hears of. Lines end in \n.
+ */
+export function decodeText(bytes: Uint8Array, onGuess?: () => void): string {
+  const encoding = utf16Encoding(bytes) ?? (isUtf8(bytes) ? 'utf-8' : undefined);
+  if (!encoding) onGuess?.();
+  const text = encoding ? new TextDecoder(encoding).decode(bytes) : decodeLegacy(bytes);
+  return text.replace(/^\ufeff+/, '').replace(/\r+\n|\r/g, '\n');
 }
 
-function decode(bytes: Uint8Array): string {
-  const wide = utf16Encoding(bytes);
-  if (wide) return new TextDecoder(wide).decode(bytes);
-  try {
-    return new TextDecoder('utf-8', { fatal: true }).decode(bytes);
-  } catch {
-    if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) return new TextDecoder().decode(bytes);
-    // Without `stream`, some versions of Node decode this as Latin-1 and lose the euro sign and the quotes.
-    return new TextDecoder('windows-1252').decode(bytes, { stream: true });
-  }
+/** Goes by each run of non-ASCII bytes, so that one stray byte does not garble the rest of a UTF-8 file. */
+function decodeLegacy(bytes: Uint8Array): string {
+  const windows = new TextDecoder('windows-1252');
+  return Buffer.from(bytes)
+    .toString('latin1')
+    .replace(/[\x80-\xff]+/g, (text) => {
+      const run = Buffer.from(text, 'latin1');
+      // Without `stream`, some versions of Node decode Latin-1 instead, and lose the euro sign and the quotes.
+      return isUtf8(run) ? run.toString('utf8') : windows.decode(run, { stream: true });
+    });
 }
 
 /** Without a mark, UTF-16 shows by the zero byte in each ASCII character: other text has no zeros. */

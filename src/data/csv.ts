@@ -1,5 +1,6 @@
 // A table as samples: one a row, with one column for the label.
 import { InputError } from '../base/errors.ts';
+import { isMissing } from './headers.ts';
 import { cleanLabel } from './labels.ts';
 import { checkMemory } from './memory.ts';
 import type { NdArray } from './ndarray.ts';
@@ -12,26 +13,41 @@ import { Table } from './table.ts';
 const LABEL_HEADING = /^(labels?|class(es)?|targets?|category|(class|label)[ _]?(name|id|label))$/i;
 /** Also the name of an axis, so it counts only where there is no better heading and no column "x". */
 const WEAK_LABEL_HEADING = /^y$/i;
-const ROW_NAME_HEADING = /^(id|index|unnamed: 0)$/i;
+const ROW_NAME_HEADING = /^(id|index|unnamed: 0|file|file[ _]?name|path)$/i;
+const REMARK_HEADING = /^(remarks?|notes?|comments?|description)$/i;
 
 export function sampleTable(path: string, bytes: Uint8Array, options: ReadOptions): Table {
   return new Table(path, bytes, { ...options, knownHeading: LABEL_HEADING });
 }
 
-/** Leaves out the columns to ignore, those that only number the rows, and an empty margin. */
+/** Leaves out the columns to ignore, an empty margin, and those that name the rows or remark on them. */
 export function usedColumns(table: Table, options: ReadOptions): number[] {
   const ignored = (options.ignoreColumns ?? []).map((name) => table.column(name));
+  const label = options.labelColumn === undefined ? undefined : table.column(options.labelColumn);
   const isUsed = (column: number): boolean => {
     const heading = table.header?.[column];
-    const isEmpty = table.head.every((row) => !row.cells[column]);
-    if (ignored.includes(column) || (!heading && isEmpty)) return false;
-    const namesRows =
-      heading !== undefined && (ROW_NAME_HEADING.test(heading) || (column === 0 && heading === ''));
-    if (namesRows)
-      options.progress?.note(`${table.path}: leaving out ${table.describe(column)}, which names the rows`);
-    return !namesRows;
+    if (column === label) return true;
+    if (ignored.includes(column) || (!heading && table.head.every((row) => !row.cells[column]))) return false;
+    if (!namesRows(table, column) && !holdsRemarks(table, column)) return true;
+    options.progress?.note(
+      `${table.path}: leaving out ${table.describe(column)}, which holds names of rows or remarks`,
+    );
+    return false;
   };
   return [...firstIndices(table.width)].filter(isUsed);
+}
+
+function namesRows({ header }: Table, column: number): boolean {
+  return (
+    header !== undefined && (ROW_NAME_HEADING.test(header[column]) || (column === 0 && header[0] === ''))
+  );
+}
+
+function holdsRemarks(table: Table, column: number): boolean {
+  return (
+    REMARK_HEADING.test(table.header?.[column] ?? '') &&
+    table.head.every((row) => !isNumeral(row.cells[column] ?? ''))
+  );
 }
 
 /** The label column, where an option, a heading or words at either end of the rows show it. */
@@ -85,8 +101,14 @@ function undecided(table: Table, columns: number[]): InputError {
 
 export function labelAt(table: Table, row: Row, column: number): string {
   const text = row.cells[column];
-  if (text === '') throw new InputError(`line ${row.line}, ${table.describe(column)}: the label is missing`);
-  return isNumeral(text) ? String(table.number(row, column)) : cleanLabel(text);
+  if (isNumeral(text)) return String(table.number(row, column));
+  // Among words, "none" is a class like any other.
+  if (text === '' || (isMissing(text) && !table.holdsText(column))) {
+    throw new InputError(
+      `line ${row.line}, ${table.describe(column)}: the label is missing${text && ` ("${text}")`}`,
+    );
+  }
+  return cleanLabel(text);
 }
 
 /** The numbers in `columns` as a matrix, and the labels in column `label` if there is one. */

@@ -37,7 +37,8 @@ function squeeze(extents: readonly number[]): number[] {
 
 export function misfit(origin: string, extents: readonly number[], options: FitOptions): InputError {
   const wanted = `${options.input ? 'the model takes' : '--shape asks for'} ${formatShape(wantedShape(options) ?? [])}`;
-  return new InputError(`${origin}: the samples are ${formatShape(extents) || 1}, but ${wanted}`);
+  const found = extents.length > 1 ? formatShape(extents) : `rows of ${sizeOf(extents)}`;
+  return new InputError(`${origin}: the samples are ${found}, but ${wanted}`);
 }
 
 /** For an array whose samples have these extents, in an order that the file does not state. */

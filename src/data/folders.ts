@@ -7,7 +7,7 @@ const LITTER = /^(\.|~\$|(__MACOSX|__pycache__|@eaDir|Thumbs\.db|desktop\.ini)$)
 
 export function isFolder(path: string): boolean {
   try {
-    return statSync(path).isDirectory();
+    return statSync(path, { throwIfNoEntry: false })?.isDirectory() ?? false;
   } catch (error) {
     throw fileError('read', path, error);
   }

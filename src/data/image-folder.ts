@@ -23,7 +23,7 @@ const IN_FLIGHT = 8;
 
 /** Absent where the folder has no subfolders with images. */
 export async function imageFolderSource(folder: string, options: FitOptions): Promise<Source | undefined> {
-  const splits = [...splitFolders(folder)]
+  const splits = [...splitFolders(folder, options)]
     .map(([split, origin]) => ({ split, origin, entries: listImages(origin, options) }))
     .filter(({ entries }) => entries.length > 0);
   if (splits.length === 0) return undefined;
@@ -34,13 +34,15 @@ export async function imageFolderSource(folder: string, options: FitOptions): Pr
   );
 }
 
-/** A class may be called "train" too, so a split is a folder of that name with folders inside. */
-function splitFolders(folder: string): Map<Split, string> {
-  const named = listFolder(folder).folders.filter((name) => parseName(name).split);
+/** A class may be called "train" too, so one such name beside class folders does not make a split. */
+function splitFolders(folder: string, { progress }: FitOptions): Map<Split, string> {
+  const { folders } = listFolder(folder);
+  const named = folders.filter((name) => parseName(name).split);
+  const hasClasses = folders.some((name) => !named.includes(name) && holdsImages(join(folder, name)));
+  if (named.length === 0 || (hasClasses && groupBySplit(named).size < 2)) return new Map([['train', folder]]);
   const nested = named.filter((name) => listFolder(join(folder, name)).folders.length > 0);
-  if (nested.length === 0) {
-    if (groupBySplit(named).size < 2) return new Map([['train', folder]]);
-    return new Map();
+  for (const name of named) {
+    if (!nested.includes(name)) progress?.note(`skipping ${join(folder, name)}, which has no class folders`);
   }
   const groups = [...groupBySplit(nested)].map(([split, names]): [Split, string] => {
     if (names.length > 1)
@@ -48,6 +50,10 @@ function splitFolders(folder: string): Map<Split, string> {
     return [split, join(folder, names[0])];
   });
   return new Map(groups);
+}
+
+export function holdsImages(folder: string): boolean {
+  return listFolder(folder).files.some((name) => IMAGE_NAME.test(name));
 }
 
 function listImages(folder: string, { progress }: FitOptions): Entry[] {

@@ -1,5 +1,5 @@
 // Decodes image files and fits them to a model's input. Where there is a choice it follows Pillow, with
-// which most models were trained: no colour profiles, alpha dropped, Rec. 601 grey, bicubic resizing.
+// which most models were trained: no colour profiles, alpha dropped, Rec. 601 grey, a bicubic filter.
 import type { Sharp } from 'sharp';
 import { InputError } from '../base/errors.ts';
 import { readWhole } from '../base/files.ts';

@@ -12,7 +12,7 @@ export interface Classes {
 /** Beyond this, a label is an identifier and not the number of an output. */
 const MAX_CLASSES = 2 ** 20;
 
-const isNumeral = (label: string): boolean => /^[-+]?\d+(\.\d+)?$/.test(label);
+const isNumber = (label: string): boolean => /^[-+]?\d+(\.\d+)?$/.test(label);
 const isIndex = (label: string): boolean => /^\d+$/.test(label) && Number(label) < MAX_CLASSES;
 
 /** macOS spells accents in file names with two code points, and other systems with one. */
@@ -22,7 +22,7 @@ export function cleanLabel(text: string): string {
 
 export function numberClasses(source: Source, options: DataOptions): Classes {
   const { labels } = source;
-  const fraction = labels.every(isNumeral) && labels.find((label) => !Number.isInteger(Number(label)));
+  const fraction = labels.every(isNumber) && labels.find((label) => !Number.isInteger(Number(label)));
   if (fraction)
     throw new InputError(
       `the label ${fraction} is no whole number; netpress needs classes, not measurements`,
@@ -42,6 +42,10 @@ export function numberClasses(source: Source, options: DataOptions): Classes {
       throw new InputError(`it has the label ${highest}, but the model has ${classCount} outputs`);
     }
   }
+  const words = labels.filter((label) => !isNumber(label));
+  if (words.length > 0 && words.length < labels.length / 2) {
+    options.progress?.note(`the label "${words[0]}" is no number, so all labels are taken as names`);
+  }
   return sortClasses(labels, classCount);
 }
 
@@ -56,9 +60,7 @@ function sortClasses(labels: readonly string[], count: number = labels.length): 
       `it has ${labels.length} classes, but the model has ${count} outputs and no names for them; list those with --classes`,
     );
   }
-  const names = labels.every(isNumeral)
-    ? labels.toSorted((a, b) => Number(a) - Number(b))
-    : labels.toSorted();
+  const names = labels.every(isNumber) ? labels.toSorted((a, b) => Number(a) - Number(b)) : labels.toSorted();
   return { count, names, numbers: new Map(names.map((name, at) => [name, at])) };
 }
 
@@ -68,7 +70,7 @@ function matchClasses(
   classes: readonly string[],
 ): Classes {
   const loose = (name: string): string =>
-    isNumeral(name)
+    isNumber(name)
       ? String(Number(name))
       : cleanLabel(name)
           .toLowerCase()
@@ -79,7 +81,7 @@ function matchClasses(
   const find = (label: string): number | undefined =>
     exact.get(nameOf(label)) ?? near.get(loose(nameOf(label)));
   const byName = labels.every((label) => find(label) !== undefined);
-  const byNumber = !byName && !names && labels.every(isIndex) && !classes.every(isNumeral);
+  const byNumber = !byName && !names && labels.every(isIndex) && !classes.every(isNumber);
   const numberOf = (label: string): number => {
     const number = byNumber ? Number(label) : find(label);
     if (number === undefined)

@@ -34,6 +34,7 @@ export async function loadData(name: string, options: DataOptions): Promise<Load
     return { shape: source.shape, values: await part.read(chosen), labels: chosen.map((at) => labels[at]) };
   };
   const training = async (): Promise<TrainingData> => {
+    if (source.labels.length < 2) throw new InputError(`${name} has only one class, "${source.labels[0]}"`);
     const result = { train: await read(select('train')), validation: await read(select('validation')) };
     splits.forget();
     return result;

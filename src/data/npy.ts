@@ -1,4 +1,5 @@
 // NumPy's .npy and .npz files.
+import zlib from 'node:zlib';
 import { InputError, withContext } from '../base/errors.ts';
 import { checkMemory, readContent } from './memory.ts';
 import { decodeElements, type Element, type NdArray, type Numbers, toRowMajor } from './ndarray.ts';
@@ -69,9 +70,24 @@ export async function parseNpz(bytes: Uint8Array): Promise<Map<string, () => NdA
   };
   const read = (name: string) => (): NdArray => {
     checkMemory('it', sizes.get(name) ?? 0);
-    return parseNpy(unzip(name)[name]);
+    const content = unzip(name)[name];
+    if (!matchesChecksum(bytes, name, content)) throw new InputError('it is damaged: its checksum is wrong');
+    return parseNpy(content);
   };
   unzip();
   const names = [...sizes.keys()].filter((name) => name.endsWith('.npy') && !name.startsWith('__MACOSX'));
   return new Map(names.map((name) => [name.slice(0, -4), read(name)]));
+}
+
+/** fflate checks none. The directory at the archive's end has it 30 bytes before the name. */
+function matchesChecksum(archive: Uint8Array, name: string, content: Uint8Array): boolean {
+  // Node has crc32 from 20.15 on.
+  if (typeof zlib.crc32 !== 'function') return true;
+  const bytes = Buffer.from(archive.buffer, archive.byteOffset, archive.length);
+  for (let at = bytes.lastIndexOf(name); at >= 46; at = bytes.lastIndexOf(name, at - 1)) {
+    const isEntry =
+      bytes.readUInt32LE(at - 46) === 0x02014b50 && bytes.readUInt16LE(at - 18) === Buffer.byteLength(name);
+    if (isEntry) return bytes.readUInt32LE(at - 30) === zlib.crc32(content);
+  }
+  return true;
 }

@@ -14,8 +14,8 @@ import { labelAt, readRows, sampleTable, usedColumns } from './csv.ts';
 import { type DataFile, tableSource } from './csv-source.ts';
 import type { FitOptions } from './fit.ts';
 import { isFolder, listFolder } from './folders.ts';
-import { IMAGE_NAME, isImage } from './image.ts';
-import { imageFolderSource } from './image-folder.ts';
+import { isImage } from './image.ts';
+import { holdsImages, imageFolderSource } from './image-folder.ts';
 import { readContent } from './memory.ts';
 import type { NdArray } from './ndarray.ts';
 import { isZip, parseNpz } from './npy.ts';
@@ -113,10 +113,11 @@ function labelFile(path: string, options: FitOptions): NamedArray {
 async function openFolder(folder: string, options: FitOptions): Promise<Source> {
   const { files, folders } = listFolder(folder);
   const named = (pattern: RegExp): string[] => files.filter((name) => pattern.test(name));
-  const wrapsOne =
-    folders.length === 1 &&
-    listFolder(join(folder, folders[0])).files.every((name) => !IMAGE_NAME.test(name));
-  const images = wrapsOne ? undefined : await imageFolderSource(folder, options);
+  const wrapsOne = folders.length === 1 && !holdsImages(join(folder, folders[0]));
+  // Beside data files, a single folder of images is more likely plots than a class.
+  const hasFiles = [ARRAY_NAME, CIFAR_NAME, NPZ_NAME, TABLE_NAME].flatMap(named).length > 0;
+  const images =
+    wrapsOne || (hasFiles && folders.length === 1) ? undefined : await imageFolderSource(folder, options);
   if (images) return images;
   if (named(ARRAY_NAME).length > 0)
     return arraySource(folder, folderArrays(folder, arrayFiles(files)), options);

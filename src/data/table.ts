@@ -2,30 +2,30 @@
 import { constants } from 'node:buffer';
 import { InputError, unknownName, withContext } from '../base/errors.ts';
 import { decodeText } from '../base/text.ts';
+import {
+  headings,
+  holdsText,
+  opensWithHeader,
+  plainValue,
+  usualWidth,
+  withoutTitles,
+  withoutUnits,
+} from './headers.ts';
 import { checkMemory, readContent } from './memory.ts';
 import { type DecimalMark, evidentMark, isAmbiguous, isNumeral, parseNumeral } from './numerals.ts';
 import type { ReadOptions } from './options.ts';
 import { findDelimiter, firstRows, type Row, scanRows } from './rows.ts';
 
-export interface TableOptions extends Pick<ReadOptions, 'header' | 'decimal'> {
+export interface TableOptions extends Pick<ReadOptions, 'header' | 'decimal' | 'progress'> {
   /** Words that give a header away even where its other headings are numbers. */
   knownHeading?: RegExp;
 }
 
 const HEAD_ROWS = 100;
-const MISSING = /^(|-+|\?|#?n\/?a|nan|null|none|-?inf)$/i;
-const TRUTH_VALUES = new Map([
-  ['true', 1],
-  ['false', 0],
-]);
 
 export function readTable(path: string, options: TableOptions = {}): Table {
   return new Table(path, readContent(path), options);
 }
-
-const isValue = (cell: string): boolean => isNumeral(cell) || TRUTH_VALUES.has(cell.toLowerCase());
-const isText = (cell: string): boolean => !MISSING.test(cell) && !isValue(cell);
-const filled = (row: Row): number => row.cells.filter(Boolean).length;
 
 /** Rows are parsed as they are visited, so a large table is never held as cells. Errors name the file. */
 export class Table {
@@ -41,16 +41,27 @@ export class Table {
   constructor(path: string, bytes: Uint8Array, options: TableOptions = {}) {
     checkMemory(`the text of ${path}`, bytes.length, constants.MAX_STRING_LENGTH);
     this.path = path;
-    this.text = decodeText(bytes);
+    this.text = decodeText(bytes, () =>
+      options.progress?.note(`${path} is not UTF-8, so it is read as Windows-1252`),
+    );
     if (this.text.includes('\0'))
       throw new InputError(`${path} is neither text nor in a format that netpress reads`);
     this.delimiter = findDelimiter(this.text);
     this.mark = options.decimal;
     const rows = withoutTitles(withContext(path, () => firstRows(this.text, this.delimiter, HEAD_ROWS)));
     const hasHeader = rows.length > 0 && (options.header ?? opensWithHeader(rows, options.knownHeading));
-    this.head = rows.slice(hasHeader ? 1 : 0);
+    this.head = hasHeader ? withoutUnits(rows.slice(1)) : rows;
     if (this.head.length === 0) throw new InputError(`${path} has no rows of data`);
     this.header = hasHeader ? headings(rows[0], this.head) : undefined;
+    if (
+      options.header === undefined &&
+      this.header?.some(isNumeral) &&
+      !this.header.some((cell) => options.knownHeading?.test(cell))
+    ) {
+      options.progress?.note(
+        `${path}: taking line ${rows[0].line} for a header; --no-header reads it as data`,
+      );
+    }
     this.width = Math.max(usualWidth(this.head), this.header?.length ?? 0);
   }
 
@@ -74,16 +85,16 @@ export class Table {
   /** The index of a column given by heading, by position counted from 1, or as "first" or "last". */
   column(name: string | number): number {
     const wanted = String(name).trim().normalize('NFC');
-    const headings = (this.header ?? []).map((heading) => heading.normalize('NFC'));
+    const names = (this.header ?? []).map((heading) => heading.normalize('NFC'));
     const index = [
-      headings.indexOf(wanted),
-      headings.findIndex((heading) => heading.toLowerCase() === wanted.toLowerCase()),
+      names.indexOf(wanted),
+      names.findIndex((heading) => heading.toLowerCase() === wanted.toLowerCase()),
       wanted === 'first' ? 0 : wanted === 'last' ? this.width - 1 : Number(wanted) - 1,
     ].find((at) => Number.isInteger(at) && at >= 0 && at < this.width);
     if (index !== undefined) return index;
     const problem =
       this.header && !isNumeral(wanted)
-        ? unknownName('column', wanted, headings)
+        ? unknownName('column', wanted, names)
         : `no column ${wanted} among its ${this.width}`;
     throw new InputError(`${this.path}: ${problem}`);
   }
@@ -123,55 +134,4 @@ export class Table {
       `line ${line}: "${text}" is ${point} with --decimal point and ${comma} with --decimal comma; say which`,
     );
   }
-}
-
-function plainValue(text: string): number {
-  const point = parseNumeral(text, 'point');
-  return Number.isNaN(point) ? (TRUTH_VALUES.get(text.toLowerCase()) ?? parseNumeral(text, 'comma')) : point;
-}
-
-function holdsText(rows: readonly Row[], column: number): boolean {
-  const cells = rows.map((row) => row.cells[column] ?? '');
-  return cells.filter(isText).length > cells.filter(isValue).length;
-}
-
-/** The commonest count of cells, and the larger where two are as common. */
-function usualWidth(rows: readonly Row[]): number {
-  const widths = rows.map((row) => row.cells.length).sort((a, b) => b - a);
-  const frequency = (width: number): number => widths.filter((other) => other === width).length;
-  return widths.reduce((best, width) => (frequency(width) > frequency(best) ? width : best), widths[0] ?? 0);
-}
-
-/** A title opens with a word, and fills at most half a row, or less than the header below it. */
-function withoutTitles(rows: Row[]): Row[] {
-  const width = usualWidth(rows.slice(rows.length >> 1));
-  const isTitle = (row: Row, at: number): boolean => {
-    if (!isText(row.cells.find(Boolean) ?? '') || at === rows.length - 1) return false;
-    const below = rows[at + 1];
-    const aboveHeader = filled(row) < filled(below) && below.cells.every((cell) => !isValue(cell));
-    return aboveHeader || (filled(row) <= width / 2 && filled(row) < filled(rows[rows.length - 1]));
-  };
-  return rows.slice(rows.findIndex((row, at) => !isTitle(row, at)));
-}
-
-function opensWithHeader([{ cells }, ...body]: Row[], knownHeading?: RegExp): boolean {
-  if (body.length === 0) return !cells.some(isValue);
-  const recurs = (cell: string, column: number): boolean => body.some((row) => row.cells[column] === cell);
-  if (cells.some((cell, column) => knownHeading?.test(cell) && !recurs(cell, column))) return true;
-  const overNumbers = cells.filter((cell, column) => cell !== '' && !holdsText(body, column));
-  if (overNumbers.length === 0) return cells.length > 1;
-  // Unless told otherwise, pandas names the columns 0, 1, 2, ...
-  const counts = cells.filter(isNumeral);
-  if (counts.length > 3 && counts.every((cell, at) => cell === String(at))) return true;
-  return overNumbers.filter(isText).length >= overNumbers.length / 2;
-}
-
-/** NumPy writes its header as a comment, and R writes no heading over its row names. */
-function headings({ cells }: Row, body: readonly Row[]): string[] {
-  const width = usualWidth(body);
-  if (cells[0] === '#' && cells.length > width) return cells.slice(1);
-  const opensWithNames = new Set(body.map((row) => row.cells[0])).size === body.length;
-  if (cells.length === width - 1 && opensWithNames && !body.some((row) => /\d[.,]\d/.test(row.cells[0])))
-    return ['', ...cells];
-  return cells.with(0, cells[0].replace(/^# /, ''));
 }
