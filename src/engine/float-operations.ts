@@ -23,6 +23,8 @@ export interface PlannedBlock extends Block {
   divisors?: Int32Array;
   /** For an operation that rearranges one input: where each value of a sample comes from, or -1 for a zero. */
   sources?: Int32Array;
+  /** Whether anything trained comes before it, so that its input needs a gradient. */
+  learnsInput: boolean;
 }
 
 function sourcesOf(node: Operation, [height, width, channels]: Shape, shape: Shape): Int32Array | undefined {
@@ -41,8 +43,11 @@ function sourcesOf(node: Operation, [height, width, channels]: Shape, shape: Sha
 
 export function planBlocks(graph: Graph): PlannedBlock[] {
   const shapes = new Shapes(graph.input.shape, graph.nodes);
+  const learned = new Set<string>();
   return blocksOf(graph).map((block) => {
     const { node } = block;
+    const learnsInput = block.inputs.some((name) => learned.has(name));
+    if (learnsInput || hasWeights(node) || block.norm) learned.add(block.name);
     const inputShapes = node.inputs.map((name) => shapes.of(name));
     const shape = shapes.of(node.name);
     const slides = hasWeights(node) || node.op === 'maxPool' || node.op === 'averagePool';
@@ -51,6 +56,7 @@ export function planBlocks(graph: Graph): PlannedBlock[] {
       geometry && node.op === 'averagePool' ? poolDivisors(geometry, node.countPads) : undefined;
     return {
       ...block,
+      learnsInput,
       inputShapes,
       shape,
       geometry,

@@ -16,11 +16,28 @@ export const applyMask = defineKernel(
 );
 
 /** The number of ascending `boundaries` that a value reaches, so a tie goes to the upper cell. */
-export function cellOf(value: number, boundaries: Float32Array): number {
+function cellOf(value: number, boundaries: Float32Array): number {
   let cell = 0;
   while (cell < boundaries.length && value >= boundaries[cell]) cell++;
   return cell;
 }
+
+/** Clears the gradient wherever `x` is not strictly between the limits. */
+export const gateGradient = defineKernel(
+  'gateGradient',
+  (x: Float32Array, gradient: Float32Array, low: number, high: number): void => {
+    for (let at = 0; at < x.length; at++) if (!(x[at] > low && x[at] < high)) gradient[at] = 0;
+  },
+);
+
+/** Fills `sums` with the total gradient of the values in each cell. */
+export const sumByCell = defineKernel(
+  'sumByCell',
+  (x: Float32Array, gradient: Float32Array, sums: Float32Array, boundaries: Float32Array): void => {
+    sums.fill(0);
+    for (let at = 0; at < x.length; at++) sums[cellOf(x[at], boundaries)] += gradient[at];
+  },
+);
 
 export const snapToLevels = defineKernel(
   'snapToLevels',

@@ -1,9 +1,7 @@
+import { PICK_LENGTH } from '../data/batches.ts';
 import type { RawValues } from '../data/samples.ts';
 import type { Input } from '../graph/graph.ts';
 import { defineKernel } from './native.ts';
-
-/** A pick is four numbers: the sample, how far to move it down and right, and whether to mirror it then. */
-export const PICK_LENGTH = 4;
 
 /** Folds a coordinate back into the image, without repeating the edge. */
 function reflect(at: number, extent: number): number {

@@ -6,9 +6,11 @@ import {
   adamUpdate,
   addArrays,
   applyMask,
+  gateGradient,
   roundToGrid,
   sgdUpdate,
   snapToLevels,
+  sumByCell,
 } from '../../src/kernels/elementwise.ts';
 import { gatherSamples } from '../../src/kernels/gather.ts';
 import { geometryOf, poolDivisors } from '../../src/kernels/geometry.ts';
@@ -136,7 +138,11 @@ describe('float kernels match their twins', () => {
         levels.slice(1).map((level, index) => (level + levels[index]) / 2),
       );
       roundToGrid(x, rounded, d.floats(rows, 0.2).map(Math.abs), -8, 7);
-      return [sum, masked, snapped, rounded];
+      const gated = d.floats(x.length, 9).map(Math.round);
+      const cellSums = unwritten(levels.length + 1);
+      sumByCell(x, gated, cellSums, levels);
+      gateGradient(x, gated, -1, 0.5);
+      return [sum, masked, snapped, rounded, cellSums, gated];
     });
   });
 

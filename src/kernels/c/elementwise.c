@@ -9,7 +9,7 @@ typedef struct {
   size_t length;
   const float *x, *other;
   float *out, *first_moment, *second_moment;
-  const float *levels;
+  const float *levels, *boundaries;
   size_t level_count, row_length;
   float step, low, high;
   float rate, decay, momentum, second_momentum, second_correction, epsilon;
@@ -32,10 +32,18 @@ INLINE void each_vector(const Pass *shared, size_t start, size_t end, VectorTask
   }                                                                                                \
   static void apply_##name(const Pass *pass) { parallel(divide_up(pass->length, BLOCK_VALUES), name##_block, pass); }
 
+static float *arg_floats(Call *call, size_t fewest, size_t *length) {
+  Array array = arg_any_array(call, fewest);
+  require(call, array.element == F32, "not a Float32Array");
+  *length = array.length;
+  return array.data;
+}
+
 static Pass arg_input_and_output(Call *call) {
-  Array x = arg_any_array(call, 0);
-  require(call, x.element == F32, "not a Float32Array");
-  return (Pass){.length = x.length, .x = x.data, .out = arg_array(call, F32, x.length)};
+  Pass pass = {0};
+  pass.x = arg_floats(call, 0, &pass.length);
+  pass.out = arg_array(call, F32, pass.length);
+  return pass;
 }
 
 INLINE void add_vector(const Pass *p, size_t at, size_t lanes) {
@@ -61,20 +69,61 @@ KERNEL(applyMask) {
   apply_mask(&pass);
 }
 
+INLINE void gate_vector(const Pass *p, size_t at, size_t lanes) {
+  Floats x = load_some(p->x + at, lanes);
+  store_some(p->out + at, choose((x > p->low) & (x < p->high), load_some(p->out + at, lanes), splat(0)), lanes);
+}
+ELEMENTWISE(gate)
+
+KERNEL(gateGradient) {
+  Pass pass = arg_input_and_output(call);
+  pass.low = arg_number(call);
+  pass.high = arg_number(call);
+  apply_gate(&pass);
+}
+
+static void sum_block_by_cell(const void *context, size_t block, size_t worker) {
+  (void)worker;
+  const Pass *p = context;
+  size_t end = MIN((block + 1) * BLOCK_VALUES, p->length);
+  for (size_t cell = 0; cell < p->level_count; cell++) {
+    float low = cell == 0 ? -INFINITY : p->boundaries[cell - 1];
+    float high = cell + 1 == p->level_count ? INFINITY : p->boundaries[cell];
+    Floats sum = splat(0);
+    for (size_t at = block * BLOCK_VALUES; at < end; at += LANES) {
+      Floats x = load_some(p->x + at, end - at);
+      sum += choose((x >= low) & (x < high), load_some(p->other + at, end - at), splat(0));
+    }
+    float total = 0;
+    for (int lane = 0; lane < LANES; lane++) total += sum[lane];
+    p->out[block * p->level_count + cell] = total;
+  }
+}
+
+KERNEL(sumByCell) {
+  Pass pass = {0};
+  pass.x = arg_floats(call, 0, &pass.length);
+  pass.other = arg_array(call, F32, pass.length);
+  float *sums = arg_floats(call, 1, &pass.level_count);
+  pass.boundaries = arg_array(call, F32, pass.level_count - 1);
+  size_t blocks = divide_up(pass.length, BLOCK_VALUES);
+  pass.out = scratch(call, blocks * pass.level_count * sizeof(float));
+  parallel(blocks, sum_block_by_cell, &pass);
+  memset(sums, 0, pass.level_count * sizeof *sums);
+  for (size_t i = 0; i < blocks * pass.level_count; i++) sums[i % pass.level_count] += pass.out[i];
+}
+
 INLINE void snap_vector(const Pass *p, size_t at, size_t lanes) {
   Floats x = load_some(p->x + at, lanes), snapped = splat(p->levels[0]);
-  for (size_t i = 1; i < p->level_count; i++) snapped = choose(x >= p->other[i - 1], splat(p->levels[i]), snapped);
+  for (size_t i = 1; i < p->level_count; i++) snapped = choose(x >= p->boundaries[i - 1], splat(p->levels[i]), snapped);
   store_some(p->out + at, choose(x == x, snapped, x), lanes);
 }
 ELEMENTWISE(snap)
 
 KERNEL(snapToLevels) {
   Pass pass = arg_input_and_output(call);
-  Array levels = arg_any_array(call, 1);
-  require(call, levels.element == F32, "not a Float32Array");
-  pass.levels = levels.data;
-  pass.level_count = levels.length;
-  pass.other = arg_array(call, F32, levels.length - 1);
+  pass.levels = arg_floats(call, 1, &pass.level_count);
+  pass.boundaries = arg_array(call, F32, pass.level_count - 1);
   apply_snap(&pass);
 }
 
@@ -99,10 +148,10 @@ static void round_block(const void *context, size_t block, size_t worker) {
 
 KERNEL(roundToGrid) {
   Pass pass = arg_input_and_output(call);
-  Array steps = arg_any_array(call, 1);
-  require(call, steps.element == F32 && pass.length % steps.length == 0, "not one float step for each row");
-  pass.other = steps.data;
-  pass.row_length = pass.length / steps.length;
+  size_t rows;
+  pass.other = arg_floats(call, 1, &rows);
+  require(call, pass.length % rows == 0, "the rows are not equal");
+  pass.row_length = pass.length / rows;
   pass.low = arg_number(call);
   pass.high = arg_number(call);
   parallel(divide_up(pass.length, BLOCK_VALUES), round_block, &pass);

@@ -1,0 +1,16 @@
+import { findByName } from '../base/errors.ts';
+import { codebook } from './codebook.ts';
+import { type Constraint, type ConstraintKind, makeConstraint, type Saved } from './constraint.ts';
+import { grid } from './grid.ts';
+import { mask } from './mask.ts';
+import { trainedCodebook } from './trained-codebook.ts';
+
+export const CONSTRAINTS: readonly ConstraintKind[] = [mask, grid, codebook, trainedCodebook];
+
+export function saveConstraint({ kind, layer, site, state }: Constraint): Saved {
+  return { kind, layer, site, state };
+}
+
+export function restoreConstraint({ kind, layer, site, state }: Saved): Constraint {
+  return makeConstraint(findByName('constraint', kind, CONSTRAINTS), layer, site, state);
+}

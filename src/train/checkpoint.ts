@@ -1,0 +1,32 @@
+import { withContext } from '../base/errors.ts';
+import { readWhole, writeWhole } from '../base/files.ts';
+import { type Model, restoreModel, type SavedModel, saveModel } from '../constraints/model.ts';
+import type { Training } from './fit.ts';
+import { decodeTree, encodeTree } from './safetensors.ts';
+
+export interface Checkpoint<Notes = unknown> {
+  model: Model;
+  /** Present while a stage is unfinished. */
+  training?: Omit<Training, 'model'>;
+  /** The writer's own JSON values and Float32Arrays. */
+  notes?: Notes;
+}
+
+interface Tree<Notes> extends SavedModel {
+  training?: Omit<Training, 'model' | 'best'> & { best?: SavedModel & { accuracy: number } };
+  notes?: Notes;
+}
+
+export function writeCheckpoint(path: string, { model, training, notes }: Checkpoint): void {
+  const best = training?.best && { accuracy: training.best.accuracy, ...saveModel(training.best.model) };
+  const tree: Tree<unknown> = { ...saveModel(model), training: training && { ...training, best }, notes };
+  writeWhole(path, encodeTree(tree));
+}
+
+export function readCheckpoint<Notes>(path: string, bytes = readWhole(path)): Checkpoint<Notes> {
+  return withContext(path, () => {
+    const { training, notes, ...saved } = decodeTree(bytes) as Tree<Notes>;
+    const best = training?.best && { accuracy: training.best.accuracy, model: restoreModel(training.best) };
+    return { model: restoreModel(saved), training: training && { ...training, best }, notes };
+  });
+}

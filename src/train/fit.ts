@@ -1,0 +1,119 @@
+// The training loop. All it needs to go on is in a Training, so a resumed run takes the very same steps.
+import { setImmediate } from 'node:timers/promises';
+import { InputError } from '../base/errors.ts';
+import type { Progress } from '../base/progress.ts';
+import { cloneModel, type Model, networkOf } from '../constraints/model.ts';
+import type { TrainingData } from '../data/samples.ts';
+import { accuracyOn } from '../engine/network.ts';
+import { type Backend, onBackend } from './backends.ts';
+import { Feed } from './feed.ts';
+import { buffers } from './host-backend.ts';
+import { Learner } from './learner.ts';
+import { type Moments, updateFor } from './optimizer.ts';
+import type { TrainingSettings } from './settings.ts';
+
+export interface Training {
+  model: Model;
+  /** How many steps are done. With the seed, this is all the random state there is. */
+  step: number;
+  moments: Moments;
+  best?: { accuracy: number; model: Model };
+  /** Images seen, and the seconds spent on steps alone. */
+  images: number;
+  seconds: number;
+}
+
+export interface Course {
+  label: string;
+  data: TrainingData;
+  settings: TrainingSettings;
+  backend: Backend;
+  progress: Progress;
+  /** May change the state of constraints in place. */
+  beforeStep?(model: Model, step: number, steps: number): void;
+  /** Called now and then with a state that is sound and can be resumed. */
+  save?(training: Training): void;
+}
+
+/** Steps run in bursts of this length, with progress and signals handled in between. */
+const BURST_MILLISECONDS = 100;
+const SAVE_MILLISECONDS = { afterEpoch: 1000, anyTime: 60_000 };
+
+export function startTraining(model: Model): Training {
+  return { model, step: 0, moments: {}, images: 0, seconds: 0 };
+}
+
+function isFiniteModel({ graph }: Model): boolean {
+  return graph.nodes.every((node) =>
+    Object.values(node.tensors).every((tensor) => tensor.every(Number.isFinite)),
+  );
+}
+
+function diverged({ label, save }: Course, step: number): InputError {
+  const kept = save ? ' The last good checkpoint is kept.' : '';
+  return new InputError(
+    `${label}: the loss is not a number at step ${step}; try a lower learningRate.${kept}`,
+  );
+}
+
+/** Measures validation accuracy, and remembers the model if the best one is wanted. */
+function validate(training: Training, { data, settings }: Course): number {
+  const accuracy = accuracyOn(networkOf(training.model, 'device'), data.validation);
+  if (settings.keep === 'best' && accuracy >= (training.best?.accuracy ?? 0)) {
+    training.best = { accuracy, model: cloneModel(training.model) };
+  }
+  return accuracy;
+}
+
+/** Trains to the end, and returns the model to keep. */
+export async function fit(training: Training, course: Course): Promise<Model> {
+  const { settings, backend } = course;
+  const { model } = training;
+  const feed = new Feed(course.data.train, model.graph.input, networkOf(model).outputs, settings);
+  const { stepsPerEpoch, size } = feed.batches;
+  const steps = Math.ceil(settings.epochs * stepsPerEpoch);
+  const learner = new Learner(model, backend.operations, settings.seed);
+  const atEpochEnd = (): boolean => training.step % stepsPerEpoch === 0 || training.step === steps;
+
+  const burst = (): number => {
+    const start = performance.now();
+    let loss: number;
+    do {
+      const { step } = training;
+      course.beforeStep?.(model, step, steps);
+      const { inputs, terms } = feed.at(step);
+      loss = learner.learn(inputs, terms, step, updateFor(settings, training.moments, step, steps));
+      if (!Number.isFinite(loss)) throw diverged(course, step + 1);
+      training.step++;
+      training.images += size;
+    } while (!atEpochEnd() && performance.now() - start < BURST_MILLISECONDS);
+    training.seconds += (performance.now() - start) / 1000;
+    return loss;
+  };
+
+  const task = course.progress.start(course.label, steps);
+  let lastSave = performance.now();
+  let validation = '';
+  try {
+    if (training.step === 0 && settings.keep === 'best') validate(training, course);
+    while (training.step < steps) {
+      const loss = await onBackend(backend, burst);
+      const due = performance.now() - lastSave > SAVE_MILLISECONDS[atEpochEnd() ? 'afterEpoch' : 'anyTime'];
+      if ((due || training.step === steps) && !isFiniteModel(model)) throw diverged(course, training.step);
+      if (atEpochEnd()) validation = `, validation ${(100 * validate(training, course)).toFixed(2)}%`;
+      if (due) {
+        course.save?.(training);
+        lastSave = performance.now();
+      }
+      task.update(
+        training.step,
+        `epoch ${Math.ceil(training.step / stepsPerEpoch)}, loss ${loss.toFixed(3)}${validation}`,
+      );
+      await setImmediate();
+    }
+  } finally {
+    task.finish();
+    buffers.clear();
+  }
+  return training.best?.model ?? model;
+}
