@@ -3,7 +3,7 @@ import { sizeOf } from '../graph/shapes.ts';
 import { gridOf, likelyGrids } from './arithmetic/grid.ts';
 import { RangeDecoder, RangeEncoder } from './arithmetic/range-coder.ts';
 import { codeTensor } from './arithmetic/tensor.ts';
-import { type Codec, type Encoded, type SymbolTensor, smallest } from './codec.ts';
+import { type Codec, type Encoded, type SymbolTensor, storedBits } from './codec.ts';
 
 /** Grids are compared on about this many kept weights. */
 const TRIAL_WEIGHTS = 20_000;
@@ -37,7 +37,9 @@ export const arithmetic: Codec = {
     const grids = likelyGrids(tensor);
     if (grids.length === 0) return encodeOnGrid(tensor, []);
     const sample = leadingRows(tensor);
-    const best = smallest([[], ...grids].map((parameters) => encodeOnGrid(sample, parameters)));
+    const best = [[], ...grids]
+      .map((parameters) => encodeOnGrid(sample, parameters))
+      .sort((a, b) => storedBits(a) - storedBits(b))[0];
     return sample === tensor ? best : encodeOnGrid(tensor, best.parameters);
   },
 
@@ -50,7 +52,7 @@ export const arithmetic: Codec = {
     }
     const decoder = new RangeDecoder(values);
     codeTensor(decoder, { shape: layout.shape, low: layout.low, high: layout.high, symbols }, grid);
-    if (decoder.hasLeftovers) onDamage('a stream is longer than its contents');
+    if (!decoder.isAtEnd) onDamage('a stream does not end where its contents do');
     return symbols;
   },
 };

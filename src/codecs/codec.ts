@@ -1,6 +1,7 @@
 // A codec turns the integer weights of one tensor into named bit streams and back.
-import { type Bits, bitsFor, type OnDamage } from '../base/bits.ts';
-import type { WeightShape } from '../graph/shapes.ts';
+import { type Bits, BitWriter, bitsFor, type OnDamage } from '../base/bits.ts';
+import { InputError } from '../base/errors.ts';
+import { sizeOf, type WeightShape } from '../graph/shapes.ts';
 
 /**
  * What a decoder knows beforehand. A symbol is a weight's integer value or, with a codebook, how many entries
@@ -35,6 +36,8 @@ export interface Codec {
   /** The options that `encode` understands. Without any, every codec is lossless. */
   options: readonly string[];
   encode(tensor: SymbolTensor, options?: CodecOptions): Encoded;
+  /** A cheap floor under the bits of the streams, given the nonzero count. It lets `auto` skip the codec. */
+  leastBits?(tensor: SymbolTensor, kept: number): number;
   /** Whatever the streams hold, it ends in bounded time and memory with every symbol in range. */
   decode(encoded: Encoded, layout: Layout, onDamage: OnDamage): Int32Array;
 }
@@ -53,12 +56,35 @@ export function encodedBits(encoded: Encoded): number {
   return encoded.streams.reduce((sum, stream) => sum + stream.length, 0);
 }
 
-/** The streams, and the parameters as the Exp-Golomb numbers that a file holds. */
+/** The streams, and what a file's header spends on their lengths and on the parameters. */
 export function storedBits(encoded: Encoded): number {
-  return encoded.parameters.reduce((sum, value) => sum + 2 * bitsFor(value + 2) - 1, encodedBits(encoded));
+  const header = new BitWriter();
+  header.natural(encoded.parameters.length);
+  for (const parameter of encoded.parameters) header.natural(parameter, 2);
+  for (const stream of encoded.streams) header.natural(stream.length, 10);
+  return header.length + encodedBits(encoded);
 }
 
-/** Of equals, the first. */
-export function smallest<T extends Encoded>(candidates: readonly T[]): T {
-  return candidates.reduce((best, next) => (storedBits(next) < storedBits(best) ? next : best));
+/** A tensor as a matrix: one row for each output, with a convolution's kernel unrolled along it. */
+export function matrixOf({ shape }: Layout): { rows: number; columns: number } {
+  return { rows: shape[0], columns: sizeOf(shape.slice(1)) };
+}
+
+export function countKept(symbols: Int32Array): number {
+  let kept = 0;
+  for (let at = 0; at < symbols.length; at++) if (symbols[at] !== 0) kept++;
+  return kept;
+}
+
+/** The values that an option or a parameter may take, both ends included. */
+export type Range = readonly [least: number, most: number];
+
+export function isWithin(value: number, [least, most]: Range): boolean {
+  return Number.isInteger(value) && value >= least && value <= most;
+}
+
+export function optionOf(options: CodecOptions | undefined, name: string, range: Range): number | undefined {
+  const value = options?.[name];
+  if (value === undefined || isWithin(value, range)) return value;
+  throw new InputError(`${name} must be a whole number from ${range[0]} to ${range[1]}, not ${value}`);
 }

@@ -1,6 +1,5 @@
-import { BitReader, BitWriter } from '../base/bits.ts';
-import { sizeOf } from '../graph/shapes.ts';
-import { type Codec, symbolOfWord, wordWidth } from './codec.ts';
+import { type Codec, wordWidth } from './codec.ts';
+import { decodeStreams, packWords, symbolReader } from './streams.ts';
 
 export const fixed: Codec = {
   name: 'fixed',
@@ -9,16 +8,14 @@ export const fixed: Codec = {
   streams: ['values'],
   options: [],
 
-  encode(tensor) {
-    const width = wordWidth(tensor);
-    const writer = new BitWriter();
-    for (const symbol of tensor.symbols) writer.write(symbol, width);
-    return { parameters: [], streams: [writer.finish()] };
-  },
+  encode: (tensor) => ({ parameters: [], streams: [packWords(tensor.symbols, wordWidth(tensor))] }),
 
-  decode({ streams: [values] }, layout, onDamage) {
-    const width = wordWidth(layout);
-    const reader = new BitReader(values, onDamage);
-    return new Int32Array(sizeOf(layout.shape)).map(() => symbolOfWord(reader.read(width), width, layout));
+  leastBits: (tensor) => tensor.symbols.length * wordWidth(tensor),
+
+  decode(encoded, layout, onDamage) {
+    return decodeStreams(encoded, layout, onDamage, [], (symbols, [values]) => {
+      const nextSymbol = symbolReader(values, layout);
+      for (let at = 0; at < symbols.length; at++) symbols[at] = nextSymbol();
+    });
   },
 };

@@ -34,3 +34,25 @@ const ranges = fc
 export const tensors = fc
   .tuple(shapes, ranges, fc.constantFrom(0, 0.01, 0.1, 0.5, 0.95, 1), fc.nat())
   .map(([shape, [low, high], density, seed]) => randomTensor(shape, low, high, density, seed));
+
+export function bitsOf(text) {
+  const bytes = Uint8Array.from(text.match(/.{1,8}/g) ?? [], (byte) =>
+    Number.parseInt(byte.padEnd(8, '0'), 2),
+  );
+  return { bytes, length: text.length };
+}
+
+export function flipBit({ bytes, length }, place) {
+  return {
+    bytes: bytes.map((byte, at) => (at === place >> 3 ? byte ^ (0x80 >> (place & 7)) : byte)),
+    length,
+  };
+}
+
+/** The places where a tensor decodes wrongly once one bit of the named stream is flipped. */
+export function harmOfFlip(codec, tensor, encoded, stream, place) {
+  const at = codec.streams.indexOf(stream);
+  const streams = encoded.streams.with(at, flipBit(encoded.streams[at], place));
+  const decoded = codec.decode({ ...encoded, streams }, tensor, () => {});
+  return [...decoded.keys()].filter((index) => decoded[index] !== tensor.symbols[index]);
+}

@@ -11,6 +11,8 @@ export interface BinaryCoder {
 
 const WINDOW = 2 ** 32;
 const TOP_BYTE = 2 ** 24;
+/** A limit on the zeros that are dropped lets the decoder notice a stream that was cut short. */
+const MOST_DROPPED_BYTES = 8;
 
 export class RangeEncoder implements BinaryCoder {
   private bytes = new Uint8Array(256);
@@ -32,9 +34,10 @@ export class RangeEncoder implements BinaryCoder {
     while (Math.ceil(this.low / step) * step >= this.low + this.range) step /= 2;
     this.low = Math.ceil(this.low / step) * step;
     this.shift();
-    while (this.count > 0 && this.bytes[this.count - 1] === 0) this.count--;
+    const fewest = Math.max(0, this.count - MOST_DROPPED_BYTES);
+    while (this.count > fewest && this.bytes[this.count - 1] === 0) this.count--;
     const bytes = this.bytes.slice(0, this.count);
-    const last = bytes.at(-1) ?? 1;
+    const last = bytes.at(-1) || 1;
     return { bytes, length: 8 * bytes.length - (31 - Math.clz32(last & -last)) };
   }
 
@@ -67,9 +70,10 @@ export class RangeDecoder implements BinaryCoder {
     this.offset = Math.min(this.offset, this.range - 1);
   }
 
-  /** Whether the stream goes on beyond anything that an encoder would have written so far. */
-  get hasLeftovers(): boolean {
-    return this.bytes.length > this.count - 3;
+  /** Whether an encoder that finished here could have left a stream of this length. */
+  get isAtEnd(): boolean {
+    const dropped = this.count - 3 - this.bytes.length;
+    return dropped >= 0 && dropped <= MOST_DROPPED_BYTES;
   }
 
   code(_bit: number, probabilityOfOne: number): number {
