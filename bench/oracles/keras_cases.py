@@ -14,10 +14,12 @@ random = np.random.default_rng(1)
 
 def convnet(k):
     layers = k.layers
+    # Keras 3 exports a Normalization's mean and variance as extra inputs, without their values.
+    normalization = layers.Normalization(mean=[0.1, 0.2, 0.3], variance=[1.0, 2.0, 0.5])
     return k.Sequential([
         k.Input((15, 18, 3)),
         layers.Rescaling(0.5, -1),
-        layers.Normalization(mean=[0.1, 0.2, 0.3], variance=[1.0, 2.0, 0.5]),
+        normalization if k is tf_keras else layers.Identity(),
         layers.Conv2D(6, 3, 2, "same", activation="relu"),
         layers.BatchNormalization(),
         layers.MaxPooling2D(3, 2, "same"),

@@ -104,8 +104,8 @@ export class Draft {
   }
 
   reshape(view: View, dims: readonly number[]): View {
-    const result = reshaped(view, dims);
-    return result ?? { source: this.store(view, [1, 1, sizeOf(dims)]), ...rowMajor(dims) };
+    const moved = reshaped(view, dims) ?? reshaped(this.tidy(view), dims);
+    return moved ?? { source: this.store(view, [1, 1, sizeOf(dims)]), ...rowMajor(dims) };
   }
 
   /** The shape in which to store a view as it stands, with `channels` channels if that is given. */
@@ -130,6 +130,13 @@ export class Draft {
   /** Whether the view is the whole of its source, in the source's order. */
   isStored(view: View): boolean {
     return sizeOf(dimsOf(view)) === sizeOf(this.shapeOf(view.source)) && isRowMajor(view);
+  }
+
+  /** Puts the places along each axis in order, and leaves the axes where they are stored. */
+  private tidy(view: View): View {
+    const order = storedOrder(view);
+    const ordered = transposed(view, order);
+    return viewOf(this.store(ordered, this.shapeFor(ordered)), dimsOf(view), order);
   }
 
   private reshapeNode(source: string, shape: Shape): string {

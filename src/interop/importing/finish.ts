@@ -10,6 +10,7 @@ import {
   tensorOf,
 } from '../../graph/graph.ts';
 import { sizeOf } from '../../graph/shapes.ts';
+import { Names } from '../names.ts';
 import type { Draft, DraftNode, View } from './draft.ts';
 import { type Scaling, scaledInput } from './scaling.ts';
 
@@ -24,7 +25,9 @@ function neededFor(nodes: readonly DraftNode[], output: string): DraftNode[] {
 }
 
 function isAffine(node: DraftNode): boolean {
-  return node.op === 'batchNorm' && node.frozen;
+  if (node.op !== 'batchNorm' || !node.frozen || node.epsilon !== 0) return false;
+  const [mean, variance] = [tensorOf(node, 'mean'), tensorOf(node, 'variance')];
+  return mean.every((value, channel) => value === 0 && variance[channel] === 1);
 }
 
 function withAffine(before: DraftNode, node: DraftNode): DraftNode | undefined {
@@ -81,22 +84,20 @@ function usable(label: string | undefined): string | undefined {
   return name && name.length <= LONGEST_NAME && /^\p{L}/u.test(name) ? name : undefined;
 }
 
-/** Layers with weights choose first, since those are the ones that recipes name. */
+/** Of the nodes that one layer of the file gave, those with weights share its name, or else the first has it. */
 function named(nodes: readonly DraftNode[]): GraphNode[] {
+  const taken = new Names([INPUT]);
   const names = new Map<string, string>();
-  const taken = new Set([INPUT]);
-  const assign = (node: DraftNode, candidate: (attempt: number) => string): void => {
-    let name = candidate(1);
-    for (let attempt = 2; taken.has(name); attempt++) name = candidate(attempt);
-    taken.add(name);
-    names.set(node.name, name);
-  };
   for (const node of nodes.toSorted((a, b) => Number(hasWeights(b)) - Number(hasWeights(a)))) {
     const label = usable(node.label);
-    if (label) assign(node, (attempt) => (attempt === 1 ? label : `${label}_${attempt}`));
+    if (label && (hasWeights(node) || !taken.has(label))) names.set(node.name, taken.claim(label));
   }
   const nextName = defaultNames();
-  for (const node of nodes) if (!names.has(node.name)) assign(node, () => nextName(node.op));
+  for (const node of nodes.filter(({ name }) => !names.has(name))) {
+    let name = nextName(node.op);
+    while (taken.has(name)) name = nextName(node.op);
+    names.set(node.name, name);
+  }
   const rename = (name: string): string => names.get(name) ?? INPUT;
   return nodes.map(({ label: _, ...node }) => ({
     ...node,

@@ -23,7 +23,7 @@ function pairOf(what: string, values: readonly number[] | undefined, count: numb
   return count === 1 ? [least, values[0]] : [values[0], values[1]];
 }
 
-function samePads(shape: Shape, kernel: Pair, stride: Pair, dilation: Pair, oddAtEnd: boolean): Pads {
+export function samePads(shape: Shape, kernel: Pair, stride: Pair, dilation: Pair, oddAtEnd: boolean): Pads {
   const [rows, columns] = [0, 1].map((axis) => {
     const reach =
       (Math.ceil(shape[axis] / stride[axis]) - 1) * stride[axis] + (kernel[axis] - 1) * dilation[axis];

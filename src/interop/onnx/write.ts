@@ -1,6 +1,7 @@
 // Writes an ONNX file node by node.
 import { packageVersion } from '../../base/files.ts';
 import { PRODUCER } from '../exporting.ts';
+import { Names } from '../names.ts';
 import { encode } from './protobuf.ts';
 import {
   ATTRIBUTE,
@@ -22,7 +23,15 @@ import {
 /** A plain number is an integer. */
 export type Attributes = Record<string, number | string | readonly number[] | { float: number }>;
 
-type Values = Float32Array | Float64Array | Int8Array | Uint8Array | Int16Array | Int32Array | BigInt64Array;
+export type Values =
+  | Float32Array
+  | Float64Array
+  | Int8Array
+  | Uint8Array
+  | Int16Array
+  | Uint16Array
+  | Int32Array
+  | BigInt64Array;
 
 const ELEMENTS = new Map<unknown, number>([
   [Float32Array, ELEMENT.float32],
@@ -30,6 +39,7 @@ const ELEMENTS = new Map<unknown, number>([
   [Int8Array, ELEMENT.int8],
   [Uint8Array, ELEMENT.uint8],
   [Int16Array, ELEMENT.int16],
+  [Uint16Array, ELEMENT.uint16],
   [Int32Array, ELEMENT.int32],
   [BigInt64Array, ELEMENT.int64],
 ]);
@@ -74,17 +84,10 @@ function encodePort({ name, dims }: Port): Uint8Array {
 export class OnnxWriter {
   readonly initializers: Uint8Array[] = [];
   private readonly nodes: Uint8Array[] = [];
-  private readonly taken = new Set<string>();
-
-  claim(wanted: string): string {
-    let name = wanted;
-    for (let count = 2; this.taken.has(name); count++) name = `${wanted}_${count}`;
-    this.taken.add(name);
-    return name;
-  }
+  readonly names = new Names();
 
   tensor(wanted: string, values: Values, dims: readonly number[] = [values.length]): string {
-    const name = this.claim(wanted);
+    const name = this.names.claim(wanted);
     this.initializers.push(
       encode({
         [TENSOR.name]: name,
@@ -102,7 +105,7 @@ export class OnnxWriter {
 
   /** A node with one output, which shares its name. */
   node(wanted: string, op: string, inputs: readonly string[], attributes: Attributes = {}): string {
-    const name = this.claim(wanted);
+    const name = this.names.claim(wanted);
     this.nodes.push(
       encode({
         [NODE.inputs]: inputs,

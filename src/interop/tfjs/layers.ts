@@ -182,7 +182,7 @@ function batchNormalization(use: Use): View {
   const [mean, variance] = [use.weights('moving_mean').values, use.weights('moving_variance').values];
   const gamma = layer.flag('scale', true) ? use.weights('gamma').values : mean.map(() => 1);
   const beta = layer.flag('center', true) ? use.weights('beta').values : mean.map(() => 0);
-  const options = { epsilon: layer.number('epsilon', 1e-3), frozen: false };
+  const options = { epsilon: layer.number('epsilon', 1e-3), frozen: !layer.flag('trainable', true) };
   return normalize(use.draft, use.view, axisOf(use), { gamma, beta, mean, variance }, options);
 }
 

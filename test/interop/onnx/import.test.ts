@@ -118,6 +118,24 @@ describe('layers', () => {
     expect(graph.nodes[0].tensors.weights).toEqual(tf.transpose(weights).dataSync());
   });
 
+  test('channel shuffles and splits select channels, and never single values', () => {
+    const shuffle = (op, name) => {
+      const swapped = op('Transpose', [op('Reshape', [name, [0, 2, 3, 6, 7]])], { perm: [0, 2, 1, 3, 4] });
+      return op('Reshape', [swapped, [0, 6, 6, 7]]);
+    };
+    const doubled = tf.gather(tf.concat([x, x], 1), [0, 3, 1, 4, 2, 5], 1);
+    const half = tf.gather(doubled, [0, 1, 2], 1);
+    const graph = check(
+      (op) => {
+        const first = shuffle(op, op('Concat', ['x', 'x'], { axis: 1 }));
+        const joined = op('Concat', [op('Slice', [first, [0], [3], [1]]), 'x'], { axis: 1 });
+        return op('GlobalMaxPool', [shuffle(op, joined)]);
+      },
+      tf.max(tf.gather(tf.concat([half, x], 1), [0, 3, 1, 4, 2, 5], 1), [2, 3]),
+    );
+    expect(Math.max(...graph.nodes.map((node) => node.indices?.length ?? 0))).toBe(6);
+  });
+
   test('Softmax covers every axis from its own on until opset 13, and one axis after', () => {
     const build = (op) => op('Softmax', ['x'], { axis: 1 });
     check(build, tf.softmax(tf.reshape(x, [2, -1])), { opset: 11 });
@@ -258,7 +276,7 @@ test('layers take the names they had in their framework, made safe and unique', 
     'block_1',
     'conv2',
     'conv1',
-    'input_2',
+    'input.2',
     'my_best_layer',
   ]);
 });
