@@ -1,3 +1,4 @@
+// Singh and Anastasiu, "Efficient Deployment of Very Wide and Very Deep Hypersparse FFNs on FPGA".
 // Rows of equally many entries. Each column index is split into a base, coded in unary, and a short offset.
 // Every row takes the same number of bits, so it needs no pointer and a flipped bit harms no other row.
 import { type BitReader, BitWriter, bitsFor } from '../base/bits.ts';

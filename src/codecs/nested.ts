@@ -1,4 +1,5 @@
-// A nested bitmask: one bit for each block of the matrix, and a mask and values only for occupied blocks.
+// A nested bitmask, as in Zhang et al., "Accelerated Inference Framework of Sparse Neural Network Based on
+// Nested Bitmask Structure": one bit for each block, and a mask and values only for occupied blocks.
 import { BitWriter } from '../base/bits.ts';
 import {
   type Codec,

@@ -1,3 +1,4 @@
+// Lee et al., "A Memory-Efficient Edge Inference Accelerator with XOR-based Model Compression".
 // XOR compression with partial error correction. Each bit plane is cut into blocks, and a fixed network of
 // XOR gates expands a short code, with the one before it, into each block. Pruned weights may come out as
 // anything. Wrong bits of kept weights are listed and flipped, in all planes or only in the top ones.

@@ -1,7 +1,8 @@
 import fc from 'fast-check';
 import { describe, expect, test, vi } from 'vitest';
-import { refuseDamage } from '../../src/base/bits.ts';
+import { BitWriter, refuseDamage } from '../../src/base/bits.ts';
 import { InputError } from '../../src/base/errors.ts';
+import { codecParametersField, streamLengthsField } from '../../src/blob/layer-fields.ts';
 import { countKept, encodedBits, storedBits } from '../../src/codecs/codec.ts';
 import { CODECS, encodeTensor } from '../../src/codecs/codecs.ts';
 import { bitString, bitsOf, flipBit, randomTensor, tensors } from './tensors.ts';
@@ -66,6 +67,17 @@ describe.each(CODECS)('$name', (codec) => {
     roundTrips(tensor, { [name]: 11 });
     for (const value of [-1, 1.5, 1000, Number.NaN])
       expect(() => codec.encode(tensor, { [name]: value })).toThrow(name);
+  });
+
+  test('is charged the header bits that a file spends on it', () => {
+    const encoded = codec.encode(randomTensor([40, 1, 1, 64], -8, 7, 0.3));
+    const header = new BitWriter();
+    codecParametersField.write(header, encoded.parameters);
+    streamLengthsField(codec).write(
+      header,
+      encoded.streams.map(({ length }) => length),
+    );
+    expect(storedBits(encoded)).toBe(header.length + encodedBits(encoded));
   });
 
   test('survives damaged streams', () => {
