@@ -44,12 +44,17 @@ function selectionOf(layout: Layout, from: Shape, to: Shape): number[][] | undef
   return fits ? lists : undefined;
 }
 
+/** A small file may not ask for much memory: so many values in all, and so many more for each byte it has. */
+const FREE_VALUES = 2 ** 25;
+const VALUES_PER_BYTE = 8;
+
 export class Draft {
   readonly form: InputForm;
   readonly nodes: DraftNode[] = [];
   /** The name for the next node that computes something. */
   label: string | undefined;
   private readonly shapes: Map<string, Shape>;
+  private allowance = FREE_VALUES;
 
   constructor(form: InputForm) {
     checkDims(form.shape);
@@ -62,6 +67,17 @@ export class Draft {
   input(dims: readonly number[]): View {
     const stored = { source: INPUT, ...rowMajor(this.form.shape) };
     return this.reshape(this.form.channelsFirst ? transposed(stored, [2, 0, 1]) : stored, dims);
+  }
+
+  /** Records that so many bytes of the model were read. */
+  credit(bytes: number): void {
+    this.allowance += VALUES_PER_BYTE * bytes;
+  }
+
+  /** Records that so many values were made. */
+  charge(values: number): void {
+    this.allowance -= values;
+    demand(this.allowance >= 0, 'the model would take far more memory than its files do');
   }
 
   shapeOf(source: string): Shape {
@@ -78,10 +94,12 @@ export class Draft {
       demand(fits, `its weights do not fit its ${formatShape(shapes[0])} input`);
     }
     for (const [role, values] of Object.entries(tensors)) {
+      this.charge(values.length);
       const fits = role === 'weights' || values.length === shape[2];
       demand(fits, `it has ${values.length} values of ${role} for ${shape[2]} channels`);
       demand(values.every(Number.isFinite), `there is a NaN or an infinity in its ${role}`);
     }
+    if (operation.op === 'select') this.charge(operation.indices.length);
     const name = `#${this.nodes.length}`;
     const moves = ['reshape', 'select', 'pad'].includes(operation.op);
     this.nodes.push({ ...operation, name, inputs, tensors, label: moves ? undefined : this.label });

@@ -47,7 +47,11 @@ export function inputForm(model: OnnxModel, nodes: readonly PlannedNode[], readF
   const [batch, channels, ...extents] = view ? dimsOf(view) : [];
   if (view && batch === 1 && extents.length <= 2 && channels * sizeOf(extents) === sizeOf(dims)) {
     const [height, width] = [1, 1, ...extents].slice(-2);
-    return { shape: [height, width, channels], channelsFirst: isRowMajor(view) };
+    // With one channel both orders are the same, and only the declared axes tell them apart.
+    return {
+      shape: [height, width, channels],
+      channelsFirst: isRowMajor(view) && (channels > 1 || dims.at(-1) !== 1),
+    };
   }
   return guessForm(dims[0] === 1 ? dims.slice(1) : dims, !/^(tf|keras)2onnx/.test(model.producer));
 }

@@ -35,6 +35,8 @@ export interface Declared {
 }
 
 export interface OnnxModel {
+  /** The length of the file. */
+  bytes: number;
   producer: string;
   opset: number;
   metadata: Map<string, string>;
@@ -87,6 +89,7 @@ export function readModel(bytes: Uint8Array): OnnxModel {
   demand(opset, 'it names no ONNX opset, so it may be cut short');
   const initializers = byName(graph.messages(GRAPH.initializers), TENSOR.name);
   return {
+    bytes: bytes.length,
     producer: model.text(MODEL.producer),
     opset: opset.integer(OPSET.version),
     metadata: entriesOf(model.messages(MODEL.metadata)),

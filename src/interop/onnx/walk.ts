@@ -1,7 +1,7 @@
 // Works through a model's nodes in order, keeping the value of each.
 import { withContext } from '../../base/errors.ts';
 import { Draft } from '../importing/draft.ts';
-import { demand, dimsOf } from '../importing/layout.ts';
+import { demand } from '../importing/layout.ts';
 import type { InputForm } from '../importing/scaling.ts';
 import { Call, type Context, isView, type Operators, type Value } from './call.ts';
 import { FOLDING } from './folding.ts';
@@ -10,9 +10,6 @@ import { LAYERS } from './layers.ts';
 import { MOVERS } from './movers.ts';
 import type { OnnxModel, OnnxNode } from './read.ts';
 import { type ReadFile, readTensor } from './tensors.ts';
-
-/** How many values a file may compute at import, beyond four times those it stores. */
-const FOLDING_ALLOWANCE = 2 ** 25;
 
 /** A node that the output needs. It is `live` if it reads values of the input, and not only their shape. */
 export type PlannedNode = OnnxNode & { live: boolean };
@@ -58,13 +55,20 @@ export class Walk {
   readonly context: Context;
   private readonly model: OnnxModel;
   private readonly values = new Map<string, Value>();
-  private allowance = FOLDING_ALLOWANCE;
 
   constructor(model: OnnxModel, readFile: ReadFile, form: InputForm) {
     const { batch, dims } = splitBatch(model);
     const draft = new Draft(form);
     this.model = model;
-    this.context = { draft, batch, opset: model.opset, readFile };
+    const seen = new Set<Uint8Array>();
+    const readCredited: ReadFile = (name) => {
+      const file = readFile(name);
+      if (!seen.has(file)) draft.credit(file.length);
+      seen.add(file);
+      return file;
+    };
+    draft.credit(model.bytes);
+    this.context = { draft, batch, opset: model.opset, readFile: readCredited };
     this.set(model.inputs[0].name, draft.input(dims));
   }
 
@@ -77,16 +81,13 @@ export class Walk {
       `the value "${name}" is not made before it is used, or is an output that is not supported`,
     );
     const constant = readTensor(tensor, this.context.readFile);
-    this.allowance += 4 * constant.values.length;
     this.set(name, constant);
     return constant;
   }
 
   set(name: string, value: Value): void {
-    this.allowance -= isView(value)
-      ? dimsOf(value).reduce((sum, extent) => sum + extent, 0) / 4
-      : value.values.length;
-    demand(this.allowance >= 0, 'the model computes far more constants than it stores');
+    const lists = isView(value) ? value.axes : [value.values];
+    for (const { length } of lists) this.context.draft.charge(length);
     this.values.set(name, value);
   }
 

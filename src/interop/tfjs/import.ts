@@ -70,7 +70,9 @@ function convert(topology: unknown, weights: () => NamedWeights, scaling: Scalin
   checkSupport(leaves);
   const dims = inputDims(leaves);
   const draft = new Draft(inputForm(dims, leaves));
-  const walk = new Walk({ draft, keras3: keras_version.startsWith('3.') }, weightFinder(weights()));
+  const named = weights();
+  for (const [, { values }] of named) draft.credit(values.length);
+  const walk = new Walk({ draft, keras3: keras_version.startsWith('3.') }, weightFinder(named));
   return finish(draft, walk.apply(model, [draft.input([1, ...dims])], []), scaling, hints);
 }
 

@@ -79,6 +79,8 @@ export function weightFinder(weights: NamedWeights): FindWeights {
       );
       return weights[index][1];
     }
-    return undefined;
+    // Keras 2 gives no layer's name to the weights of a Normalization that was adapted before it was called.
+    const bare = weights.filter((_, index) => paths[index] === `/${role}`);
+    return bare.length === 1 ? bare[0][1] : undefined;
   };
 }

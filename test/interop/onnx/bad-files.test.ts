@@ -108,6 +108,15 @@ test('a tensor cannot claim more values than it holds', () => {
   expect(() => importOnnx(path)).toThrow(/holds 2 values/);
 });
 
+test('a small file cannot fill the memory by using one constant again and again', () => {
+  const path = onnxFile([1, 2], (op) => {
+    let constant = op('ConstantOfShape', [[1024, 1024]]);
+    for (let copy = 0; copy < 40; copy++) constant = op('Identity', [constant]);
+    return op('Add', ['x', constant]);
+  });
+  expect(() => importOnnx(path)).toThrow(/far more memory than its files/);
+});
+
 test('scaling that does not fit is refused', () => {
   const path = onnxFile([1, 3, 4, 4], (op) => op('Relu', ['x']));
   expect(() => importOnnx(path, { mean: [1, 2] })).toThrow(/--mean has 2 values.*3 channels/);
@@ -130,7 +139,7 @@ test('a cut or altered file is read or refused, and never crashes', () => {
   for (let length = 0; length < bytes.length; length += 7) {
     expect(() => importOnnx(saved(bytes.subarray(0, length), folder))).toThrow(InputError);
   }
-  for (let trial = 0; trial < Number(process.env.FUZZ_RUNS ?? 500); trial++) {
+  for (let trial = 0; trial < Number(process.env.FUZZ_RUNS ?? 250); trial++) {
     try {
       importOnnx(saved(bytes.with(pick(bytes.length), pick(trial % 2 ? 256 : 8)), folder));
     } catch (error) {

@@ -219,6 +219,11 @@ describe('the input', () => {
     expect(opsOf(graph)).toBe('conv averagePool');
   });
 
+  test('a grey image that is reshaped to channels first was given channels last', () => {
+    const build = (op) => op('GlobalMaxPool', [op('Reshape', ['x', [0, 1, 6, 7]])]);
+    expect(inputOf([1, 6, 7, 1], build)).toMatchObject({ shape: [6, 7, 1], channelsFirst: false });
+  });
+
   test('features are not scaled, and 784 of them are an image', () => {
     const features = (count) => inputOf([1, count], (op) => op('MatMul', ['x', random([count, 2])]));
     expect(features(30)).toMatchObject({ shape: [1, 1, 30], scale: 1 });

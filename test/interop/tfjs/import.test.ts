@@ -189,6 +189,7 @@ describe('files from the Python converter', () => {
 
   test.each([
     [{}, Float32Array.of(1.5, -2)],
+    [{ name: 'kernel:0' }, Float32Array.of(1.5, -2)],
     [{ quantization: { dtype: 'float16' } }, Uint16Array.of(0x3e00, 0xc000)],
     [{ quantization: { dtype: 'uint8', scale: 0.5, min: -2 } }, Uint8Array.of(7, 0)],
   ])('Keras 3, with weights as %j', (weights, bytes) => {
