@@ -1,6 +1,8 @@
 // Reading and writing files, with the system's errors turned into messages a user can act on.
 import {
+  accessSync,
   closeSync,
+  constants,
   fsyncSync,
   mkdirSync,
   openSync,
@@ -57,6 +59,17 @@ export function writeWhole(path: string, content: Uint8Array | string): void {
   } catch (error) {
     if (descriptor !== undefined) rmSync(draft, { force: true });
     throw fileError('write', path, error);
+  }
+}
+
+/** Whether files can be put in a folder, which is made if need be. */
+export function isWritable(folder: string): boolean {
+  try {
+    mkdirSync(folder, { recursive: true });
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
   }
 }
 

@@ -1,10 +1,10 @@
 // Where named files (data sets, multiplier tables) are looked up, and how a missing one is fetched.
 import { createHash } from 'node:crypto';
-import { accessSync, constants, existsSync, mkdirSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 import { gunzipSync } from 'node:zlib';
 import { InputError } from '../base/errors.ts';
-import { cachePath, packagePath, readWhole, writeWhole } from '../base/files.ts';
+import { cachePath, isWritable, packagePath, readWhole, writeWhole } from '../base/files.ts';
 import { type Progress, silent } from '../base/progress.ts';
 
 export interface RemoteFile {
@@ -43,16 +43,6 @@ export function writableDataFolder(): string {
   throw new InputError(
     `cannot write to ${dataFolders().join(' or ')}; set NETPRESS_DATA to a writable folder`,
   );
-}
-
-function isWritable(folder: string): boolean {
-  try {
-    mkdirSync(folder, { recursive: true });
-    accessSync(folder, constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }
 
 /** The checked bytes of a file, from a data folder or else from the network, which leaves a copy. */

@@ -1,19 +1,10 @@
 // Compiles the C kernels with the system's compiler, once for each instruction set that is asked for.
 import { spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
-import {
-  accessSync,
-  constants,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  renameSync,
-  rmSync,
-} from 'node:fs';
+import { existsSync, readdirSync, readFileSync, renameSync, rmSync } from 'node:fs';
 import { createRequire } from 'node:module';
 import { dirname, join } from 'node:path';
-import { cachePath, packagePath } from '../base/files.ts';
+import { cachePath, isWritable, packagePath } from '../base/files.ts';
 
 export interface Build {
   name: string;
@@ -97,14 +88,4 @@ export function builtAddon(build: Build): string {
   if (!output) throw new Error(`${dirname(places[1])} is not writable`);
   compile(build, flags, output);
   return output;
-}
-
-function isWritable(folder: string): boolean {
-  try {
-    mkdirSync(folder, { recursive: true });
-    accessSync(folder, constants.W_OK);
-    return true;
-  } catch {
-    return false;
-  }
 }

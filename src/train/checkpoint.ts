@@ -8,25 +8,30 @@ export interface Checkpoint<Notes = unknown> {
   model: Model;
   /** Present while a stage is unfinished. */
   training?: Omit<Training, 'model'>;
+  /** The digest of the validation samples, which the model never trained on. */
+  heldOut?: string;
   /** The writer's own JSON values and Float32Arrays. */
   notes?: Notes;
 }
 
-interface Tree<Notes> extends SavedModel {
+interface Tree<Notes> extends SavedModel, Pick<Checkpoint<Notes>, 'heldOut' | 'notes'> {
   training?: Omit<Training, 'model' | 'best'> & { best?: SavedModel & { accuracy: number } };
-  notes?: Notes;
 }
 
-export function writeCheckpoint(path: string, { model, training, notes }: Checkpoint): void {
+export function writeCheckpoint(path: string, { training, model, ...rest }: Checkpoint): void {
   const best = training?.best && { accuracy: training.best.accuracy, ...saveModel(training.best.model) };
-  const tree: Tree<unknown> = { ...saveModel(model), training: training && { ...training, best }, notes };
+  const tree: Tree<unknown> = { ...saveModel(model), training: training && { ...training, best }, ...rest };
   writeWhole(path, encodeTree(tree));
 }
 
 export function readCheckpoint<Notes>(path: string, bytes = readWhole(path)): Checkpoint<Notes> {
   return withContext(path, () => {
-    const { training, notes, ...saved } = decodeTree(bytes) as Tree<Notes>;
+    const { training, graph, constraints, ...rest } = decodeTree(bytes) as Tree<Notes>;
     const best = training?.best && { accuracy: training.best.accuracy, model: restoreModel(training.best) };
-    return { model: restoreModel(saved), training: training && { ...training, best }, notes };
+    return {
+      model: restoreModel({ graph, constraints }),
+      training: training && { ...training, best },
+      ...rest,
+    };
   });
 }

@@ -1,0 +1,12 @@
+# MLPerf Tiny's ResNet-8 on CIFAR-10, trained from scratch and packed as int8
+model: resnet-8
+data: { source: cifar10, validation: 2000 }
+seed: 1
+stages:
+  - train:
+      epochs: 40
+      optimizer: sgd
+      learningRate: 0.2
+      decay: 0.0005
+      schedule: one-cycle
+      augment: { crop: 2, flip: true }

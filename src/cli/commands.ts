@@ -1,0 +1,16 @@
+import type { CommandSpec } from './command.ts';
+import { evalCommand } from './commands/eval.ts';
+import { inferCommand } from './commands/infer.ts';
+import { inspectCommand } from './commands/inspect.ts';
+import { listCommand } from './commands/list.ts';
+import { packCommand } from './commands/pack.ts';
+import { runCommand } from './commands/run.ts';
+
+export const COMMANDS: readonly CommandSpec[] = [
+  runCommand,
+  evalCommand,
+  inferCommand,
+  inspectCommand,
+  packCommand,
+  listCommand,
+];

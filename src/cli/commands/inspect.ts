@@ -1,0 +1,41 @@
+import { formatCount } from '../../base/numbers.ts';
+import type { InspectResult, LayerSummary } from '../../workflows/inspect.ts';
+import type { ModelOptions } from '../../workflows/options.ts';
+import type { CommandSpec } from '../command.ts';
+import { commonFlags, scalingFlags } from '../flags.ts';
+import { describeSize, table } from '../print.ts';
+
+/** A table with a column for every key that any layer has under `field`. */
+function breakdown(title: string, layers: readonly LayerSummary[], field: 'parts' | 'formats'): string[] {
+  const keys = [...new Set(layers.flatMap((layer) => Object.keys(layer[field] ?? {})))];
+  const cell = (bytes?: number): string => (bytes === undefined ? '-' : formatCount(bytes));
+  const rows = layers.map((layer) => [layer.name, ...keys.map((key) => cell(layer[field]?.[key]))]);
+  return keys.length > 0 ? [table([[title, ...keys], ...rows])] : [];
+}
+
+export function showInspection(result: InspectResult): string {
+  const { layers, other } = result;
+  const rows = layers.map(({ name, weights, nonzeros, levels, format, bytes }) => [
+    name,
+    ...[weights, nonzeros, levels].map(formatCount),
+    format,
+    formatCount(bytes),
+  ]);
+  const rest = Object.entries(other ?? {}).map(([part, bytes]) => `${part} ${formatCount(bytes)}`);
+  return [
+    table([['layer', 'weights', 'nonzeros', 'levels', 'format', 'bytes'], ...rows]),
+    ...breakdown('bytes of', layers, 'parts'),
+    ...breakdown('weights as', layers, 'formats'),
+    ...(other ? [`other bytes: ${rest.join(', ')}`] : []),
+    describeSize(result),
+  ].join('\n\n');
+}
+
+export const inspectCommand: CommandSpec<ModelOptions, InspectResult> = {
+  usage: 'inspect <model>',
+  description: "show a model's layers, and where its bytes go",
+  example: 'inspect runs/quickstart/model.press',
+  flags: [...commonFlags(), ...scalingFlags()],
+  perform: async ([model], options) => (await import('../../workflows/inspect.ts')).inspect(model, options),
+  show: showInspection,
+};

@@ -1,0 +1,21 @@
+import type { InspectResult } from '../../workflows/inspect.ts';
+import type { PackOptions } from '../../workflows/pack.ts';
+import type { CommandSpec } from '../command.ts';
+import { asAssignment, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
+import { showInspection } from './inspect.ts';
+
+export const packCommand: CommandSpec<PackOptions, InspectResult> = {
+  usage: 'pack <model>',
+  description: 'write a model as a .press file, without training; a float model becomes int8',
+  example: 'pack model.onnx --data mnist -o model.press',
+  flags: [
+    flag('-o, --out <file>', 'the file to write').makeOptionMandatory(),
+    flag('--format <name>', 'a weight format from `netpress list` (default: auto, the smallest)'),
+    flag('--format-options <key=value>', 'an option of that format; may be repeated', asAssignment),
+    ...dataFlags(false),
+    ...commonFlags(),
+    ...scalingFlags(),
+  ],
+  perform: async ([model], options) => (await import('../../workflows/pack.ts')).pack(model, options),
+  show: showInspection,
+};

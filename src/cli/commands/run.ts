@@ -1,0 +1,46 @@
+import { formatCount, formatPercent } from '../../base/numbers.ts';
+import type { RunOptions, RunResult } from '../../workflows/run.ts';
+import type { CommandSpec } from '../command.ts';
+import { commonFlags, flag, repeated, validationFlag } from '../flags.ts';
+import { describeSize, facts, table } from '../print.ts';
+
+export function showRun(result: RunResult): string {
+  const stages = result.stages.map((stage) => [
+    stage.reused ? `${stage.name} (reused)` : stage.name,
+    formatPercent(stage.validationAccuracy),
+    formatPercent(stage.accuracy),
+    stage.seconds.toFixed(1),
+    stage.imagesPerSecond > 0 ? formatCount(stage.imagesPerSecond) : '-',
+  ]);
+  const summary = facts([
+    ['file', result.file],
+    ['size', describeSize(result)],
+    [
+      'accuracy',
+      `${formatPercent(result.accuracy)} (${formatCount(result.correct)} of ${formatCount(result.total)} test samples, in the integer engine)`,
+    ],
+    ['agreement', `${formatPercent(result.agreement)} with the trainer`],
+  ]);
+  return stages.length > 0
+    ? `${table([['stage', 'validation', 'test', 'seconds', 'images/s'], ...stages])}\n\n${summary}`
+    : summary;
+}
+
+export const runCommand: CommandSpec<RunOptions, RunResult> = {
+  usage: 'run <recipe>',
+  description: 'run a recipe and write model.press',
+  example: 'run quickstart --set stages.0.train.epochs=2',
+  flags: [
+    flag('-o, --out <folder>', 'where the results go (default: runs/<recipe name>)'),
+    flag('--set <key.path=value>', 'change the recipe; may be repeated', repeated),
+    flag('--backend <name>', 'what training runs on (default: the first that works)').choices([
+      'native',
+      'tensorflow',
+      'portable',
+    ]),
+    validationFlag(),
+    ...commonFlags(),
+  ],
+  perform: async ([recipe], options) => (await import('../../workflows/run.ts')).run(recipe, options),
+  show: showRun,
+};

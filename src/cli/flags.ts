@@ -1,0 +1,92 @@
+// Flags that mean the same in every command. Their names become the option keys of the library.
+import { InvalidArgumentError, Option } from 'commander';
+import { parseNumber } from '../base/numbers.ts';
+
+export function asNumber(text: string): number {
+  const [numerator, denominator = 1, ...extra] = text
+    .split('/')
+    .map((part) => parseNumber(part) ?? Number.NaN);
+  const value = numerator / denominator;
+  if (extra.length > 0 || !Number.isFinite(value)) throw new InvalidArgumentError('It is not a number.');
+  return value;
+}
+
+export function asList(text: string): string[] {
+  return text.split(',').map((item) => item.trim());
+}
+
+export function asNumbers(text: string): number[] {
+  return asList(text).map(asNumber);
+}
+
+export function repeated(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+/** For a repeated `--flag key=number`. */
+export function asAssignment(text: string, earlier: Record<string, number> = {}): Record<string, number> {
+  const [key, value] = text.split('=');
+  if (value === undefined) throw new InvalidArgumentError('Write it as key=value.');
+  return { ...earlier, [key]: asNumber(value) };
+}
+
+function asShape(text: string): number[] {
+  const extents = text.split(/[x,]/).map(Number);
+  if (extents.length !== 3 || !extents.every((extent) => Number.isInteger(extent) && extent > 0)) {
+    throw new InvalidArgumentError('Write height, width and channels, as in 28x28x1.');
+  }
+  return extents;
+}
+
+export function flag<T>(flags: string, description: string, parse?: (text: string, earlier: T) => T): Option {
+  const option = new Option(flags, description);
+  return parse ? option.argParser(parse) : option;
+}
+
+function grouped(heading: string, options: Option[]): Option[] {
+  return options.map((option) => option.helpGroup(heading));
+}
+
+export function commonFlags(): Option[] {
+  return [
+    flag('--seed <n>', 'the seed of every random choice', asNumber),
+    flag('--threads <n>', 'how many threads to use (default: all cores)', asNumber),
+    flag('--limit <n>', 'use only the first n samples', asNumber),
+  ];
+}
+
+export function scalingFlags(): Option[] {
+  return grouped('The input of an imported model, (pixel * scale - mean) / std:', [
+    flag('--scale <x>', 'default 1/255 for images', asNumber),
+    flag('--mean <x,...>', 'one value, or one for each channel', asNumbers),
+    flag('--std <x,...>', 'likewise', asNumbers),
+  ]);
+}
+
+export function readingFlags(): Option[] {
+  return grouped('Where a data file is ambiguous:', [
+    flag('--labels <source>', 'the file, or the array of an .npz, that holds the labels'),
+    flag('--label-column <column>', 'a heading, a position from 1, first or last'),
+    flag('--ignore-columns <a,b>', 'columns that are not inputs', asList),
+    flag('--header', 'the first row names the columns'),
+    flag('--no-header', 'the first row is data'),
+    flag('--decimal <mark>', 'the decimal mark').choices(['point', 'comma']),
+    flag('--shape <hxwxc>', 'the shape of one sample', asShape),
+    flag('--channels-first', 'arrays hold one whole channel after another'),
+    flag('--no-channels-first', 'arrays hold one whole pixel after another'),
+    flag('--classes <a,b>', "the names of the model's outputs, in order", asList),
+  ]);
+}
+
+export function dataFlags(required: boolean): Option[] {
+  return [
+    flag('--data <source>', 'the name of a data set, or a path').makeOptionMandatory(required),
+    ...readingFlags(),
+  ];
+}
+
+export function validationFlag(): Option {
+  const option = flag('--val-data <source>', 'validation samples that the model never trained on');
+  option.attributeName = () => 'validationData';
+  return option;
+}

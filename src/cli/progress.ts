@@ -1,0 +1,31 @@
+// Progress on stderr: a bar on a terminal, and now and then a line anywhere else.
+import { createRequire } from 'node:module';
+import type { Progress } from '../base/progress.ts';
+import { harmless } from './print.ts';
+
+const LOG_INTERVAL_MILLISECONDS = 5000;
+
+export const stderrProgress: Progress = {
+  note(message) {
+    process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${harmless(message)}\n`);
+  },
+
+  start(label, total) {
+    if (total === 0) return { update: () => {}, finish: () => {} };
+    const { SingleBar, Presets }: typeof import('cli-progress') = createRequire(import.meta.url)(
+      'cli-progress',
+    );
+    const format = '{label} {bar} {percentage}% {eta_formatted} {detail}';
+    const options = {
+      format,
+      barsize: 20,
+      etaBuffer: 100,
+      clearOnComplete: true,
+      noTTYOutput: true,
+      notTTYSchedule: LOG_INTERVAL_MILLISECONDS,
+    };
+    const bar = new SingleBar(options, Presets.shades_classic);
+    bar.start(total, 0, { label: harmless(label), detail: '' });
+    return { update: (done, detail = '') => bar.update(done, { detail }), finish: () => bar.stop() };
+  },
+};

@@ -1,0 +1,40 @@
+// Looking at a model's activations.
+import { draw } from '../base/random.ts';
+import type { Samples } from '../data/samples.ts';
+import { predict } from '../engine/network.ts';
+import { blocksOf, keepsFormat } from '../graph/blocks.ts';
+import { type Graph, hasWeights } from '../graph/graph.ts';
+import { type Model, networkOf } from './model.ts';
+
+const SAMPLED_VALUES = 100_000;
+const BATCH = 16;
+
+/** The edges whose values meet weights, perhaps after pooling or flattening, by the block that sets their format. */
+export function multipliedEdges(graph: Graph): string[] {
+  const owners = new Map<string, string>();
+  const found = new Set<string>();
+  for (const { name, node, inputs } of blocksOf(graph)) {
+    const owner = owners.get(inputs[0]) ?? inputs[0];
+    if (keepsFormat(node)) owners.set(name, owner);
+    if (hasWeights(node)) found.add(owner);
+  }
+  return [...found];
+}
+
+/** A sample of the values on each of these edges, before the edge's own constraints. */
+export function sampleEdges(
+  model: Model,
+  samples: Samples,
+  edges: readonly string[],
+): Map<string, Float32Array> {
+  const sampled = new Map(edges.map((name) => [name, [] as number[]]));
+  const perBatch = Math.ceil(SAMPLED_VALUES / Math.ceil(samples.labels.length / BATCH));
+  const watch = (name: string, values: Float32Array, firstSample: number): void => {
+    const list = sampled.get(name);
+    if (!list) return;
+    if (values.length <= perBatch) list.push(...values);
+    else for (let at = 0; at < perBatch; at++) list.push(values[draw(firstSample, at) % values.length]);
+  };
+  predict(networkOf(model, 'quantizer', watch), samples, BATCH);
+  return new Map([...sampled].map(([name, list]) => [name, Float32Array.from(list)]));
+}

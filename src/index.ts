@@ -1,0 +1,11 @@
+// The public functions, one for each command. Whatever is exported here has to keep working.
+export { InputError } from './base/errors.ts';
+export type { Progress } from './base/progress.ts';
+export type { Codec } from './codecs/codec.ts';
+export type { ConstraintKind } from './constraints/constraint.ts';
+export { type EvaluateOptions, type EvaluateResult, evaluate } from './workflows/evaluate.ts';
+export { type InferOptions, infer, type Prediction } from './workflows/infer.ts';
+export { type InspectResult, inspect } from './workflows/inspect.ts';
+export { list } from './workflows/list.ts';
+export { type PackOptions, pack } from './workflows/pack.ts';
+export { type RunOptions, type RunResult, run } from './workflows/run.ts';

@@ -1,0 +1,79 @@
+// Reading a recipe, and finding the bundled ones.
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { z } from 'zod';
+import { InputError, unknownName } from '../base/errors.ts';
+import { packagePath } from '../base/files.ts';
+import { anyNumber, mapping, namedItem, oneOf, positive, whole } from '../base/schema.ts';
+import { readText } from '../base/text.ts';
+import { YamlFile } from '../base/yaml.ts';
+import { layerSchema } from './layer-list.ts';
+import { packSchema } from './packing.ts';
+import { STAGES } from './stages.ts';
+
+const column = z.union([z.string(), z.int()]);
+
+const dataSchema = z.preprocess(
+  (value) => (typeof value === 'string' ? { source: value } : value),
+  mapping({
+    source: z.string(),
+    validation: positive.optional(),
+    validationData: z.string().optional(),
+    labels: z.string().optional(),
+    labelColumn: column.optional(),
+    ignoreColumns: z.array(column).optional(),
+    header: z.boolean().optional(),
+    decimal: oneOf('decimal mark', ['point', 'comma']).optional(),
+    channelsFirst: z.boolean().optional(),
+    shape: z.tuple([whole(1), whole(1), whole(1)]).optional(),
+    classes: z.array(z.coerce.string()).optional(),
+  }),
+);
+
+const perChannel = (value: z.ZodType<number>): z.ZodOptional<z.ZodType<number[]>> =>
+  z.union([value.transform((single) => [single]), z.array(value).min(1)]).optional();
+
+export const recipeSchema = mapping({
+  model: z.union([z.string(), z.array(layerSchema).min(1)]),
+  data: dataSchema,
+  input: mapping({
+    scale: positive.optional(),
+    mean: perChannel(anyNumber),
+    std: perChannel(positive),
+  }).optional(),
+  seed: whole(0).default(1),
+  stages: z
+    .array(namedItem('stage', Object.fromEntries(STAGES.map((stage) => [stage.name, stage.schema]))))
+    .default([]),
+  pack: packSchema.prefault({}),
+});
+
+export type Recipe = z.output<typeof recipeSchema> & { name: string; file: YamlFile };
+
+const bundledPath = (name: string): string => packagePath('recipes', `${name}.yaml`);
+
+/** A bundled recipe's description is its opening comment line. */
+export function bundledRecipes(): { name: string; description: string }[] {
+  const files = readdirSync(packagePath('recipes')).filter((file) => file.endsWith('.yaml'));
+  const names = files.map((file) => basename(file, '.yaml')).sort();
+  return names.map((name) => ({ name, description: /^# (.*)/.exec(readText(bundledPath(name)))?.[1] ?? '' }));
+}
+
+function findRecipe(name: string): string {
+  const isFile = existsSync(name) && !statSync(name).isDirectory();
+  if (isFile || !/^[\w-]+$/.test(name)) return name;
+  if (existsSync(bundledPath(name))) return bundledPath(name);
+  const names = bundledRecipes().map((recipe) => recipe.name);
+  throw new InputError(unknownName('recipe', name, names));
+}
+
+export function recipeFrom(file: YamlFile): Recipe {
+  return { ...file.read(recipeSchema), name: basename(file.path).replace(/\.ya?ml$/i, ''), file };
+}
+
+/** `name` is a path or the name of a bundled recipe. */
+export function readRecipe(name: string, assignments: readonly string[] = []): Recipe {
+  const file = new YamlFile(findRecipe(name));
+  for (const assignment of assignments) file.set(assignment);
+  return recipeFrom(file);
+}

@@ -1,0 +1,78 @@
+// Fixed-point weights and activations, with training through the rounding.
+import { z } from 'zod';
+import { oneOf, whole } from '../../base/schema.ts';
+import { fitGrid, grid } from '../../constraints/grid.ts';
+import { imposeFormat } from '../../constraints/lowering.ts';
+import {
+  constrainedGraph,
+  constrainedWeights,
+  impose,
+  type Model,
+  weightLayers,
+} from '../../constraints/model.ts';
+import type { Samples } from '../../data/samples.ts';
+import { INPUT } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { calibrateEdges, logitsEdge } from '../../lower/calibrate.ts';
+import { optionsFor, overridesFor } from '../per-layer.ts';
+import { type Stage, stageSchema } from '../stage.ts';
+
+const width = z.union([whole(2, 16), z.literal(false)]).default(8);
+
+const schema = stageSchema(
+  { weights: width, activations: width, scales: oneOf('choice', ['channel', 'layer']).default('channel') },
+  {},
+);
+
+type Options = z.output<typeof schema>;
+
+function quantizeWeights(model: Model, options: Options): void {
+  const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
+  for (const node of weightLayers(model)) {
+    const own = optionsFor(options, node.name);
+    if (!own?.weights) continue;
+    const rows = own.scales === 'channel' ? shapes.of(node.name)[2] : 1;
+    impose(
+      model,
+      grid,
+      node.name,
+      'weights',
+      fitGrid(constrainedWeights(model, node, 'mask'), own.weights, rows),
+    );
+  }
+}
+
+/** Puts a calibrated grid on each edge that `bitsOf` gives a width. The logits keep their full precision. */
+export function quantizeEdges(
+  model: Model,
+  calibration: Samples,
+  bitsOf: (edge: string) => number | false | undefined,
+): void {
+  const logits = logitsEdge(model.graph);
+  for (const [name, edge] of calibrateEdges(
+    constrainedGraph(model),
+    calibration,
+    (block) => bitsOf(block) || 8,
+  )) {
+    if (name !== logits && bitsOf(name))
+      imposeFormat(model, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+  }
+}
+
+export const quantize: Stage<Options, void> = {
+  name: 'quantize',
+  description: 'round weights and activations to 2 to 16 bits',
+  schema,
+  habits: () => ({ epochs: 2, rateShare: 0.1, keep: 'best' }),
+
+  prepare(model, options, { calibration }) {
+    quantizeWeights(model, options);
+    quantizeEdges(model, calibration, (edge) => {
+      const own = overridesFor(options, edge);
+      // Narrow activations are meant for the layers: the input keeps 8 bits unless it is named.
+      const usual =
+        edge === INPUT && options.activations ? Math.max(8, options.activations) : options.activations;
+      return own && (own.activations ?? usual);
+    });
+  },
+};

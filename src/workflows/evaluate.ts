@@ -1,0 +1,30 @@
+import type { Split } from '../data/load.ts';
+import { countMatches, predict } from '../engine/network.ts';
+import { type ModelSource, openModel } from '../recipe/model-file.ts';
+import { begin, checkCount, type DataSource, dataFor, type ModelOptions } from './options.ts';
+
+export interface EvaluateOptions extends ModelOptions, DataSource {
+  batch?: number;
+  /** By default the test split, or all of the data where it comes without splits. */
+  split?: Split;
+}
+
+export interface EvaluateResult {
+  correct: number;
+  total: number;
+  accuracy: number;
+  /** In the engine, without loading. */
+  seconds: number;
+}
+
+/** Measures a model's accuracy: a .press file in the integer engine, any other in floats. */
+export async function evaluate(model: ModelSource, options: EvaluateOptions): Promise<EvaluateResult> {
+  begin(options);
+  checkCount('batch', options.batch);
+  const { network } = await openModel(model, options);
+  const samples = await (await dataFor(network, options)).evaluation(options);
+  const began = performance.now();
+  const correct = countMatches(predict(network, samples, options.batch), samples.labels);
+  const total = samples.labels.length;
+  return { correct, total, accuracy: correct / total, seconds: (performance.now() - began) / 1000 };
+}

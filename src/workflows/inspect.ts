@@ -1,0 +1,96 @@
+import { measurePress } from '../blob/read.ts';
+import { toSymbols } from '../blob/symbols.ts';
+import { encodedBits } from '../codecs/codec.ts';
+import { CODECS } from '../codecs/codecs.ts';
+import { constrainedGraph } from '../constraints/model.ts';
+import { hasWeights, parameterCount, tensorOf } from '../graph/graph.ts';
+import { Shapes, weightShape } from '../graph/shapes.ts';
+import { type FloatFile, type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
+import { begin, type ModelOptions } from './options.ts';
+
+const FLOAT_BYTES = 4;
+
+export interface Sizes {
+  /** The length of the file. */
+  bytes: number;
+  /** Four bytes for each parameter of the network before any pruning. */
+  floatBytes: number;
+  ratio: number;
+}
+
+export interface LayerSummary {
+  name: string;
+  weights: number;
+  nonzeros: number;
+  /** How many different values the weights take. */
+  levels: number;
+  format: string;
+  bytes: number;
+  /** Where the layer's bytes go. */
+  parts?: Record<string, number>;
+  /** The bytes that the weight streams would take in each format. */
+  formats?: Record<string, number>;
+}
+
+export interface InspectResult extends Sizes {
+  layers: LayerSummary[];
+  /** The bytes of a .press file that belong to none of these layers. */
+  other?: Record<string, number>;
+}
+
+export function sizesOf(bytes: number, parameters: number): Sizes {
+  return { bytes, floatBytes: FLOAT_BYTES * parameters, ratio: (FLOAT_BYTES * parameters) / bytes };
+}
+
+function countValues(
+  values: Int32Array | Float32Array,
+): Pick<LayerSummary, 'weights' | 'nonzeros' | 'levels'> {
+  const sorted = values.toSorted();
+  let [nonzeros, levels] = [0, 0];
+  for (let at = 0; at < sorted.length; at++) {
+    if (sorted[at] !== 0) nonzeros++;
+    if (sorted[at] !== sorted[at - 1]) levels++;
+  }
+  return { weights: values.length, nonzeros, levels };
+}
+
+export function inspectPress({ graph, content }: PressFile, compareFormats: boolean): InspectResult {
+  const shapes = new Shapes(graph.input.shape, graph.layers);
+  const sizes = measurePress(content);
+  const layers: LayerSummary[] = [];
+  const other: Record<string, number> = { ...sizes.shared, layers: 0 };
+  graph.layers.forEach((layer, index) => {
+    const { name, format = '', bytes, parts } = sizes.layers[index];
+    if (!layer.weights || !hasWeights(layer)) {
+      other.layers += bytes;
+      return;
+    }
+    const summary: LayerSummary = { name, ...countValues(layer.weights.values), format, bytes, parts };
+    layers.push(summary);
+    if (!compareFormats || format === 'float32') return;
+    const symbols = toSymbols(layer.weights, weightShape(layer, shapes.of(layer.inputs[0])));
+    summary.formats = Object.fromEntries(
+      CODECS.map((codec) => [codec.name, Math.ceil(encodedBits(codec.encode(symbols)) / 8)]),
+    );
+  });
+  return { ...sizesOf(content.length, graph.parameters), layers, other };
+}
+
+function inspectFloat({ model, bytes }: FloatFile): InspectResult {
+  const layers = constrainedGraph(model)
+    .nodes.filter(hasWeights)
+    .map((node) => {
+      const counts = countValues(tensorOf(node, 'weights'));
+      return { name: node.name, ...counts, format: 'float32', bytes: FLOAT_BYTES * counts.weights };
+    });
+  // A model may keep its weights in other files, or have no file at all.
+  const least = layers.reduce((sum, layer) => sum + layer.bytes, 0);
+  return { ...sizesOf(Math.max(bytes ?? 0, least), parameterCount(model.graph)), layers };
+}
+
+/** Says what a model holds, where each byte goes, and what the other formats would cost. */
+export async function inspect(model: ModelSource, options: ModelOptions = {}): Promise<InspectResult> {
+  begin(options);
+  const file = await openModel(model, options);
+  return file.kind === 'press' ? inspectPress(file, true) : inspectFloat(file);
+}

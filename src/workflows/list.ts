@@ -1,0 +1,27 @@
+import { CODECS } from '../codecs/codecs.ts';
+import { NAMED_SETS } from '../data/load.ts';
+import { ZOO } from '../graph/zoo.ts';
+import { bundledRecipes } from '../recipe/recipe.ts';
+import { STAGES } from '../recipe/stages.ts';
+
+export interface Entry {
+  name: string;
+  description: string;
+}
+
+export type ListResult = Record<'recipes' | 'stages' | 'models' | 'datasets' | 'formats', Entry[]>;
+
+function entries(items: readonly Entry[]): Entry[] {
+  return items.map(({ name, description }) => ({ name, description }));
+}
+
+/** Everything that can be asked for by name. */
+export async function list(): Promise<ListResult> {
+  return {
+    recipes: bundledRecipes(),
+    stages: entries(STAGES),
+    models: entries(ZOO),
+    datasets: entries(NAMED_SETS),
+    formats: entries(CODECS),
+  };
+}

@@ -1,0 +1,55 @@
+// Options that mean the same in every command.
+import { InputError } from '../base/errors.ts';
+import { type Progress, silent } from '../base/progress.ts';
+import type { LoadedData } from '../data/load.ts';
+import type { DataOptions } from '../data/options.ts';
+import type { Network } from '../engine/network.ts';
+import type { Scaling } from '../interop/importing/scaling.ts';
+import { setThreads } from '../kernels/native.ts';
+import { fitTo } from '../recipe/model-file.ts';
+
+export interface CommonOptions {
+  /** 1 by default. */
+  seed?: number;
+  /** All cores by default. No result depends on it. */
+  threads?: number;
+  /** Use only the first samples of each split. */
+  limit?: number;
+  progress?: Progress;
+}
+
+export type ModelOptions = CommonOptions & Scaling;
+
+export interface DataSource extends Omit<DataOptions, 'seed' | 'input' | 'classCount'> {
+  /** The name of a data set, or a path. */
+  data: string;
+}
+
+export function checkCount(name: string, value: number | undefined, least = 1): void {
+  if (value !== undefined && !(Number.isSafeInteger(value) && value >= least)) {
+    throw new InputError(`${name} must be a whole number from ${least} up, not ${value}`);
+  }
+}
+
+/** Checks the common options and puts them into effect. */
+export function begin({ seed = 1, threads, limit, progress = silent }: CommonOptions): {
+  seed: number;
+  progress: Progress;
+} {
+  checkCount('seed', seed, 0);
+  checkCount('threads', threads);
+  checkCount('limit', limit);
+  setThreads(threads);
+  return { seed, progress };
+}
+
+export async function dataFor(network: Network, options: DataSource & CommonOptions): Promise<LoadedData> {
+  const { loadData } = await import('../data/load.ts');
+  const fit = fitTo(network);
+  return loadData(options.data, {
+    ...options,
+    ...fit,
+    classes: options.classes ?? fit.classes,
+    seed: options.seed ?? 1,
+  });
+}

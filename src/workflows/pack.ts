@@ -1,0 +1,48 @@
+import { findByName, InputError, unknownName } from '../base/errors.ts';
+import { readWhole, writeWhole } from '../base/files.ts';
+import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { writePress } from '../blob/write.ts';
+import type { CodecOptions } from '../codecs/codec.ts';
+import { CODECS } from '../codecs/codecs.ts';
+import { lowerModel } from '../constraints/lowering.ts';
+import { calibrationSamples } from '../data/selections.ts';
+import { type ModelFile, type ModelSource, openModel, openPress } from '../recipe/model-file.ts';
+import { type InspectResult, inspectPress } from './inspect.ts';
+import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
+
+export type CalibrationOptions = ModelOptions & Partial<DataSource>;
+
+export interface PackOptions extends CalibrationOptions {
+  out: string;
+  /** A codec's name, or `auto` (the default) for the smallest for each tensor. */
+  format?: string;
+  formatOptions?: CodecOptions;
+}
+
+/** The integers of a .press file, or those of a float model once it is calibrated on the data. */
+export async function integersOf(file: ModelFile, options: CalibrationOptions): Promise<IntegerGraph> {
+  if (file.kind === 'press') return file.graph;
+  const { data, seed = 1, limit } = options;
+  if (!data)
+    throw new InputError(
+      `${file.name} is a float model; give --data, so that its activations can be measured`,
+    );
+  const set = await dataFor(file.network, { ...options, data });
+  const calibration = calibrationSamples(await set.evaluation({ split: 'train', limit }), seed);
+  return { classes: set.classes, ...lowerModel(file.model, { calibration }) };
+}
+
+/** Writes a model as a .press file without training. A float model becomes int8. */
+export async function pack(
+  model: ModelSource,
+  options: PackOptions,
+): Promise<InspectResult & { file: string }> {
+  begin(options);
+  const { out, format = 'auto', formatOptions = {} } = options;
+  const codec = findByName('format', format, [{ name: 'auto', options: [] as readonly string[] }, ...CODECS]);
+  const stray = Object.keys(formatOptions).find((key) => !codec.options.includes(key));
+  if (stray) throw new InputError(unknownName(`${format} option`, stray, codec.options));
+  const graph = await integersOf(await openModel(model, options), options);
+  writeWhole(out, writePress(graph, { format, codecOptions: () => formatOptions }));
+  return { file: out, ...inspectPress(openPress(out, readWhole(out)), false) };
+}
