@@ -40,7 +40,7 @@ function codecWithId(id: number): Codec {
 }
 
 export const codecField = converted(whole(0, 1), (codec: Codec) => codec.id, codecWithId);
-export const codecParametersField = list(whole(0, 2));
+export const codecParametersField = list(whole());
 
 export function streamLengthsField(codec: Codec): Field<readonly number[]> {
   return repeated(codec.streams.length, whole(0, 10));

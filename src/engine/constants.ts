@@ -8,10 +8,12 @@ import {
   nearestEntry,
   powerOfTwo,
   roundHalfUp,
+  roundToBits,
 } from '../blob/numbers.ts';
 import type { Bounds, Curve, Input } from '../graph/graph.ts';
 import { curveAt, exponential } from './curves.ts';
 
+/** The significant bits of a multiplier and of an offset, so that a float32 holds either. */
 const MULTIPLIER_BITS = 24;
 /** With shift + output bits within this, every result that is not clamped is exact in a double. */
 const EXACT_BITS = 50;
@@ -21,7 +23,7 @@ const MOST_ADD_SHIFT = 30;
 const MOST_POOL_DIVISOR = 2 ** 24;
 export const SOFTMAX_BITS = 22;
 
-/** One channel's way from a sum to its edge's integers: `(sum * multiplier + offset) / 2^shift`. */
+/** From a sum to an edge's integers: `floor((sum * multiplier + offset) / 2^shift)`. The offset holds the half. */
 export interface Rescale {
   multiplier: number;
   offset: number;
@@ -44,13 +46,14 @@ export interface RescaleStep {
 
 export type OutputStep = RescaleStep | { kind: 'thresholds'; channels: Thresholds[] };
 
-/** The nearest fixed-point form of `sum * ratio + addend`, for results of `bits` bits. */
+/** The fixed-point form of `sum * ratio + addend + 1/2`, for results of `bits` bits. */
 export function rescaleOf(ratio: number, addend: number, bits: number): Rescale {
-  const room = EXACT_BITS - Math.max(bits, exponentOf(addend) + 1);
-  const shift = Math.max(0, Math.min(MULTIPLIER_BITS - 1 - exponentOf(ratio), room));
+  const term = roundToBits(addend + 0.5, MULTIPLIER_BITS);
+  const room = EXACT_BITS - Math.max(bits, exponentOf(term) + 1);
+  const shift = Math.max(1, Math.min(MULTIPLIER_BITS - 1 - exponentOf(ratio), room));
   const fixed = (value: number, width: number): number =>
     clamp(roundHalfUp(value * powerOfTwo(shift)), -powerOfTwo(width), powerOfTwo(width));
-  return { multiplier: fixed(ratio, MULTIPLIER_BITS), offset: fixed(addend, EXACT_BITS), shift };
+  return { multiplier: fixed(ratio, MULTIPLIER_BITS), offset: fixed(term, EXACT_BITS), shift };
 }
 
 /** The code that stands for a real number on an edge. */
@@ -72,7 +75,7 @@ function thresholdsOf(
 ) {
   const levels = Array.from(codebook.subarray(1), (upper, cell) => {
     if (cell < low || cell >= high) return cell < low ? -Infinity : Infinity;
-    const needed = (codebook[cell] + upper) * powerOfTwo(shift - 1) - offset;
+    const needed = (codebook[cell] + upper + 1) * powerOfTwo(shift - 1) - offset;
     if (multiplier === 0) return needed <= 0 ? -Infinity : Infinity;
     // Both numbers are exact and below 2^52, so the quotient never rounds across an integer.
     return Math.ceil(needed / Math.abs(multiplier));

@@ -5,6 +5,7 @@ import { clamp } from '../blob/numbers.ts';
 import type { RawValues } from '../data/samples.ts';
 import type { Input } from '../graph/graph.ts';
 import { formatShape } from '../graph/shapes.ts';
+import { SPARSE_SAMPLES } from '../kernels/integer-bytes.ts';
 import { type Codes, requantize, type Scaling } from '../kernels/integer-output.ts';
 import { inputSteps } from './constants.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
@@ -17,8 +18,6 @@ import { codeType, Workspace } from './workspace.ts';
 /** Samples go through the layers in groups whose largest edge has about this many values. */
 const GROUP_VALUES = 2 ** 20;
 const LARGEST_GROUP = 256;
-/** The sparse kernels take this many samples at once. */
-const GROUP_STEP = 16;
 
 /** Some samples, part of the way through the network. Nothing that the engine does changes it. */
 export interface Snapshot {
@@ -55,7 +54,7 @@ function prepare(graph: IntegerGraph): Prepared {
 function groupSize(edges: readonly PlannedEdge[]): number {
   const fitting = GROUP_VALUES / edges.reduce((largest, { size }) => Math.max(largest, size), 1);
   if (fitting < 1) return 1;
-  return clamp(Math.floor(fitting / GROUP_STEP) * GROUP_STEP, GROUP_STEP, LARGEST_GROUP);
+  return clamp(Math.floor(fitting / SPARSE_SAMPLES) * SPARSE_SAMPLES, SPARSE_SAMPLES, LARGEST_GROUP);
 }
 
 export class IntegerEngine implements Network {

@@ -18,7 +18,7 @@ export type Encoder = (count: number, sums: Codes | Sums, codes: Codes) => void;
 export function scalingOf({ channels, low, high }: RescaleStep): Scaling {
   const rows = channelRows(2, channels.length, (row, channel) => {
     const { multiplier, offset, shift } = channels[channel];
-    return row === 0 ? multiplier / powerOfTwo(shift) : offset / powerOfTwo(shift) + 0.5;
+    return (row === 0 ? multiplier : offset) / powerOfTwo(shift);
   });
   return { words: Int32Array.of(channels.length, low, high), rows };
 }

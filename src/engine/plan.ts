@@ -3,7 +3,7 @@ import type { Edge, IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts'
 import { hasWeights, INPUT } from '../graph/graph.ts';
 import { Shapes, sizeOf } from '../graph/shapes.ts';
 import { type Port, type RunLayer, type Site, weightlessLayer } from './layers.ts';
-import { weightedLayer } from './weighted-layer.ts';
+import { WeightedLayer } from './weighted-layer.ts';
 import type { Workspace } from './workspace.ts';
 
 /** Edge 0 is the input, and edge i + 1 the output of layer i. */
@@ -50,7 +50,15 @@ export function planEdges(graph: IntegerGraph): PlannedEdge[] {
   return edges;
 }
 
-/** Derives a layer's constants and packs its weights when it first runs. */
+function compile(site: Site): RunLayer {
+  const { layer } = site;
+  if (!hasWeights(layer) || !layer.weights) return weightlessLayer(site);
+  const weighted = new WeightedLayer(site, layer, layer.weights);
+  return (inputs, output, batch, firstSample, hooks) =>
+    weighted.run(inputs[0], output, batch, firstSample, hooks);
+}
+
+/** The layer derives its constants and packs its weights when it first runs. */
 export function compileLayer(
   layer: IntegerLayer,
   edges: readonly PlannedEdge[],
@@ -58,11 +66,9 @@ export function compileLayer(
   workspace: Workspace,
 ): RunLayer {
   const { sources, shape } = edges[place];
-  const site: Site = { layer, inputs: sources.map((source) => edges[source]), shape, workspace };
   let run: RunLayer | undefined;
   return (inputs, output, batch, firstSample, hooks) => {
-    run ??=
-      hasWeights(layer) && layer.weights ? weightedLayer(site, layer, layer.weights) : weightlessLayer(site);
+    run ??= compile({ layer, inputs: sources.map((source) => edges[source]), shape, workspace });
     run(inputs, output, batch, firstSample, hooks);
   };
 }

@@ -31,23 +31,22 @@ export interface Scaling {
 }
 
 /** Channels repeat along `from`. A NaN gives `low`. */
-export const requantize = defineKernel(
-  'requantize',
-  (
-    count: number,
-    from: Codes | Sums | Float32Array,
-    to: Codes,
-    scaling: Scaling,
-    rows: Float64Array,
-  ): void => {
-    const [channels, low, high] = scaling.words;
-    for (let at = 0; at < count; at++) {
-      const channel = at % channels;
-      const value = Math.floor(from[at] * rows[channel] + rows[channels + ROW_OVERHANG + channel]);
-      to[at] = value > low ? Math.min(value, high) : low;
-    }
-  },
-);
+export function scaleSums(
+  count: number,
+  from: Codes | Sums | Float32Array,
+  to: Codes,
+  scaling: Scaling,
+  rows: Float64Array,
+): void {
+  const [channels, low, high] = scaling.words;
+  for (let at = 0; at < count; at++) {
+    const channel = at % channels;
+    const value = Math.floor(from[at] * rows[channel] + rows[channels + ROW_OVERHANG + channel]);
+    to[at] = value > low ? Math.min(value, high) : low;
+  }
+}
+
+export const requantize = defineKernel('requantize', scaleSums);
 
 /**
  * Counts the thresholds that `sign * sum` reaches. `rows` has a channel row of signs, and then one for each

@@ -1,6 +1,6 @@
-// The sums of an integer convolution or dense layer, the plain way: any width of weights and of inputs.
+// The sums of an integer convolution or dense layer, for any width of weights and of inputs.
 import { forEachTap, type Geometry } from './geometry.ts';
-import type { Codes, Sums } from './integer-output.ts';
+import { type Codes, ROW_OVERHANG, type Scaling, type Sums, scaleSums } from './integer-output.ts';
 import { defineKernel } from './native.ts';
 
 export function outputSize(g: Geometry): number {
@@ -11,7 +11,7 @@ export function fanInOf(g: Geometry): number {
   return (g.kernelHeight * g.kernelWidth * g.channels) / g.groups;
 }
 
-export function plainSums(g: Geometry, batch: number, input: Codes, weights: Int32Array, sums: Sums): void {
+function plainSums(g: Geometry, batch: number, input: Codes, weights: Int32Array, sums: Sums): void {
   const [inputs, outputs, fanIn] = [g.channels / g.groups, g.outChannels / g.groups, fanInOf(g)];
   sums.fill(0, 0, batch * outputSize(g));
   forEachTap(g, batch, (outPixel, inPixel, tap) => {
@@ -25,5 +25,46 @@ export function plainSums(g: Geometry, batch: number, input: Codes, weights: Int
   });
 }
 
-/** Weights are in the canonical order. Sums of 32 bits wrap. */
+/** Weights are in the canonical order, and each product fits 32 bits. Sums of 32 bits wrap. */
 export const wideProduct = defineKernel('wideProduct', plainSums);
+
+/** A kernel with 32-bit sums that goes on to the output step. Without `rows`, it gives the sums themselves. */
+export type FusedKernel = (
+  g: Geometry,
+  batch: number,
+  input: Codes,
+  packed: Int32Array,
+  output: Codes,
+  scaling: Scaling,
+  rows?: Float64Array,
+) => void;
+
+/** The twin of all such kernels, on weights in the canonical order. */
+export const plainLayer: FusedKernel = (g, batch, input, weights, output, scaling, rows) => {
+  const sums = new Int32Array(batch * outputSize(g));
+  plainSums(g, batch, input, weights, sums);
+  if (rows) scaleSums(sums.length, sums, output, scaling, rows);
+  else output.set(sums);
+};
+
+export function isDepthwise(g: Geometry): boolean {
+  return g.groups > 1 && g.groups === g.channels && g.groups === g.outChannels;
+}
+
+function transposed(matrix: Int32Array, rows: number, columns: number): Int32Array {
+  const result = new Int32Array(rows * columns + ROW_OVERHANG);
+  for (let at = 0; at < rows * columns; at++)
+    result[(at % columns) * rows + Math.floor(at / columns)] = matrix[at];
+  return result;
+}
+
+export function packDepthwise(g: Geometry, weights: Int32Array): Int32Array {
+  return transposed(weights, g.channels, fanInOf(g));
+}
+
+/** One filter for each channel, with the channels across the lanes. */
+export const depthwiseProduct: FusedKernel = defineKernel(
+  'depthwiseProduct',
+  (g, batch, input, packed, ...rest) =>
+    plainLayer(g, batch, input, transposed(packed, fanInOf(g), g.channels), ...rest),
+);

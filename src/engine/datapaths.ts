@@ -1,0 +1,72 @@
+// The ways to a layer's sums. Left to themselves, all give the same ones.
+import { InputError } from '../base/errors.ts';
+import type { Edge, IntegerWeights } from '../blob/integer-graph.ts';
+import { nearestEntry } from '../blob/numbers.ts';
+import type { Geometry } from '../kernels/geometry.ts';
+import { bytePaths } from '../kernels/integer-bytes.ts';
+import type { Codes, Scaling, Sums } from '../kernels/integer-output.ts';
+import { depthwiseProduct, isDepthwise, packDepthwise } from '../kernels/integer-product.ts';
+import { selectProducts, tableProduct } from '../kernels/integer-table.ts';
+import type { LayerHooks } from './hooks.ts';
+
+const MOST_TABLE_ENTRIES = 256;
+
+/** Takes values. Without `rows`, it stops at the sums. */
+export type FastProduct = (
+  batch: number,
+  input: Codes,
+  output: Codes,
+  scaling: Scaling,
+  rows?: Float64Array,
+) => void;
+
+/** The fast path for a layer with 32-bit accumulators, if it has one. */
+export function fastProduct(
+  geometry: Geometry,
+  weights: IntegerWeights,
+  input: Edge,
+): FastProduct | undefined {
+  if (isDepthwise(geometry)) {
+    const packed = packDepthwise(geometry, weights.values);
+    return (batch, values, ...rest) => depthwiseProduct(geometry, batch, values, packed, ...rest);
+  }
+  if (input.bits > 8 || weights.bits > 8) return undefined;
+  const pathFor = bytePaths(geometry, input.signed, weights.values);
+  return (batch, values, output, scaling, rows) => pathFor(batch).run(batch, values, output, scaling, rows);
+}
+
+/** Takes indices. */
+export type IndexProduct = (batch: number, indices: Codes, sums: Sums) => void;
+
+/** The `postmult` or `table` datapath, if the hooks ask for one and the layer has both codebooks. */
+export function indexProduct(
+  geometry: Geometry,
+  { codebook, values }: IntegerWeights,
+  { codebook: activations }: Edge,
+  { datapath = 'premult', tableEntry }: LayerHooks,
+): IndexProduct | undefined {
+  if (!codebook || !activations || (datapath === 'premult' && !tableEntry)) return undefined;
+  if (codebook.length > MOST_TABLE_ENTRIES) {
+    throw new InputError(
+      `a product table takes up to ${MOST_TABLE_ENTRIES} weight entries, not ${codebook.length}`,
+    );
+  }
+  const weights = new Uint8Array(values.map((value) => nearestEntry(codebook, value)));
+  const zero = activations.indexOf(0);
+  if (datapath === 'postmult' && !tableEntry) {
+    const products = new Int32Array(codebook.length);
+    const multiply = (index: number): Int32Array => {
+      const activation = activations[Math.min(index, activations.length - 1)];
+      for (let entry = 0; entry < codebook.length; entry++) products[entry] = codebook[entry] * activation;
+      return products;
+    };
+    return (batch, indices, sums) => selectProducts(geometry, batch, indices, zero, weights, multiply, sums);
+  }
+  const entry = tableEntry ?? ((weight, activation) => weight * activation);
+  const rows = [...codebook].map((weight) => [...activations].map((activation) => entry(weight, activation)));
+  const [table, sizes] = [
+    Int32Array.from(rows.flat()),
+    Int32Array.of(codebook.length, activations.length, zero),
+  ];
+  return (batch, indices, sums) => tableProduct(geometry, batch, indices, weights, sizes, table, sums);
+}

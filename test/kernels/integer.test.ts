@@ -1,0 +1,233 @@
+import { describe, expect, it } from 'vitest';
+import { geometryOf, poolDivisors } from '../../src/kernels/geometry.ts';
+import { DENSE_PATH, PackedWeights, SPARSE_PATH } from '../../src/kernels/integer-bytes.ts';
+import { channelRows, countThresholds, lookUp, requantize } from '../../src/kernels/integer-output.ts';
+import * as pointwise from '../../src/kernels/integer-pointwise.ts';
+import {
+  depthwiseProduct,
+  fanInOf,
+  outputSize,
+  packDepthwise,
+  wideProduct,
+} from '../../src/kernels/integer-product.ts';
+import { tableProduct } from '../../src/kernels/integer-table.ts';
+import { matchesTwin } from './twins.ts';
+
+const RANGES = new Map([
+  [Uint8Array, [0, 255]],
+  [Int8Array, [-128, 127]],
+  [Int32Array, [-32768, 65535]],
+]);
+const CODE_TYPES = [...RANGES.keys()];
+
+const numbers = ({ between }, type, length, [low, high] = RANGES.get(type)) =>
+  new type(length).map(() => between(low, high));
+const inputOf = (roll, type, g, batch, range) =>
+  numbers(roll, type, batch * g.height * g.width * g.channels, range);
+
+function convolution(
+  { between, pick },
+  { groups = pick([1, 1, 1, 2, 3]), inputs = between(1, 9), outputs } = {},
+) {
+  const filters = groups * (outputs ?? pick([between(1, 17), between(17, 70)]));
+  if (groups === 1 && between(0, 3) === 0)
+    return geometryOf({ op: 'dense', units: filters }, [1, 1, between(1, 300)]);
+  const pair = (most) => [between(1, most), between(1, most)];
+  const window = {
+    kernel: pair(3),
+    stride: pair(2),
+    dilation: pair(2),
+    pads: [...pair(3), ...pair(3)].map((pad) => pad - 1),
+  };
+  return geometryOf({ op: 'conv', ...window, groups, filters }, [
+    between(5, 7),
+    between(5, 7),
+    groups * inputs,
+  ]);
+}
+
+function scalingFor({ random }, channels, type, spread) {
+  const drawn = [spread, 100].map((size) =>
+    Array.from({ length: channels }, () => Math.fround((2 * random() - 1) * size)),
+  );
+  const rows = channelRows(2, channels, (row, channel) => drawn[row][channel]);
+  return { words: Int32Array.of(channels, ...RANGES.get(type)), rows };
+}
+
+/** The sums, and the codes of one output type. */
+function bothOutputs(roll, g, batch, run) {
+  const type = roll.pick(CODE_TYPES);
+  const scaling = scalingFor(roll, g.outChannels, type, 0.01);
+  const outputs = [new Int32Array(batch * outputSize(g)), new type(batch * outputSize(g))];
+  run(outputs[0], scaling, undefined);
+  run(outputs[1], scaling, scaling.rows);
+  return outputs;
+}
+
+describe.each([
+  ['dense', DENSE_PATH],
+  ['sparse', SPARSE_PATH],
+])('the %s path for bytes', (_, path) => {
+  it('matches its twin', () => {
+    matchesTwin((roll) => {
+      const [g, batch, type] = [
+        convolution(roll),
+        roll.pick([1, 2, 5, 19]),
+        roll.pick([Uint8Array, Int8Array]),
+      ];
+      const density = roll.pick([1, 0.1]);
+      const weights = numbers(roll, Int32Array, fanInOf(g) * g.outChannels, [-128, 127]);
+      const thinned = weights.map((weight) => (roll.random() < density ? weight : 0));
+      const [packed, input] = [
+        new PackedWeights(path, g, type === Int8Array, thinned),
+        inputOf(roll, type, g, batch),
+      ];
+      return bothOutputs(roll, g, batch, (...rest) => packed.run(batch, input, ...rest));
+    });
+  });
+
+  it('neither saturates nor rounds at the extremes', () => {
+    matchesTwin(
+      (roll) => {
+        const g = geometryOf({ op: 'dense', units: 3 }, [1, 1, 1001]);
+        const weights = new Int32Array(3003).fill(-128).fill(127, 1001, 2002);
+        const [input, sums] = [new Uint8Array(1001).fill(255), new Int32Array(3)];
+        const packed = new PackedWeights(path, g, false, weights);
+        // A float cannot hold the second sum, which is odd and over 2^24.
+        const rows = channelRows(2, 3, (row) => [1, 1 - 1001 * 255 * 127][row]);
+        const scaling = { words: Int32Array.of(3, -9, 9), rows };
+        packed.run(1, input, sums, scaling, rows);
+        expect([...sums]).toEqual([-9, 1, -9]);
+        return bothOutputs(roll, g, 1, (...rest) => packed.run(1, input, ...rest));
+      },
+      { cases: 1 },
+    );
+  });
+
+  it('refuses weights that were packed for another layer', () => {
+    const g = geometryOf({ op: 'dense', units: 3 }, [1, 1, 5]);
+    const run = () =>
+      path.run(g, 1, new Uint8Array(5), new Int32Array(999).fill(77), new Int32Array(3), {
+        words: Int32Array.of(1, 0, 0),
+      });
+    expect(run).toThrow(/packed for something else/);
+  });
+});
+
+describe('the other integer kernels match their twins', () => {
+  it('wide products', () => {
+    matchesTwin((roll) => {
+      const g = convolution(roll, { outputs: 3 });
+      const sums = new (roll.pick([Int32Array, Float64Array]))(2 * outputSize(g));
+      const weights = numbers(roll, Int32Array, fanInOf(g) * g.outChannels, [-32768, 32767]);
+      wideProduct(g, 2, inputOf(roll, roll.pick(CODE_TYPES), g, 2), weights, sums);
+      return [sums];
+    });
+  });
+
+  it('depthwise products', () => {
+    matchesTwin((roll) => {
+      const g = convolution(roll, { groups: roll.between(2, 37), inputs: 1, outputs: 1 });
+      const packed = packDepthwise(g, numbers(roll, Int32Array, fanInOf(g) * g.channels, [-128, 127]));
+      const input = inputOf(roll, roll.pick(CODE_TYPES), g, 2);
+      return bothOutputs(roll, g, 2, (...rest) => depthwiseProduct(g, 2, input, packed, ...rest));
+    });
+  });
+
+  it('product tables', () => {
+    matchesTwin((roll) => {
+      const g = convolution(roll, { inputs: roll.pick([3, 70]), outputs: 2 });
+      const [weightEntries, inputEntries] = [roll.between(1, 20), roll.pick([1, 5, 16, 16, 40])];
+      const reach = roll.pick([100, 30000, 2 ** 31 - 1]);
+      const table = numbers(roll, Int32Array, weightEntries * inputEntries, [-reach, reach]);
+      const weights = numbers(roll, Uint8Array, fanInOf(g) * g.outChannels, [0, weightEntries - 1]);
+      const sizes = Int32Array.of(weightEntries, inputEntries, roll.between(0, inputEntries - 1));
+      const sums = new (roll.pick([Int32Array, Float64Array]))(3 * outputSize(g));
+      tableProduct(g, 3, inputOf(roll, Uint8Array, g, 3, [0, inputEntries]), weights, sizes, table, sums);
+      return [sums];
+    });
+  });
+
+  it('output steps', () => {
+    matchesTwin((roll) => {
+      const [count, channels, type] = [roll.between(1, 200), roll.between(1, 21), roll.pick(CODE_TYPES)];
+      const codes = numbers(roll, roll.pick(CODE_TYPES), count);
+      const sums = roll.pick([codes, Float64Array.from(codes)]);
+      const [scaled, floats, indices, found] = [type, type, Uint8Array, type].map((kind) => new kind(count));
+      const scaling = scalingFor(roll, channels, type, 2);
+      requantize(count, sums, scaled, scaling, scaling.rows);
+      requantize(
+        count,
+        roll.floats(count, 100).fill(Number.NaN, 3, 4).fill(Infinity, 5, 6),
+        floats,
+        scaling,
+        scaling.rows,
+      );
+      const rows = channelRows(8, channels, (row, channel) =>
+        row === 0 ? (-1) ** channel : 40 * row - 150 + channel,
+      );
+      countThresholds(count, sums, indices, channels, 7, rows);
+      lookUp(
+        count,
+        codes,
+        found,
+        numbers(roll, Int32Array, roll.between(1, 200), RANGES.get(type)),
+        roll.between(-50, 50),
+      );
+      return [scaled, floats, indices, found];
+    });
+  });
+
+  it('pools', () => {
+    matchesTwin((roll) => {
+      const window = {
+        kernel: [roll.between(2, 3), 2],
+        stride: [roll.between(1, 2), 2],
+        pads: [1, 0, roll.between(0, 1), 1],
+      };
+      const g = geometryOf({ op: 'maxPool', ...window, ceil: roll.pick([true, false]) }, [
+        5,
+        4,
+        roll.between(1, 70),
+      ]);
+      const type = roll.pick(CODE_TYPES);
+      const [input, largest, sums] = [
+        inputOf(roll, type, g, 3),
+        new type(3 * outputSize(g)),
+        new Float64Array(3 * outputSize(g)),
+      ];
+      pointwise.maxPoolCodes(g, 3, input, largest);
+      pointwise.sumPoolCodes(g, 3, input, poolDivisors(g, false), sums);
+      return [largest, sums];
+    });
+  });
+
+  it('joins and rearrangements', () => {
+    matchesTwin((roll) => {
+      const [period, type] = [roll.between(1, 40), roll.pick([Uint8Array, Int8Array])];
+      const size = period * roll.pick([1, 3]);
+      const [a, b] = [
+        numbers(roll, type, 2 * size),
+        numbers(roll, roll.pick([Uint8Array, Int8Array]), 2 * size),
+      ];
+      const [sums, added, joined, picked] = [
+        new Float64Array(2 * size),
+        new type(2 * size),
+        new Int32Array(2 * size + 6),
+        new type(14),
+      ];
+      pointwise.combineCodes(2, size, period, a, b, numbers(roll, Int32Array, 3), sums);
+      const multipliers = numbers(roll, Int32Array, 2, [0, 2 ** 21]);
+      pointwise.addBytes(
+        2 * size,
+        a,
+        b,
+        Int32Array.of(...multipliers, roll.between(19, 23), ...RANGES.get(type)),
+        added,
+      );
+      pointwise.placeChannels(2, size, 2, size + 3, a, joined);
+      pointwise.gatherCodes(2, size, a, numbers(roll, Int32Array, 7, [-1, size - 1]), 5, picked);
+      return [sums, added, joined, picked];
+    });
+  });
+});
