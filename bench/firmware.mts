@@ -1,0 +1,99 @@
+// The C export's flash and RAM beside the .press file and the object file, and its logits beside the engine's.
+// Usage: NETPRESS_DATA=FOLDER npx tsx bench/firmware.mts
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import type { IntegerGraph } from '../src/blob/integer-graph.ts';
+import { largestMagnitude } from '../src/blob/numbers.ts';
+import { writePress } from '../src/blob/write.ts';
+import { loadData } from '../src/data/load.ts';
+import { type Samples, sliceSamples } from '../src/data/samples.ts';
+import { IntegerEngine } from '../src/engine/integer-engine.ts';
+import type { Graph } from '../src/graph/graph.ts';
+import { zooModel } from '../src/graph/zoo.ts';
+import { exportC } from '../src/interop/c/export.ts';
+import { importOnnx } from '../src/interop/onnx/import.ts';
+import type { WeightFormat } from '../src/lower/formats.ts';
+import { lower } from '../src/lower/lower.ts';
+
+const IMAGES = 200;
+const DRIVER = `#include <stdio.h>
+#include "model.h"
+int main(void) {
+  static uint8_t input[MODEL_INPUTS];
+  int32_t logits[MODEL_OUTPUTS];
+  while (fread(input, sizeof input, 1, stdin) == 1) {
+    model_run(input, logits);
+    fwrite(logits, sizeof logits, 1, stdout);
+  }
+  return 0;
+}
+`;
+
+/** Keeps the largest twentieth of each tensor, in 4 bits. Nothing is retrained: only the size matters here. */
+function pruneToFourBits(graph: Graph): Map<string, WeightFormat> {
+  const formats = new Map<string, WeightFormat>();
+  for (const { name, tensors } of graph.nodes) {
+    if (!tensors.weights) continue;
+    const cut = tensors.weights.map(Math.abs).sort()[Math.floor(0.95 * tensors.weights.length)];
+    tensors.weights = tensors.weights.map((weight) => (Math.abs(weight) < cut ? 0 : weight));
+    formats.set(name, { bits: 4, scales: Float32Array.of(largestMagnitude(tensors.weights) / 7) });
+  }
+  return formats;
+}
+
+function measure(graph: IntegerGraph, { values }: Samples): Record<string, number> {
+  const { files, flashBytes, ramBytes } = exportC(graph);
+  const cwd = mkdtempSync(join(tmpdir(), 'netpress-'));
+  for (const { name, bytes } of files) writeFileSync(join(cwd, name), bytes);
+  writeFileSync(join(cwd, 'main.c'), DRIVER);
+  execFileSync('cc', ['-std=c99', '-Os', '-c', 'model.c'], { cwd });
+  execFileSync('cc', ['main.c', 'model.o', '-o', 'main'], { cwd });
+  const sections = execFileSync('size', ['-A', 'model.o'], { cwd, encoding: 'utf8' });
+  const section = (name: string): number => Number(sections.match(new RegExp(`\\.${name} +(\\d+)`))?.[1]);
+  const logits = new Int32Array(Uint8Array.from(execFileSync(join(cwd, 'main'), { input: values })).buffer);
+  rmSync(cwd, { recursive: true });
+  const { scale } = graph.layers[graph.layers.length - 1].edge;
+  const wrong = new IntegerEngine(graph)
+    .run(values)
+    .filter((logit, at) => logit !== Math.fround(logits[at] * scale));
+  const [rodata, bss, text] = ['rodata', 'bss', 'text'].map(section);
+  return {
+    press: writePress(graph).length,
+    flashBytes,
+    rodata,
+    text,
+    ramBytes,
+    bss,
+    wrongLogits: wrong.length,
+  };
+}
+
+const imported = (file: string, scale?: number) => () =>
+  importOnnx(join(process.env.NETPRESS_DATA ?? 'datasets', 'models', file), { scale });
+const models: [name: string, data: string, load: () => Graph][] = [
+  ['mnist-8', 'mnist', imported('mnist-8.onnx')],
+  ['ResNet-8', 'cifar10', imported('mlperf-tiny-resnet8.onnx', 1)],
+  [
+    'LeNet-300-100',
+    'mnist',
+    () => zooModel('lenet-300-100', { shape: [28, 28, 1], classCount: 10, seed: 1 }),
+  ],
+];
+
+const rows: Record<string, Record<string, number>> = {};
+for (const [name, data, load] of models) {
+  const samples = await (await loadData(data, { seed: 1 })).evaluation({ limit: IMAGES });
+  for (const form of ['int8', 'pruned']) {
+    const graph = load();
+    const weights = form === 'pruned' ? pruneToFourBits(graph) : new Map();
+    const integers = lower(
+      graph,
+      { weights, edges: new Map() },
+      { calibration: sliceSamples(samples, 0, 32) },
+    );
+    rows[`${name} ${form}`] = measure(integers, samples);
+  }
+}
+console.table(rows);

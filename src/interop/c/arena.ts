@@ -1,0 +1,53 @@
+// Places every edge in one array of bytes. Edges share room unless both are alive at once.
+import type { Edge } from '../../blob/integer-graph.ts';
+import type { PlannedEdge } from '../../engine/plan.ts';
+import type { LayerPlan, Work } from '../layer-plans.ts';
+
+/** These read each input value for the last time just before they write the output in the same place. */
+const IN_PLACE: readonly Work['kind'][] = ['rescale', 'add', 'multiply', 'curve', 'softmax'];
+
+/** Room that one edge takes, and later ones may take over. It is in use from edge `born` to edge `dies`. */
+interface Buffer {
+  bytes: number;
+  born: number;
+  dies: number;
+  start: number;
+}
+
+export function codeBytes(edge: Edge): 1 | 2 {
+  return edge.codebook || edge.bits <= 8 ? 1 : 2;
+}
+
+function buffersOf(edges: readonly PlannedEdge[], plans: readonly LayerPlan[]): Buffer[] {
+  const buffers: Buffer[] = [];
+  for (const [place, { edge, size, sources, lastUse }] of edges.entries()) {
+    const [kind, bytes] = [plans[place - 1]?.work.kind, size * codeBytes(edge)];
+    const isSpent = (source: number): boolean =>
+      buffers[source].dies === place && edges[source].size === size && buffers[source].bytes === bytes;
+    const donor = kind === 'copy' ? sources[0] : IN_PLACE.includes(kind) ? sources.find(isSpent) : undefined;
+    const buffer = donor === undefined ? { bytes, born: place, dies: place, start: 0 } : buffers[donor];
+    buffer.dies = Math.max(buffer.dies, lastUse);
+    buffers.push(buffer);
+  }
+  return buffers;
+}
+
+/** The largest buffers go first, each at the lowest place that is free for all of its life. */
+export function planArena(
+  edges: readonly PlannedEdge[],
+  plans: readonly LayerPlan[],
+): { starts: number[]; bytes: number } {
+  const buffers = buffersOf(edges, plans);
+  const placed: Buffer[] = [];
+  for (const buffer of [...new Set(buffers)].sort((a, b) => b.bytes - a.bytes)) {
+    const rivals = placed.filter(({ born, dies }) => born <= buffer.dies && buffer.born <= dies);
+    for (const { start, bytes } of rivals.sort((a, b) => a.start - b.start)) {
+      if (start < buffer.start + buffer.bytes) buffer.start = Math.max(buffer.start, start + bytes);
+    }
+    placed.push(buffer);
+  }
+  return {
+    starts: buffers.map(({ start }) => start),
+    bytes: placed.reduce((end, { start, bytes }) => Math.max(end, start + bytes), 0),
+  };
+}

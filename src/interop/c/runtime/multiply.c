@@ -1,0 +1,12 @@
+// ---- Products of two edges ----
+
+// `b` may be one pixel, which then goes with every pixel of `a`.
+static void multiply(ROM Edge *a, ROM Edge *b, ROM Step *step, ROM Edge *to) {
+  const Channel channel = channel_of(step, 0);
+  const int32_t size = size_of(a), period = size_of(b);
+  for (int32_t start = 0; start < size; start += period) {
+    for (int32_t at = 0; at < period; at++) {
+      set_code(to, start + at, code_of(&channel, (Sum)value_at(a, start + at) * value_at(b, at)));
+    }
+  }
+}

@@ -1,0 +1,130 @@
+// A layer's constants: memory images, and the single numbers that go in the manifest.
+import { bitsFor } from '../../base/bits.ts';
+import type { Edge, IntegerWeights } from '../../blob/integer-graph.ts';
+import { clamp, nearestEntry } from '../../blob/numbers.ts';
+import { codeOf, type OutputStep, SOFTMAX_BITS } from '../../engine/constants.ts';
+import type { LayerPlan } from '../layer-plans.ts';
+import type { Image, WordFormat } from './image.ts';
+
+export interface Described {
+  /** By role, which ends the file's name. */
+  images: Record<string, Image>;
+  parameters: Record<string, unknown>;
+}
+
+const signed = (width: number): WordFormat => ({ width, signed: true });
+const unsigned = (width: number): WordFormat => ({ width, signed: false });
+const indexFormat = (entries: number): WordFormat => unsigned(Math.max(1, bitsFor(entries)));
+
+export function codeFormat({ bits, signed, codebook }: Edge): WordFormat {
+  return codebook ? indexFormat(codebook.length) : { width: bits, signed };
+}
+
+export function codebookImage({ bits, signed, codebook }: Edge): Image | undefined {
+  return (
+    codebook && { width: bits, signed, words: codebook, meaning: 'the integer that each code stands for' }
+  );
+}
+
+/** An engine's accumulator where there is one, and otherwise the narrower of the two widths that holds every sum. */
+export function sumBits({ work, reach = 0 }: LayerPlan): 32 | 64 {
+  if (work.kind === 'product') return work.accumulatorBits;
+  return reach < 2 ** 31 - 1 ? 32 : 64;
+}
+
+export function describeStep(step: OutputStep, bits: 32 | 64): Described {
+  const each = step.channels.length > 1 ? 'for each channel' : 'for all channels';
+  switch (step.kind) {
+    case 'rescale': {
+      const column = (name: 'multiplier' | 'offset' | 'shift', format: WordFormat): Image => ({
+        ...format,
+        words: step.channels.map((channel) => channel[name]),
+        meaning: `the ${name} ${each}: code = clamp((sum * multiplier + offset + (2^shift >> 1)) >> shift, low, high)`,
+      });
+      return {
+        images: {
+          multipliers: column('multiplier', signed(32)),
+          offsets: column('offset', signed(64)),
+          shifts: column('shift', unsigned(8)),
+        },
+        parameters: { low: step.low, high: step.high },
+      };
+    }
+    case 'thresholds': {
+      const beyond = bits === 32 ? 2 ** 31 - 1 : 2 ** 53;
+      const levels = step.channels.flatMap((channel) => channel.levels);
+      const signs = step.channels.map(({ sign }) => sign);
+      return {
+        images: {
+          signs: { ...signed(2), words: signs, meaning: `1 or -1 ${each}` },
+          thresholds: {
+            ...signed(bits),
+            words: levels.map((level) => clamp(level, -beyond, beyond)),
+            meaning: `an ascending list ${each}: the code is how many of them sign * sum reaches`,
+          },
+        },
+        parameters: { thresholds: step.channels[0].levels.length },
+      };
+    }
+  }
+}
+
+function weightImages({ bits, codebook, values }: IntegerWeights): Described['images'] {
+  const order = '[output, kernel row, kernel column, input of the group]';
+  if (!codebook) return { weights: { ...signed(bits), words: values, meaning: `the weights, as ${order}` } };
+  return {
+    weightIndices: {
+      ...indexFormat(codebook.length),
+      words: values.map((value) => nearestEntry(codebook, value)),
+      meaning: `each weight's index into weightCodebook, as ${order}`,
+    },
+    weightCodebook: { ...signed(bits), words: codebook, meaning: 'the weight that each index stands for' },
+  };
+}
+
+export function describeWork({ work, layer }: LayerPlan): Described {
+  const window = 'kernel' in layer ? { kernel: layer.kernel, stride: layer.stride, pads: layer.pads } : {};
+  const only = (role: string, image: Image, parameters = {}): Described => ({
+    images: { [role]: image },
+    parameters,
+  });
+  switch (work.kind) {
+    case 'product': {
+      const spacing = layer.op === 'conv' ? { dilation: layer.dilation, groups: layer.groups } : {};
+      return { images: weightImages(work.weights), parameters: { ...window, ...spacing } };
+    }
+    case 'add': {
+      const meaning = 'sum = input0 * factors[0] + input1 * factors[1]';
+      return only('factors', { ...signed(32), words: work.multipliers, meaning });
+    }
+    case 'averagePool': {
+      const meaning = "for each output pixel: sum = its window's total * factor";
+      return only('factors', { ...signed(32), words: work.weights, meaning }, window);
+    }
+    case 'maxPool':
+      return { images: {}, parameters: window };
+    case 'curve': {
+      const meaning = 'the output code for each input code, from firstCode up';
+      return only(
+        'table',
+        { ...codeFormat(layer.edge), words: work.table, meaning },
+        { firstCode: work.first },
+      );
+    }
+    case 'softmax': {
+      const meaning = "e^-gap in fixed point, for each gap between an input and its pixel's largest";
+      const parameters = { log: work.perGap !== undefined, fractionBits: SOFTMAX_BITS, perGap: work.perGap };
+      return only('table', { ...unsigned(SOFTMAX_BITS + 1), words: work.powers, meaning }, parameters);
+    }
+    case 'pad':
+      return { images: {}, parameters: { pads: work.pads, zeroCode: codeOf(0, layer.edge) } };
+    case 'select': {
+      const meaning = 'the rows (axis 0), columns (1) or channels (2) that are kept';
+      return only('indices', { ...unsigned(32), words: work.indices, meaning }, { axis: work.axis });
+    }
+    case 'rescale':
+    case 'multiply':
+    case 'copy':
+      return { images: {}, parameters: {} };
+  }
+}

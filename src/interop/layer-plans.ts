@@ -1,0 +1,223 @@
+// What the engine computes in each layer, as plain numbers. The C and hex exports both write these out.
+import { InputError } from '../base/errors.ts';
+import {
+  type Edge,
+  type IntegerGraph,
+  type IntegerLayer,
+  type IntegerWeights,
+  integerRange,
+} from '../blob/integer-graph.ts';
+import { largestMagnitude, powerOfTwo, roundHalfUp } from '../blob/numbers.ts';
+import {
+  accumulatorBits,
+  addConstants,
+  curveTable,
+  layerStep,
+  type OutputStep,
+  outputStep,
+  poolConstants,
+  SOFTMAX_BITS,
+  softmaxTable,
+} from '../engine/constants.ts';
+import { type PlannedEdge, planEdges } from '../engine/plan.ts';
+import { softmaxOf } from '../engine/softmax.ts';
+import type { Convolution, Dense, Pads, Pool } from '../graph/graph.ts';
+import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';
+import { fanInOf } from '../kernels/integer-product.ts';
+
+/** The fields that these exports write or mention. A new one stops the build here until both know it. */
+const KNOWN_FIELDS = {
+  graph: { input: true, inputEdge: true, layers: true, classes: true, parameters: true },
+  edge: { bits: true, signed: true, scale: true, codebook: true },
+  weights: { bits: true, codebook: true, values: true, stored: true, floats: true },
+  layer: {
+    op: true,
+    name: true,
+    inputs: true,
+    edge: true,
+    bounds: true,
+    weights: true,
+    gain: true,
+    bias: true,
+    statistics: true,
+  },
+} satisfies {
+  graph: Record<keyof IntegerGraph, true>;
+  edge: Record<keyof Edge, true>;
+  weights: Record<keyof IntegerWeights, true>;
+  layer: Record<keyof IntegerLayer, true>;
+};
+
+export type Work =
+  | { kind: 'product'; geometry: Geometry; weights: IntegerWeights; accumulatorBits: 32 | 64 }
+  /** The sums are the inputs themselves, joined along the channels if there are several. */
+  | { kind: 'rescale' }
+  | { kind: 'add'; multipliers: number[] }
+  | { kind: 'multiply' }
+  | { kind: 'averagePool'; geometry: Geometry; weights: Int32Array }
+  | { kind: 'maxPool'; geometry: Geometry }
+  | { kind: 'curve'; table: Int32Array; first: number }
+  /** `perGap` is for the logarithmic form only. */
+  | { kind: 'softmax'; powers: Int32Array; perGap?: number }
+  | { kind: 'pad'; pads: Pads }
+  | { kind: 'select'; axis: 0 | 1 | 2; indices: readonly number[] }
+  | { kind: 'copy' };
+
+interface Arithmetic {
+  work: Work;
+  /** From sums to codes. Absent where the work itself gives codes. */
+  step?: OutputStep;
+  /** No sum, finished or not, is larger in magnitude. */
+  reach?: number;
+}
+
+interface Place {
+  layer: IntegerLayer;
+  inputs: PlannedEdge[];
+  output: PlannedEdge;
+}
+
+export type LayerPlan = Place & Arithmetic;
+
+function largestValue({ edge }: PlannedEdge): number {
+  return largestMagnitude(edge.codebook ?? integerRange(edge));
+}
+
+function product({ layer, inputs: [input] }: Place, operation: Convolution | Dense): Arithmetic {
+  const { weights } = layer;
+  if (!weights) throw new Error(`${layer.name} has no weights`);
+  const geometry = geometryOf(operation, input.shape);
+  const fanIn = fanInOf(geometry);
+  const rowNorms = new Float64Array(geometry.outChannels).map((_, row) =>
+    weights.values.subarray(row * fanIn, (row + 1) * fanIn).reduce((sum, value) => sum + Math.abs(value), 0),
+  );
+  return {
+    work: {
+      kind: 'product',
+      geometry,
+      weights,
+      accumulatorBits: accumulatorBits(fanIn, weights.bits, input.edge),
+    },
+    step: layerStep(layer, input.edge.scale),
+    reach: largestMagnitude(rowNorms) * largestValue(input),
+  };
+}
+
+function sum({ layer, inputs }: Place): Arithmetic {
+  const edges = inputs.map(({ edge }) => edge);
+  const { multipliers, shift } = addConstants(edges, layer.edge);
+  return {
+    work: { kind: 'add', multipliers },
+    step: layerStep(layer, layer.edge.scale / powerOfTwo(shift)),
+    reach: inputs.reduce((total, input, at) => total + largestValue(input) * multipliers[at], 0),
+  };
+}
+
+function average({ layer, inputs: [input] }: Place, pool: Pool): Arithmetic {
+  const geometry = geometryOf(pool, input.shape);
+  const { weights, divisor } = poolConstants(poolDivisors(geometry, pool.countPads));
+  return {
+    work: { kind: 'averagePool', geometry, weights },
+    step: layerStep(layer, input.edge.scale / divisor),
+    reach: pool.kernel[0] * pool.kernel[1] * Math.max(1, largestMagnitude(weights)) * largestValue(input),
+  };
+}
+
+function softmax({ layer, inputs: [input] }: Place, log: boolean): Arithmetic {
+  const { unit } = softmaxOf(input.edge, input.shape[2], log);
+  const [step, powers] = [layerStep(layer, unit), softmaxTable(input.edge)];
+  const one = powerOfTwo(SOFTMAX_BITS);
+  if (!log) return { work: { kind: 'softmax', powers }, step, reach: one };
+  const perGap = Math.min(roundHalfUp(input.edge.scale / unit), 2 ** 36);
+  const largestLogarithm = 32 * one;
+  return {
+    work: { kind: 'softmax', powers, perGap },
+    step,
+    reach: powers.length * perGap + largestLogarithm,
+  };
+}
+
+function arithmeticOf(place: Place): Arithmetic {
+  const { layer, inputs } = place;
+  const [input, other] = inputs;
+  switch (layer.op) {
+    case 'conv':
+    case 'dense':
+      return product(place, layer);
+    case 'batchNorm':
+    case 'clamp':
+      return {
+        work: { kind: 'rescale' },
+        step: layerStep(layer, input.edge.scale),
+        reach: largestValue(input),
+      };
+    case 'concat': {
+      const units = inputs.flatMap(({ edge, shape }) => new Array<number>(shape[2]).fill(edge.scale));
+      const reach = largestMagnitude(inputs.map(largestValue));
+      return { work: { kind: 'rescale' }, step: outputStep(units, [], layer.edge), reach };
+    }
+    case 'add':
+      return sum(place);
+    case 'multiply':
+      return {
+        work: { kind: 'multiply' },
+        step: layerStep(layer, input.edge.scale * other.edge.scale),
+        reach: largestValue(input) * largestValue(other),
+      };
+    case 'averagePool':
+      return average(place, layer);
+    case 'maxPool':
+      return { work: { kind: 'maxPool', geometry: geometryOf(layer, input.shape) } };
+    case 'elu':
+    case 'sigmoid':
+    case 'tanh':
+      return { work: { kind: 'curve', ...curveTable(layer, input.edge, layer.edge) } };
+    case 'softmax':
+      return softmax(place, layer.log);
+    case 'pad':
+      return { work: { kind: 'pad', pads: layer.pads } };
+    case 'select':
+      return { work: { kind: 'select', axis: layer.axis, indices: layer.indices } };
+    case 'reshape':
+    case 'dropout':
+      return { work: { kind: 'copy' } };
+    default:
+      layer satisfies never;
+      throw new InputError(`cannot export layer "${place.layer.name}": "${place.layer.op}" is not supported`);
+  }
+}
+
+function refuseUnknown(owner: string, value: object | undefined, known: object): void {
+  const unknown = Object.entries(value ?? {}).find(([key, field]) => field !== undefined && !(key in known));
+  if (unknown) throw new InputError(`cannot export ${owner}: "${unknown[0]}" is not supported`);
+}
+
+/** `edges` has the input and then each layer's output. */
+export function planLayers(graph: IntegerGraph): { edges: PlannedEdge[]; plans: LayerPlan[] } {
+  refuseUnknown('the model', graph, KNOWN_FIELDS.graph);
+  refuseUnknown('the input', graph.inputEdge, KNOWN_FIELDS.edge);
+  const edges = planEdges(graph);
+  const plans = graph.layers.map((layer, index) => {
+    refuseUnknown(`layer "${layer.name}"`, layer.edge, KNOWN_FIELDS.edge);
+    refuseUnknown(`layer "${layer.name}"`, layer.weights, KNOWN_FIELDS.weights);
+    const output = edges[index + 1];
+    const place = { layer, output, inputs: output.sources.map((source) => edges[source]) };
+    return { ...place, ...arithmeticOf(place) };
+  });
+  return { edges, plans };
+}
+
+/** What a file may hold and neither export carries. */
+export function integerNotes({ layers, input }: IntegerGraph): string[] {
+  const notes: string[] = [];
+  if (input.channelsFirst && input.shape[2] > 1 && input.shape[0] * input.shape[1] > 1) {
+    notes.push('The input has its channels last, though the model came with them first.');
+  }
+  if (layers.some((layer) => layer.weights?.floats)) {
+    notes.push('Weights that the file stores as float32 become the 16-bit integers that the engine runs.');
+  }
+  if (layers.some((layer) => layer.statistics)) {
+    notes.push("The batch norms' statistics are left out: only further training uses them.");
+  }
+  return notes;
+}
