@@ -39,7 +39,7 @@ export function describeStep(step: OutputStep, bits: 32 | 64): Described {
       const column = (name: 'multiplier' | 'offset' | 'shift', format: WordFormat): Image => ({
         ...format,
         words: step.channels.map((channel) => channel[name]),
-        meaning: `the ${name} ${each}: code = clamp((sum * multiplier + offset + (2^shift >> 1)) >> shift, low, high)`,
+        meaning: `the ${name} ${each}: code = clamp((sum * multiplier + offset) >> shift, low, high)`,
       });
       return {
         images: {

@@ -73,7 +73,7 @@ describe('exportHex', () => {
           const [multiplier, offset, shift] = [multipliers, offsets, shifts].map((each) =>
             BigInt(each[at % each.length]),
           );
-          const code = Number((BigInt(sum) * multiplier + offset + ((1n << shift) >> 1n)) >> shift);
+          const code = Number((BigInt(sum) * multiplier + offset) >> shift);
           return Math.min(Math.max(code, low), high);
         };
         const compute = {

@@ -57,7 +57,7 @@ module layer_bench;
       for (level = 0; level < THRESHOLDS; level = level + 1)
         if (signs[filter] * sum >= thresholds[filter*THRESHOLDS+level]) code_of = code_of + 1;
     end else begin
-      code_of = (sum * multipliers[filter] + offsets[filter] + ((96'sd1 << shifts[filter]) >>> 1)) >>> shifts[filter];
+      code_of = (sum * multipliers[filter] + offsets[filter]) >>> shifts[filter];
       if (code_of < LOW) code_of = LOW;
       if (code_of > HIGH) code_of = HIGH;
     end

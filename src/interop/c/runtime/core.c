@@ -8,7 +8,7 @@ enum { NO_TABLE = -1, UNIFORM = 0x80 };
 
 // How sums become codes, with one entry of each table for each channel.
 typedef struct {
-  // Without a codebook: (sum * multiplier + offset) / 2^shift, rounded half up and held within low..high.
+  // Without a codebook: (sum * multiplier + offset) / 2^shift, rounded down and held within low..high.
   Table multipliers, offsets, shifts;
   int32_t low, high;
   // With one: how many of its `count` ascending levels sign * sum reaches. Channels lie `spacing` levels apart.
@@ -117,7 +117,6 @@ static int32_t code_of(const Channel *channel, Sum sum) {
   if (sizeof(Sum) > 4 && (magnitude(sum) >> 31) * magnitude(channel->multiplier) >= INT32_C(1) << 22) {
     return (sum < 0) == (channel->multiplier < 0) ? step->high : step->low;
   }
-  int64_t half = (INT64_C(1) << channel->shift) / 2;
-  int64_t scaled = (int64_t)sum * channel->multiplier + channel->offset + half;
+  int64_t scaled = (int64_t)sum * channel->multiplier + channel->offset;
   return clamp(shift_down(scaled, channel->shift), step->low, step->high);
 }

@@ -15,8 +15,8 @@ static int32_t code_of_float(const Channel *channel, float raw) {
   // The result is (product * 2^power + term) / 2^point. Bring the power as near 0 as 64 bits allow.
   int64_t product = (int64_t)(exponent == 0 ? fraction : fraction + 0x800000) * channel->multiplier;
   if (word.bits >> 31) product = -product;
-  int64_t term = 2 * channel->offset + (INT64_C(1) << channel->shift);
-  int32_t power = product == 0 ? 0 : (exponent == 0 ? 1 : exponent) - 149, point = channel->shift + 1;
+  int64_t term = channel->offset;
+  int32_t power = product == 0 ? 0 : (exponent == 0 ? 1 : exponent) - 150, point = channel->shift;
   for (; power > 0 && magnitude(product) < ROOM; power--) product *= 2;
   for (; power < 0 && magnitude(term) < ROOM; power++, point++) term *= 2;
   int64_t total = term + shift_down(product, power < 0 ? -power : 0);
