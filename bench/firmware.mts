@@ -14,7 +14,8 @@ import type { Graph } from '../src/graph/graph.ts';
 import { zooModel } from '../src/graph/zoo.ts';
 import { exportC } from '../src/interop/c/export.ts';
 import { importOnnx } from '../src/interop/onnx/import.ts';
-import type { WeightFormat } from '../src/lower/formats.ts';
+import { calibrateEdges, logitsEdge } from '../src/lower/calibrate.ts';
+import type { Formats, WeightFormat } from '../src/lower/formats.ts';
 import { lower } from '../src/lower/lower.ts';
 
 const IMAGES = 200;
@@ -42,6 +43,26 @@ function pruneToFourBits(graph: Graph): Map<string, WeightFormat> {
   }
   return formats;
 }
+
+/** Sixteen evenly spaced entries for the weights of each layer, and for each edge but the logits. */
+function sixteenEntries(graph: Graph, calibration: Samples): Formats {
+  const logits = logitsEdge(graph);
+  const edges = calibrateEdges(graph, calibration, (name) => (name === logits ? 16 : 8));
+  const entries = (first: number): Int32Array => new Int32Array(16).map((_, at) => first + 16 * at);
+  for (const edge of edges.values()) if (edge.bits === 8) edge.codebook = entries(edge.signed ? -128 : 0);
+  const weights = new Map<string, WeightFormat>();
+  for (const { name, tensors } of graph.nodes) {
+    const scales = Float32Array.of(largestMagnitude(tensors.weights ?? []) / 112);
+    if (tensors.weights) weights.set(name, { bits: 8, scales, codebook: entries(-128) });
+  }
+  return { weights, edges };
+}
+
+const FORMS: Record<string, (graph: Graph, calibration: Samples) => Formats> = {
+  int8: () => ({ weights: new Map(), edges: new Map() }),
+  pruned: (graph) => ({ weights: pruneToFourBits(graph), edges: new Map() }),
+  codebooks: sixteenEntries,
+};
 
 function measure(graph: IntegerGraph, { values }: Samples): Record<string, number> {
   const { files, flashBytes, ramBytes } = exportC(graph);
@@ -85,15 +106,10 @@ const models: [name: string, data: string, load: () => Graph][] = [
 const rows: Record<string, Record<string, number>> = {};
 for (const [name, data, load] of models) {
   const samples = await (await loadData(data, { seed: 1 })).evaluation({ limit: IMAGES });
-  for (const form of ['int8', 'pruned']) {
+  const calibration = sliceSamples(samples, 0, 32);
+  for (const [form, formatsOf] of Object.entries(FORMS)) {
     const graph = load();
-    const weights = form === 'pruned' ? pruneToFourBits(graph) : new Map();
-    const integers = lower(
-      graph,
-      { weights, edges: new Map() },
-      { calibration: sliceSamples(samples, 0, 32) },
-    );
-    rows[`${name} ${form}`] = measure(integers, samples);
+    rows[`${name} ${form}`] = measure(lower(graph, formatsOf(graph, calibration), { calibration }), samples);
   }
 }
 console.table(rows);
