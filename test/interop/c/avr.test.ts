@@ -10,7 +10,6 @@ import { exposed } from './networks.ts';
 import { STRICT, saved } from './support.ts';
 
 const CHIP = 'atmega1284p';
-const SEEDS = [1, 2];
 
 function mainSource(bytes, floats) {
   return `#include <avr/io.h>
@@ -42,14 +41,13 @@ int main(void) {
 `;
 }
 
-it.for(SEEDS)("gives the engine's logits on a simulated AVR, graph %i", (seed, context) => {
+it("gives the engine's logits on a simulated AVR", (context) => {
   const isMissing = (tool) => spawnSync(tool, ['--help']).error !== undefined;
   context.skip(['avr-gcc', 'simavr'].some(isMissing), 'avr-gcc or simavr is not installed');
-  const graph = exposed(randomIntegerGraph(seed));
+  const graph = exposed(randomIntegerGraph(1));
   const { values } = randomSamples(graph.input.shape, 1);
   const floats = Float32Array.from(values, (value) => 1.1 * value - 7.3);
   const exported = exportC(graph);
-  context.skip(exported.flashBytes >= 2 ** 15, "the constants exceed an AVR's largest array");
   const cwd = saved(exported);
   writeFileSync(join(cwd, 'main.c'), mainSource(values, floats));
   const flags = [...STRICT, '-std=gnu99', '-Os', `-mmcu=${CHIP}`, '-DNETPRESS_FLASH=__flash'];

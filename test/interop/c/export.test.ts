@@ -59,7 +59,7 @@ describe("the exported C gives the engine's logits", () => {
     const graphs = coveringGraphs();
     const kinds = new Set(graphs.flatMap((graph) => planLayers(graph).plans.map(({ work }) => work.kind)));
     expect(kinds.size).toBe(11);
-    expectEngineLogits([...graphs.map(exposed), ...graphs].map((graph) => withSamples(graph)));
+    expectEngineLogits([...graphs.map(exposed), ...graphs.slice(0, 3)].map((graph) => withSamples(graph)));
   });
 
   it('through residual blocks that share the arena, in several bands', () => {

@@ -37,6 +37,7 @@ static int32_t entry(Table table, int32_t index) {
   return value;
 }
 
+// Apart from `entry`, which inner loops call: 64 bits are slow on a small processor.
 static int64_t long_entry(Table table, int32_t index) {
   int bytes;
   ROM uint8_t *from = find_entry(table, index, &bytes);
