@@ -4,10 +4,10 @@ data: { source: cifar10, validation: 2000 }
 seed: 1
 stages:
   - train:
-      epochs: 26
+      epochs: 28
       optimizer: sgd
-      learningRate: 0.25
+      learningRate: 0.2
       decay: 0.0005
       schedule: one-cycle
       smoothing: 0.1
-      augment: { crop: 3, flip: true }
+      augment: { crop: 2, flip: true }

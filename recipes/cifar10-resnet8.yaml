@@ -4,7 +4,7 @@ data: { source: cifar10, validation: 2000 }
 seed: 1
 stages:
   - train:
-      epochs: 40
+      epochs: 28
       optimizer: sgd
       learningRate: 0.2
       decay: 0.0005

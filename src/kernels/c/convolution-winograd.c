@@ -3,7 +3,7 @@
 #include "convolution.h"
 #include "winograd.h"
 
-enum { CHUNK_TILES = 32, FEWEST_CHANNELS = 16, MOST_CHANNELS = 256 };
+enum { CHUNK_TILES = 32, FEWEST_CHANNELS = 16, MOST_CHANNELS = 256, CACHE_LINE = 64, RUN_CHUNKS = 4 };
 
 // A batch of images, where the first tile starts `top` rows and `left` columns before each image.
 typedef struct {
@@ -47,31 +47,72 @@ INLINE bool holds(const Images *images, int y, int x) {
   return (unsigned)y < (unsigned)images->height && (unsigned)x < (unsigned)images->width;
 }
 
-INLINE void read_points(const Plan *plan, const Images *images, size_t first, size_t count, float *points,
+// The rows of the images that some tiles cover. They are fetched bit by bit while the chunk before is being
+// multiplied, since the transforms would otherwise spend most of their time waiting for memory.
+typedef struct {
+  const char *next, *end;
+  size_t bytes_per_point;
+} Ahead;
+
+static Ahead look_ahead(const Plan *plan, const Images *images, size_t chunk, int side) {
+  if (chunk >= plan->chunks) return (Ahead){0};
+  ptrdiff_t row = images->width * images->channels, total = plan->job->batch * images->height * row;
+  size_t last = MIN((chunk + 1) * CHUNK_TILES, plan->tiles) - 1;
+  ptrdiff_t start = MAX(0, place_of(plan, images, chunk * CHUNK_TILES, side).offset);
+  ptrdiff_t end = MIN(total, place_of(plan, images, last, side).offset + (side - 1) * row + side * images->channels);
+  if (start >= end) return (Ahead){0};
+  size_t share = round_up(divide_up((end - start) * sizeof(float), POINTS), CACHE_LINE);
+  return (Ahead){(const char *)(images->data + start), (const char *)(images->data + end), share};
+}
+
+INLINE void fetch_some(Ahead *ahead) {
+  for (size_t done = 0; done < ahead->bytes_per_point && ahead->next < ahead->end; done += CACHE_LINE) {
+    __builtin_prefetch(ahead->next, 0, 2);
+    ahead->next += MIN(CACHE_LINE, ahead->end - ahead->next);
+  }
+}
+
+INLINE void read_points(const Plan *plan, Images source, size_t first, size_t count, float *points,
                         Transform *transform, int side) {
+  const Images *images = &source;
   ptrdiff_t channels = images->channels, row = images->width * channels;
   for (size_t tile = 0; tile < count; tile++, points += tile_stride(images)) {
     Place at = place_of(plan, images, first + tile, side);
+    ptrdiff_t columns[PATCH_SIDE];
+    int32_t present[PATCH_SIDE];
+    UNROLL for (int x = 0; x < side; x++) {
+      present[x] = -holds(images, 0, at.x + x);
+      columns[x] = ((at.x + x) & present[x]) * channels;
+    }
     for (ptrdiff_t channel = 0; channel < channels; channel += LANES) {
       Square square;
+      // A pixel outside the image is read from column 0 and masked, which costs less than a branch.
       UNROLL for (int y = 0; y < side; y++) {
-        UNROLL for (int x = 0; x < side; x++) {
-          ptrdiff_t offset = at.offset + y * row + x * channels + channel;
-          square[y][x] = at.inside || holds(images, at.y + y, at.x + x) ? load(images->data + offset) : splat(0);
+        Floats line[PATCH_SIDE];
+        if (holds(images, at.y + y, 0)) {
+          const float *from = images->data + (at.offset + y * row - at.x * channels + channel);
+          UNROLL for (int x = 0; x < side; x++) line[x] = (Floats)((Ints)load(from + columns[x]) & present[x]);
+          transform(line, square[y]);
+        } else {
+          UNROLL for (int x = 0; x < PATCH_SIDE; x++) square[y][x] = splat(0);
         }
       }
-      transform_square(transform, square, side, PATCH_SIDE);
-      store_square(square, PATCH_SIDE, points + channel, PATCH_SIDE * channels, channels);
+      UNROLL for (int x = 0; x < PATCH_SIDE; x++) {
+        Floats line[PATCH_SIDE], result[PATCH_SIDE];
+        UNROLL for (int y = 0; y < side; y++) line[y] = square[y][x];
+        transform(line, result);
+        UNROLL for (int y = 0; y < PATCH_SIDE; y++) store(points + (y * PATCH_SIDE + x) * channels + channel, result[y]);
+      }
     }
   }
 }
 
 static void read_patches(const Plan *plan, size_t first, size_t count, float *points) {
-  read_points(plan, &plan->from, first, count, points, patch_to_points, PATCH_SIDE);
+  read_points(plan, plan->from, first, count, points, patch_to_points, PATCH_SIDE);
 }
 
 static void write_tiles(const Plan *plan, size_t first, size_t count, const float *points) {
-  const Images *images = &plan->to;
+  const Images target = plan->to, *images = &target;
   ptrdiff_t channels = images->channels, row = images->width * channels;
   for (size_t tile = 0; tile < count; tile++, points += tile_stride(images)) {
     Place at = place_of(plan, images, first + tile, TILE_SIDE);
@@ -111,13 +152,16 @@ static void transform_kernels(const void *context, size_t from_channel, size_t w
   }
 }
 
-static void convolve_chunk(const void *context, size_t index, size_t worker) {
-  const Plan *plan = context;
+static void convolve_chunk(const Plan *plan, size_t index, size_t worker) {
   size_t first = index * CHUNK_TILES, count = MIN(CHUNK_TILES, plan->tiles - first);
   float *from = plan->from_points + worker * CHUNK_TILES * tile_stride(&plan->from);
   float *to = plan->to_points + worker * CHUNK_TILES * tile_stride(&plan->to);
   read_patches(plan, first, count, from);
+  Ahead input = look_ahead(plan, &plan->from, index + 1, PATCH_SIDE);
+  Ahead output = look_ahead(plan, &plan->to, index, TILE_SIDE);
   for (size_t point = 0; point < POINTS; point++) {
+    fetch_some(&input);
+    fetch_some(&output);
     multiply(&(Product){
         .a = from + point * plan->from.channels, .a_rows = plan->from_tiles, .a_steps = plan->counting,
         .b = plan->kernels + point * kernel_stride(plan), .b_stride = plan->to.channels,
@@ -126,6 +170,12 @@ static void convolve_chunk(const void *context, size_t index, size_t worker) {
     });
   }
   write_tiles(plan, first, count, to);
+}
+
+static void convolve_run(const void *context, size_t run, size_t worker) {
+  const Plan *plan = context;
+  for (size_t index = run * RUN_CHUNKS; index < MIN((run + 1) * RUN_CHUNKS, plan->chunks); index++)
+    convolve_chunk(plan, index, worker);
 }
 
 static void weight_gradient_share(const void *context, size_t share, size_t worker) {
@@ -137,8 +187,12 @@ static void weight_gradient_share(const void *context, size_t share, size_t work
   for (size_t index = start; index < end; index++) {
     size_t first = index * CHUNK_TILES, count = MIN(CHUNK_TILES, plan->tiles - first);
     read_patches(plan, first, count, from);
-    read_points(plan, &plan->to, first, count, to, tile_to_points, TILE_SIDE);
+    read_points(plan, plan->to, first, count, to, tile_to_points, TILE_SIDE);
+    Ahead input = look_ahead(plan, &plan->from, index + 1, PATCH_SIDE);
+    Ahead output = look_ahead(plan, &plan->to, index + 1, TILE_SIDE);
     for (size_t point = 0; point < POINTS; point++) {
+      fetch_some(&input);
+      fetch_some(&output);
       multiply(&(Product){
           .a = from + point * plan->from.channels, .a_rows = plan->counting, .a_steps = plan->from_tiles,
           .b = to + point * plan->to.channels, .b_stride = tile_stride(&plan->to),
@@ -182,7 +236,7 @@ static void convolve(Call *call, const Convolution *job, bool backward) {
   Plan plan = make_plan(call, job, backward);
   plan.kernels = scratch(call, POINTS * kernel_stride(&plan) * sizeof(float));
   parallel(plan.from.channels, transform_kernels, &plan);
-  parallel(plan.chunks, convolve_chunk, &plan);
+  parallel(divide_up(plan.chunks, RUN_CHUNKS), convolve_run, &plan);
 }
 
 static bool suits_channels(int channels) {
