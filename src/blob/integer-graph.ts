@@ -27,6 +27,9 @@ export interface IntegerWeights {
   floats?: Float32Array;
 }
 
+/** Which values a weight can take. */
+export type WeightAlphabet = Pick<IntegerWeights, 'bits' | 'codebook'>;
+
 /** What a batch norm measured of `sum(integer weight * real input)`, for each channel. Only lifting uses it. */
 export interface NormStatistics {
   mean: Float32Array;

@@ -6,7 +6,7 @@ import { hasWeights, type Operation } from '../graph/graph.ts';
 import { checked, converted, type Field, list, optional, record, repeated, text, whole } from './fields.ts';
 import { floatVector } from './float-vector.ts';
 import { bitsField, codebookField, codebookFits } from './graph-fields.ts';
-import type { IntegerWeights, NormStatistics } from './integer-graph.ts';
+import type { NormStatistics, WeightAlphabet } from './integer-graph.ts';
 
 export const parameterCountField = whole(0, 16);
 export const layerCountField = whole(1, 3);
@@ -25,10 +25,8 @@ export function sourcesField({ op }: Operation): Field<readonly number[]> {
   return repeated(op === 'add' || op === 'multiply' ? 2 : 1, whole());
 }
 
-export type WeightFormat = Pick<IntegerWeights, 'bits' | 'codebook'>;
-
-export const weightFormatField: Field<WeightFormat> = checked(
-  record<WeightFormat>({ bits: bitsField, codebook: codebookField }),
+export const weightFormatField: Field<WeightAlphabet> = checked(
+  record<WeightAlphabet>({ bits: bitsField, codebook: codebookField }),
   (format) => codebookFits({ ...format, signed: true }),
   'a codebook entry is wider than its weights',
 );

@@ -3,12 +3,10 @@ import { type OnDamage, refuseDamage } from '../base/bits.ts';
 import type { Layout, SymbolTensor } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import type { WeightShape } from '../graph/shapes.ts';
-import { type IntegerWeights, integerRange } from './integer-graph.ts';
+import { type IntegerWeights, integerRange, type WeightAlphabet } from './integer-graph.ts';
 import { clamp, nearestEntry, roundHalfUp } from './numbers.ts';
 
-type Format = Pick<IntegerWeights, 'bits' | 'codebook'>;
-
-export function layoutOf({ bits, codebook }: Format, shape: WeightShape): Layout {
+export function layoutOf({ bits, codebook }: WeightAlphabet, shape: WeightShape): Layout {
   const zero = codebook?.indexOf(0) ?? 0;
   const [low, high] = codebook
     ? [0 - zero, codebook.length - 1 - zero]
@@ -23,7 +21,7 @@ export function toSymbols(weights: IntegerWeights, shape: WeightShape): SymbolTe
   return { ...layout, symbols };
 }
 
-export function fromSymbols({ bits, codebook }: Format, symbols: Int32Array): IntegerWeights {
+export function fromSymbols({ bits, codebook }: WeightAlphabet, symbols: Int32Array): IntegerWeights {
   if (!codebook) return { bits, values: symbols };
   const zero = codebook.indexOf(0);
   return { bits, codebook, values: symbols.map((symbol) => codebook[symbol + zero]) };
@@ -31,7 +29,7 @@ export function fromSymbols({ bits, codebook }: Format, symbols: Int32Array): In
 
 /** The weights that some streams hold. To decode streams with injected faults, give an `onDamage` that returns. */
 export function decodeWeights(
-  format: Format,
+  format: WeightAlphabet,
   shape: WeightShape,
   stored: Stored,
   onDamage: OnDamage = refuseDamage,

@@ -1,4 +1,5 @@
 // Runs an integer graph, with the same bits on every machine; docs/arithmetic.md defines them.
+import { availableParallelism } from 'node:os';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
 import { clamp } from '../blob/numbers.ts';
@@ -15,8 +16,8 @@ import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
 import { compileLayer, type PlannedEdge, planEdges } from './plan.ts';
 import { codeType, Workspace } from './workspace.ts';
 
-/** Samples go through the layers in groups whose largest edge has about this many values. */
-const GROUP_VALUES = 2 ** 20;
+/** Samples go through the layers in groups whose largest edge has about this many values, to stay in the caches. */
+const GROUP_VALUES = 2 ** 18 * availableParallelism();
 const LARGEST_GROUP = 256;
 
 /** Some samples, part of the way through the network. Nothing that the engine does changes it. */
@@ -53,7 +54,7 @@ function prepare(graph: IntegerGraph): Prepared {
 
 function groupSize(edges: readonly PlannedEdge[]): number {
   const fitting = GROUP_VALUES / edges.reduce((largest, { size }) => Math.max(largest, size), 1);
-  if (fitting < 1) return 1;
+  if (fitting < 1 / 4) return 1;
   return clamp(Math.floor(fitting / SPARSE_SAMPLES) * SPARSE_SAMPLES, SPARSE_SAMPLES, LARGEST_GROUP);
 }
 

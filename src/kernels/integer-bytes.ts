@@ -79,7 +79,8 @@ export function bytePaths(
     (path) => new PackedWeights(path, g, signed, weights),
   );
   const pixels = g.outHeight * g.outWidth;
-  const transposing = TRANSPOSE_COST * (outputSize(g) + g.height * g.width * g.channels);
+  const paddedPixels = (g.padTop + g.height + g.padBottom) * (g.padLeft + g.width + g.padRight);
+  const transposing = TRANSPOSE_COST * (outputSize(g) + paddedPixels * g.channels);
   return (batch) => {
     if (batch < SPARSE_SAMPLES / 4) return dense;
     const lanes = Math.ceil(batch / SPARSE_SAMPLES) * SPARSE_SAMPLES;

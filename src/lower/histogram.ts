@@ -13,8 +13,10 @@ interface Bin {
 
 export class Histogram {
   private readonly counts = new Float64Array(BINS);
+  private listed?: Bin[];
 
   add(values: Float32Array): void {
+    this.listed = undefined;
     const words = new Uint32Array(values.buffer, values.byteOffset, values.length);
     for (let at = 0; at < words.length; at++) if (words[at] << 1 !== 0) this.counts[words[at] >>> 16]++;
   }
@@ -55,6 +57,7 @@ export class Histogram {
 
   /** The middle of each bin in use, largest magnitude first. Zeros are exact in any format, and left out. */
   private bins(): Bin[] {
+    if (this.listed) return this.listed;
     const word = new Uint32Array(1);
     const middle = new Float32Array(word.buffer);
     const bins: Bin[] = [];
@@ -65,6 +68,7 @@ export class Histogram {
         bins.push({ value: middle[0], count: this.counts[bin] });
       }
     }
+    this.listed = bins;
     return bins;
   }
 }

@@ -102,6 +102,15 @@ function checkFinite(graph: Graph): void {
   }
 }
 
+function checkCodebooks({ weights, edges }: Formats): void {
+  for (const [name, { codebook }] of [...weights, ...edges]) {
+    const ascends = codebook?.every((entry, at) => at === 0 || entry > codebook[at - 1]);
+    if (codebook && !(ascends && codebook.includes(0))) {
+      throw new InputError(`the codebook of "${name}" must ascend, without repeats, and hold 0`);
+    }
+  }
+}
+
 /** Gives the format of an edge, and calibrates the first time that one is missing. */
 function edgeSource(graph: Graph, formats: Formats, calibration?: Samples): (name: string) => Edge {
   const logits = logitsEdge(graph);
@@ -120,6 +129,7 @@ function edgeSource(graph: Graph, formats: Formats, calibration?: Samples): (nam
 
 export function lower(graph: Graph, formats: Formats, options: LowerOptions = {}): IntegerGraph {
   checkFinite(graph);
+  checkCodebooks(formats);
   const shapes = new Shapes(graph.input.shape, graph.nodes);
   const edgeOf = edgeSource(graph, formats, options.calibration);
   const inputEdge = edgeOf(INPUT);

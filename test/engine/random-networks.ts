@@ -5,7 +5,7 @@ import { defaultNames, INPUT } from '../../src/graph/graph.ts';
 import { Shapes, sizeOf, weightShape } from '../../src/graph/shapes.ts';
 import { calibrateEdges } from '../../src/lower/calibrate.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { float32Format } from '../../src/lower/weights.ts';
+import { float32Format, int8Format } from '../../src/lower/weights.ts';
 import { dice } from '../kernels/twins.ts';
 
 function randomOperation({ between, pick }, [height, width, channels]) {
@@ -112,14 +112,14 @@ function randomCodebook({ between }, format) {
   return Int32Array.from(new Set([0, ...entries])).sort();
 }
 
-function randomWeightFormat(roll, weights) {
+function randomWeightFormat(roll, { tensors: { weights }, filters, units: channels = filters }) {
   const bits = roll.pick([2, 5, 8, 8, 8, 16]);
   const format = {
     bits,
     scales: Float32Array.of(Math.max(1e-3, ...weights.map(Math.abs)) / 2 ** (bits - 1)),
   };
   const shared = { ...format, codebook: randomCodebook(roll, { bits, signed: true }) };
-  return roll.pick([format, shared, shared, float32Format(weights), undefined]);
+  return roll.pick([format, shared, shared, float32Format(weights), int8Format(weights, channels)]);
 }
 
 export function randomIntegerGraph(seed) {
@@ -131,9 +131,7 @@ export function randomIntegerGraph(seed) {
   for (const edge of edges.values())
     if (roll.random() < sharedShare) edge.codebook = randomCodebook(roll, edge);
   const weighted = graph.nodes.filter((node) => node.tensors.weights);
-  const weights = new Map(
-    weighted.map((node) => [node.name, randomWeightFormat(roll, node.tensors.weights)]),
-  );
+  const weights = new Map(weighted.map((node) => [node.name, randomWeightFormat(roll, node)]));
   const precision = roll.pick([{}, { gainBits: 3, biasBits: 6 }]);
   return lower(graph, { weights, edges }, { ...precision, normStatistics: roll.pick([true, false]) });
 }

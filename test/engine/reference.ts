@@ -95,7 +95,7 @@ function ruleOf(layer, inputs, shape) {
       return average(layer, a, shape, finish);
     case 'maxPool':
       return (y, x, channel) =>
-ordered(windowAt(layer, y, x).flatMap((cell) => a.at(...cell, channel) ?? [])).at(-1);
+        ordered(windowAt(layer, y, x).flatMap((cell) => a.at(...cell, channel) ?? [])).at(-1);
     case 'reshape':
       return (...place) => a.values[flat(...place)];
     case 'pad':

@@ -29,7 +29,7 @@ function convolution(
   { between, pick },
   { groups = pick([1, 1, 1, 2, 3]), inputs = between(1, 9), outputs } = {},
 ) {
-  const filters = groups * (outputs ?? pick([between(1, 17), between(17, 70)]));
+  const filters = groups * (outputs ?? pick([between(1, 17), 4 * between(1, 5), between(17, 70)]));
   if (groups === 1 && between(0, 3) === 0)
     return geometryOf({ op: 'dense', units: filters }, [1, 1, between(1, 300)]);
   const pair = (most) => [between(1, most), between(1, most)];
@@ -84,6 +84,17 @@ describe.each([
       ];
       return bothOutputs(roll, g, batch, (...rest) => packed.run(batch, input, ...rest));
     });
+  });
+
+  it('matches its twin on an image that is cut into bands', () => {
+    const window = { kernel: [3, 2], stride: [2, 1], dilation: [1, 1], pads: [1, 1, 1, 0] };
+    const g = geometryOf({ op: 'conv', ...window, groups: 1, filters: 3 }, [37, 41, 30]);
+    const run = (roll) => {
+      const packed = new PackedWeights(path, g, true, numbers(roll, Int32Array, 3 * fanInOf(g), [-128, 127]));
+      const input = inputOf(roll, Int8Array, g, 2);
+      return bothOutputs(roll, g, 2, (...rest) => packed.run(2, input, ...rest));
+    };
+    matchesTwin(run, { cases: 1 });
   });
 
   it('neither saturates nor rounds at the extremes', () => {

@@ -39,9 +39,13 @@ describe('lower', () => {
     expect(relativeError(new IntegerEngine(integers).run(calibration.values), expected)).toBeLessThan(0.05);
   });
 
-  it('refuses a missing range, and weights that are not finite', () => {
+  it('refuses a missing range, a codebook without zero, and weights that are not finite', () => {
     const graph = zooModel('lenet-300-100', { shape: [2, 2, 1], classCount: 2, seed: 1 });
     expect(() => lower(graph, noFormats())).toThrow(/no data to calibrate on/);
+    const weights = new Map([
+      ['dense1', { bits: 8, scales: Float32Array.of(1), codebook: Int32Array.of(-1, 1) }],
+    ]);
+    expect(() => lower(graph, { ...noFormats(), weights })).toThrow(/codebook of "dense1" must/);
     graph.nodes.find((node) => node.tensors.weights).tensors.weights[3] = Number.NaN;
     expect(() => lower(graph, noFormats())).toThrow(/"dense1" holds numbers that are not finite/);
   });

@@ -91,6 +91,7 @@ typedef struct {
   Scaling scaling;
   // The scaling again, where floats give the same bits as doubles; else NULL.
   const float *float_factors, *float_terms;
+  float float_low, float_high;
   // Terms in one pixel and in one row of the padded input.
   size_t pixel_terms, row_terms;
   // A task takes this many rows of the output.
@@ -109,6 +110,8 @@ static inline void try_floats(Call *call, ByteLayer *layer) {
   }
   layer->float_factors = exact ? rows : NULL;
   layer->float_terms = rows + count / 2;
+  layer->float_low = (float)layer->scaling.low;
+  layer->float_high = (float)layer->scaling.high;
 #else
   (void)call;
   (void)layer;
@@ -142,7 +145,7 @@ INLINE void finish_sums(const ByteLayer *layer, size_t channel, bool across, Int
     enum { DOWN = _MM_FROUND_TO_NEG_INF | _MM_FROUND_NO_EXC };
     Floats factors = across ? load(layer->float_factors + channel) : splat(layer->float_factors[channel]);
     Floats terms = across ? load(layer->float_terms + channel) : splat(layer->float_terms[channel]);
-    Floats low = splat((float)scaling->low), high = splat((float)scaling->high);
+    Floats low = splat(layer->float_low), high = splat(layer->float_high);
     UNROLL for (size_t at = 0; at < count; at++) {
       Floats scaled = _mm512_fmadd_round_ps(_mm512_cvtepi32_ps((__m512i)sums[at]), factors, terms, DOWN);
       sums[at] = (Ints)_mm512_cvt_roundps_epi32(clamp(scaled, low, high), DOWN);
@@ -154,7 +157,8 @@ INLINE void finish_sums(const ByteLayer *layer, size_t channel, bool across, Int
   Reals factors = across ? load_reals(scaling->factors + channel) : (Reals){factor, factor};
   Reals terms = across ? load_reals(scaling->terms + channel) : (Reals){term, term};
   Doubles low = splat_double(scaling->low), high = splat_double(scaling->high);
-  UNROLL for (size_t at = 0; at < count; at++) sums[at] = scale_reals(to_reals(sums[at]), factors, terms, low, high);
+  UNROLL for (size_t at = 0; at < count; at++)
+    sums[at] = scale_reals(to_reals(sums[at]), factors, terms, low, high);
 }
 
 // Cuts the output into bands whose input stays in the cache, and into at least `least_bands` if it has the rows.
@@ -182,11 +186,9 @@ INLINE Term term_of(uint8_t byte, bool is_signed) { return is_signed ? (Term)((i
 
 INLINE void copy_terms(Term *restrict to, const uint8_t *restrict from, size_t count, bool is_signed) {
 #if defined(__AVX512VNNI__)
-  __m512i flip = _mm512_set1_epi8(is_signed ? (char)SIGNED_ZERO : 0);
-  for (size_t at = 0; at < count; at += sizeof(Ints)) {
-    __mmask64 lanes = count - at >= sizeof(Ints) ? ~0ull : (1ull << (count - at)) - 1;
-    _mm512_storeu_si512(to + at, _mm512_maskz_loadu_epi8(lanes, from + at) ^ flip);
-  }
+  Bytes flip = (uint8_t)(is_signed ? SIGNED_ZERO : 0) + (Bytes){0};
+  for (size_t at = 0; at < count; at += sizeof flip)
+    store_ints(to + at, (Ints)(load_bytes(from + at, count - at) ^ flip));
 #else
   // The compiler vectorises a loop of fixed length.
   enum { RUN = 16 };
@@ -198,7 +200,21 @@ INLINE void copy_terms(Term *restrict to, const uint8_t *restrict from, size_t c
 #endif
 }
 
-// Writes row `y` of one sample's padded input. Terms beyond a pixel's channels meet only zero weights.
+// Copies pixels into wider ones. The terms beyond their channels meet only zero weights, so they may hold anything.
+INLINE void spread_pixels(Term *to, size_t pitch, const uint8_t *from, size_t channels, size_t width, bool is_signed) {
+  size_t x = 0;
+  if (sizeof(Term) == 1 && pitch == WORD_TERMS) {
+    for (; x * channels + WORD_TERMS <= width * channels; x++) {
+      uint32_t word;
+      memcpy(&word, from + x * channels, sizeof word);
+      word ^= is_signed ? 0x01010101u * SIGNED_ZERO : 0;
+      memcpy(to + x * pitch, &word, sizeof word);
+    }
+  }
+  for (; x < width; x++) copy_terms(to + x * pitch, from + x * channels, channels, is_signed);
+}
+
+// Writes row `y` of one sample's padded input.
 INLINE void pad_row(const ByteLayer *layer, size_t sample, size_t y, Term *to) {
   const Geometry *g = &layer->g;
   bool is_signed = layer->input.element == I8;
@@ -212,7 +228,7 @@ INLINE void pad_row(const ByteLayer *layer, size_t sample, size_t y, Term *to) {
   size_t pitch = layer->pixel_terms, start = g->pad_left * pitch, end = start + width * pitch;
   fill_terms(to, start, zero);
   if (pitch == channels) copy_terms(to + start, from, width * channels, is_signed);
-  else for (size_t x = 0; x < width; x++) copy_terms(to + start + x * pitch, from + x * channels, channels, is_signed);
+  else spread_pixels(to + start, pitch, from, channels, width, is_signed);
   fill_terms(to + end, layer->row_terms - end, zero);
 }
 

@@ -26,14 +26,22 @@ typedef struct {
   Scaling scaling;
 } Requantize;
 
+INLINE void requantize_as(const Requantize job, size_t piece, Element element) {
+  Array from = {job.from.data, 0, element};
+  size_t channels = job.scaling.channels, stride = LANES % channels;
+  size_t at = piece * PIECE, end = MIN(at + PIECE, job.count), channel = at % channels;
+  for (; at + LANES <= end; at += LANES, channel = next_channel(channel, stride, channels))
+    store_codes(job.to, at, scale_channels(&job.scaling, channel, load_numbers(from, at, LANES)), LANES);
+  if (at < end)
+    store_codes(job.to, at, scale_channels(&job.scaling, channel, load_numbers(from, at, end - at)), end - at);
+}
+
+// Pixels get their own copy of the loop.
 static void requantize_piece(const void *context, size_t piece, size_t worker) {
   (void)worker;
-  const Requantize job = *(const Requantize *)context;
-  size_t channels = job.scaling.channels, stride = LANES % channels, channel = piece * PIECE % channels;
-  for (size_t at = piece * PIECE, end = MIN(at + PIECE, job.count); at < end; at += LANES) {
-    store_codes(job.to, at, scale_channels(&job.scaling, channel, load_numbers(job.from, at, end - at)), end - at);
-    channel = next_channel(channel, stride, channels);
-  }
+  const Requantize *job = context;
+  if (job->from.element == U8) requantize_as(*job, piece, U8);
+  else requantize_as(*job, piece, job->from.element);
 }
 
 KERNEL(requantize) {

@@ -18,37 +18,48 @@ INLINE Span span_of(size_t output, int32_t stride, int32_t pad, int32_t kernel, 
   return (Span){MAX(start, 0), MIN(start + kernel, extent)};
 }
 
-INLINE Ints window_maximum(const Geometry *g, Array from, size_t first, Span rows, Span columns, size_t count) {
+// Bytes are compared as unsigned, so signed ones are raised by 128 on the way. A vector may reach beyond the
+// pixel's channels, but not beyond its sample: `in_left` and `out_left` say how much of that remains.
+INLINE void max_of_bytes(const Pool *job, size_t in, size_t in_left, Span rows, Span columns, size_t out,
+                         size_t out_left) {
+  const Geometry *g = &job->g;
+  Bytes flip = (uint8_t)(job->from.element == I8 ? 128 : 0) + (Bytes){0}, largest = {0};
+  for (ptrdiff_t y = rows.start; y < rows.end; y++) {
+    for (ptrdiff_t x = columns.start; x < columns.end; x++) {
+      size_t at = (y * g->width + x) * g->channels;
+      largest = larger_bytes(largest, load_bytes((const uint8_t *)job->from.data + in + at, in_left - at) ^ flip);
+    }
+  }
+  store_bytes((uint8_t *)job->to.data + out, largest ^ flip, out_left);
+}
+
+INLINE void max_of_words(const Pool *job, size_t in, Span rows, Span columns, size_t out, size_t count) {
+  const Geometry *g = &job->g;
   Ints largest = splat_int(INT32_MIN);
   for (ptrdiff_t y = rows.start; y < rows.end; y++)
     for (ptrdiff_t x = columns.start; x < columns.end; x++)
-      largest = larger_ints(largest, load_codes(from, first + (y * g->width + x) * g->channels, count));
-  return largest;
-}
-
-INLINE void max_pool_as(const Pool *job, size_t sample, Element element) {
-  const Geometry g = job->g;
-  Array from = {job->from.data, 0, element}, to = {job->to.data, 0, element};
-  size_t channels = (size_t)g.channels, out = sample * out_size(&g);
-  for (size_t y = 0; y < (size_t)g.out_height; y++) {
-    Span rows = span_of(y, g.stride_y, g.pad_top, g.kernel_height, g.height);
-    for (size_t x = 0; x < (size_t)g.out_width; x++, out += channels) {
-      Span columns = span_of(x, g.stride_x, g.pad_left, g.kernel_width, g.width);
-      for (size_t next = 0; next < channels; next += LANES) {
-        // The last vector overlaps the one before it, where it can, since whole vectors are faster.
-        size_t channel = channels < LANES ? 0 : MIN(next, channels - LANES);
-        Ints largest = window_maximum(&g, from, sample * in_size(&g) + channel, rows, columns, channels);
-        store_codes(to, out + channel, largest, channels);
-      }
-    }
-  }
+      largest = larger_ints(largest, load_codes(job->from, in + (y * g->width + x) * g->channels, count));
+  store_codes(job->to, out, largest, count);
 }
 
 static void max_pool_sample(const void *context, size_t sample, size_t worker) {
   (void)worker;
-  const Pool *job = context;
-  if (job->from.element == U8) max_pool_as(job, sample, U8);
-  else max_pool_as(job, sample, job->from.element);
+  const Pool job = *(const Pool *)context;
+  const Geometry *g = &job.g;
+  size_t channels = (size_t)g->channels, in = sample * in_size(g), out = sample * out_size(g), end = out + out_size(g);
+  for (size_t y = 0; y < (size_t)g->out_height; y++) {
+    Span rows = span_of(y, g->stride_y, g->pad_top, g->kernel_height, g->height);
+    for (size_t x = 0; x < (size_t)g->out_width; x++, out += channels) {
+      Span columns = span_of(x, g->stride_x, g->pad_left, g->kernel_width, g->width);
+      if (is_byte(job.from.element)) {
+        for (size_t at = 0; at < channels; at += sizeof(Bytes))
+          max_of_bytes(&job, in + at, in_size(g) - at, rows, columns, out + at, end - out - at);
+      } else {
+        for (size_t at = 0; at < channels; at += LANES)
+          max_of_words(&job, in + at, rows, columns, out + at, channels - at);
+      }
+    }
+  }
 }
 
 static size_t arg_pool(Call *call, Pool *job) {

@@ -97,62 +97,61 @@ static void transpose_band(const Sparse *job, size_t first, size_t samples, size
   }
 }
 
+INLINE void add_entries(const Entry *entry, const Entry *end, const Ints *const *windows, size_t pixels, Ints *sums) {
+  if (pixels == 1) {
+    // One chain of sums would wait on itself.
+    Ints chains[4] = {0};
+    for (; end - entry >= 4; entry += 4)
+      UNROLL for (size_t at = 0; at < 4; at++)
+        chains[at] = dot(chains[at], windows[0][entry[at].offset], splat_int(entry[at].weights));
+    sums[0] += chains[0] + chains[1] + chains[2] + chains[3];
+  }
+  for (; entry < end; entry++) {
+    Ints weights = splat_int(entry->weights);
+    UNROLL for (size_t p = 0; p < pixels; p++) sums[p] = dot(sums[p], windows[p][entry->offset], weights);
+  }
+}
+
 // Leaves the outputs of some pixels in `tile`, as [pixel][filter].
 INLINE void run_tile(const Sparse *job, const Ints *const *corners, size_t pixels, Ints *restrict tile) {
   size_t filters = (size_t)job->layer.g.out_channels;
   const Ints *windows[MOST_PIXELS];
   UNROLL for (size_t p = 0; p < pixels; p++) windows[p] = corners[p];
-  const Entry *entry = job->entries;
-  for (size_t filter = 0; filter < filters; filter++) {
+  for (size_t filter = 0, start = 0; filter < filters; start = job->ends[filter++]) {
     Ints sums[MOST_PIXELS];
     UNROLL for (size_t p = 0; p < pixels; p++) sums[p] = splat_int(starting_sums(&job->layer)[filter]);
-    const Entry *end = job->entries + job->ends[filter];
-    if (pixels == 1) {
-      // One chain of sums would wait on itself.
-      Ints others[3] = {0};
-      for (; end - entry >= 4; entry += 4) {
-        sums[0] = dot(sums[0], windows[0][entry[3].offset], splat_int(entry[3].weights));
-        UNROLL for (size_t at = 0; at < 3; at++)
-          others[at] = dot(others[at], windows[0][entry[at].offset], splat_int(entry[at].weights));
-      }
-      sums[0] += others[0] + others[1] + others[2];
-    }
-    for (; entry < end; entry++) {
-      Ints weights = splat_int(entry->weights);
-      UNROLL for (size_t p = 0; p < pixels; p++) sums[p] = dot(sums[p], windows[p][entry->offset], weights);
-    }
+    add_entries(job->entries + start, job->entries + job->ends[filter], windows, pixels, sums);
     finish_sums(&job->layer, filter, false, sums, pixels);
     UNROLL for (size_t p = 0; p < pixels; p++) tile[p * filters + filter] = sums[p];
   }
 }
 
-INLINE void store_bytes(uint8_t *to, Ints values, size_t count) {
-  if (count >= sizeof values) store_ints(to, values);
-#if defined(__AVX512F__)
-  else _mm512_mask_storeu_epi8(to, (1ull << count) - 1, (__m512i)values);
-#else
-  else memcpy(to, &values, count);
-#endif
-}
-
-// Writes `count` outputs of each sample, which are `width` bytes wide, from place `at` of the first one on.
-INLINE void scatter_tile(const ByteLayer *layer, const Ints *tile, size_t count, size_t at, size_t samples,
-                         size_t width) {
-  uint8_t *output = (uint8_t *)layer->output.data + at * width;
-  size_t pitch = out_size(&layer->g) * width;
-  for (size_t done = 0; done < count * width; done += sizeof(Ints)) {
-    const Words *from = (const Words *)tile + done / width;
+// Writes `count` bytes of each sample's output. Each lane of `tile` holds `width` of them: 4, or 1 in its low byte.
+INLINE void scatter_tile(const Ints *tile, size_t width, size_t count, uint8_t *output, size_t pitch, size_t samples) {
+  for (size_t done = 0; done < count; done += sizeof(Ints)) {
     Ints square[LANES];
     UNROLL for (size_t word = 0; word < LANES; word++) {
-      const Words *bytes = from + 4 * word / width;
-      square[word] = (Ints)(width == 4 ? bytes[0]
-                                       : (bytes[0] & 0xff) | (bytes[1] << 8 & 0xff00) | (bytes[2] << 16 & 0xff0000) |
-                                             bytes[3] << 24);
+      const Words *from = (const Words *)tile + (done + 4 * word) / width;
+      if (width == 4) square[word] = (Ints)from[0];
+      else square[word] = (Ints)((from[0] & 0xff) | (from[1] << 8 & 0xff00) | (from[2] << 24 >> 8) | from[3] << 24);
     }
     transpose(square);
     UNROLL for (size_t sample = 0; sample < LANES; sample++)
-      if (sample < samples) store_bytes(output + sample * pitch + done, square[sample], count * width - done);
+      if (sample < samples) store_bytes(output + sample * pitch + done, (Bytes)square[sample], count - done);
   }
+}
+
+// `at` is the place of the first pixel's outputs in the first sample.
+INLINE void run_pixels(const Sparse *job, const Ints *const *corners, size_t pixels, Ints *tile, size_t at,
+                       size_t samples) {
+  const ByteLayer *layer = &job->layer;
+  size_t bytes = is_byte(layer->output.element) ? 1 : 4, filters = (size_t)layer->g.out_channels;
+  if (pixels == 1) run_tile(job, corners, 1, tile);
+  else run_tile(job, corners, MOST_PIXELS, tile);
+  uint8_t *output = (uint8_t *)layer->output.data + at * bytes;
+  size_t count = pixels * filters * bytes, pitch = out_size(&layer->g) * bytes;
+  if (bytes == 4) scatter_tile(tile, 4, count, output, pitch, samples);
+  else scatter_tile(tile, 1, count, output, pitch, samples);
 }
 
 static void sparse_task(const void *context, size_t index, size_t worker) {
@@ -161,7 +160,8 @@ static void sparse_task(const void *context, size_t index, size_t worker) {
   const Geometry *g = &layer->g;
   size_t top = index % layer->bands * layer->band_rows, rows = MIN(layer->band_rows, g->out_height - top);
   size_t first = index / layer->bands * LANES, samples = MIN(LANES, layer->batch - first);
-  Ints *padded = job.room + worker * job.worker_room, *band = padded + LANES * job.row_room, *tile = band + job.band_room;
+  Ints *padded = job.room + worker * job.worker_room;
+  Ints *band = padded + LANES * job.row_room, *tile = band + job.band_room;
   transpose_band(&job, first, samples, top * g->stride_y, rows_covered(g, rows), padded, band);
 
   size_t width = (size_t)g->out_width, down = g->stride_y * row_words(g), across = g->stride_x * pixel_words(g);
@@ -172,11 +172,7 @@ static void sparse_task(const void *context, size_t index, size_t worker) {
       corners[p] = band + y * down + x * across;
       if (++x == width) x = 0, y++;
     }
-    if (pixels == 1) run_tile(&job, corners, 1, tile);
-    else run_tile(&job, corners, MOST_PIXELS, tile);
-    size_t count = pixels * g->out_channels, at = first * out_size(g) + (top * width + pixel) * g->out_channels;
-    if (layer->output.element == I32) scatter_tile(layer, tile, count, at, samples, 4);
-    else scatter_tile(layer, tile, count, at, samples, 1);
+    run_pixels(&job, corners, pixels, tile, first * out_size(g) + (top * width + pixel) * g->out_channels, samples);
   }
 }
 
@@ -185,7 +181,8 @@ static bool entries_fit(const Sparse *job) {
   size_t count = (job->layer.packed.length - entries_start(g)) / 2;
   size_t last_pixel = (rows_covered(g, 1) - 1) * padded_width(g) + (size_t)(g->kernel_width - 1) * g->dilation_x;
   uint32_t most_entries = 0, most_offset = 0;
-  for (size_t filter = 0; filter < (size_t)g->out_channels; filter++) most_entries = MAX(most_entries, job->ends[filter]);
+  for (size_t filter = 0; filter < (size_t)g->out_channels; filter++)
+    most_entries = MAX(most_entries, job->ends[filter]);
   for (size_t at = 0; at < count; at++) most_offset = MAX(most_offset, job->entries[at].offset);
   return most_entries <= count && most_offset < (last_pixel + 1) * pixel_words(g);
 }

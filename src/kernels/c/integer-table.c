@@ -88,7 +88,8 @@ static void indexed_sums(const Table *job, const uint8_t *weights, const Bytes *
 static void table_task(const void *context, size_t index, size_t worker) {
   const Table job = *(const Table *)context;
   const Geometry *g = &job.g;
-  size_t terms = fan_in(g), outputs = group_outputs(g), first = index * PIXELS, pixels = MIN(PIXELS, job.pixels - first);
+  size_t terms = fan_in(g), outputs = group_outputs(g);
+  size_t first = index * PIXELS, pixels = MIN(PIXELS, job.pixels - first);
   Bytes *windows = job.windows + worker * terms, last = (uint8_t)(job.input_entries - 1) + (Bytes){0};
   Array input = {job.input.data, 0, U8};
   for (size_t group = 0; group < (size_t)g->groups; group++) {
@@ -99,7 +100,8 @@ static void table_task(const void *context, size_t index, size_t worker) {
       int64_t sums[PIXELS];
       if (job.planes) shuffled_sums(job.planes, job.weights + filter * terms, windows, terms, sums);
       else indexed_sums(&job, job.weights + filter * terms, windows, pixels, sums);
-      for (size_t pixel = 0; pixel < pixels; pixel++) set_sum(job.sums, (first + pixel) * g->out_channels + filter, sums[pixel]);
+      for (size_t pixel = 0; pixel < pixels; pixel++)
+        set_sum(job.sums, (first + pixel) * g->out_channels + filter, sums[pixel]);
     }
   }
 }
@@ -132,7 +134,8 @@ KERNEL(tableProduct) {
     uint32_t weight_entries, input_entries, zero;
   } sizes;
   memcpy(&sizes, arg_array(call, I32, 3), sizeof sizes);
-  require(call, sizes.weight_entries - 1 < MOST_ENTRIES && sizes.input_entries - 1 < MOST_ENTRIES, "not 1 to 256 entries");
+  require(call, sizes.weight_entries - 1 < MOST_ENTRIES && sizes.input_entries - 1 < MOST_ENTRIES,
+          "not 1 to 256 entries");
   job.weight_entries = sizes.weight_entries;
   job.input_entries = sizes.input_entries;
   job.zero = (int32_t)sizes.zero;

@@ -120,6 +120,35 @@ INLINE void store_codes(Array codes, size_t at, Ints values, size_t count) {
 #endif
 }
 
+// The first `count` bytes of a vector.
+INLINE Bytes load_bytes(const uint8_t *from, size_t count) {
+  if (count >= sizeof(Bytes)) return (Bytes)load_ints(from);
+#if defined(__AVX512F__)
+  return (Bytes)_mm512_maskz_loadu_epi8((1ull << count) - 1, from);
+#else
+  Bytes values = {0};
+  memcpy(&values, from, count);
+  return values;
+#endif
+}
+
+INLINE void store_bytes(uint8_t *to, Bytes values, size_t count) {
+  if (count >= sizeof values) store_ints(to, (Ints)values);
+#if defined(__AVX512F__)
+  else _mm512_mask_storeu_epi8(to, (1ull << count) - 1, (__m512i)values);
+#else
+  else memcpy(to, &values, count);
+#endif
+}
+
+INLINE Bytes larger_bytes(Bytes a, Bytes b) {
+#if defined(__AVX512F__)
+  return (Bytes)_mm512_max_epu8((__m512i)a, (__m512i)b);
+#else
+  return b ^ ((a ^ b) & (Bytes)(a > b));
+#endif
+}
+
 INLINE Ints larger_ints(Ints a, Ints b) {
 #if defined(__AVX512F__)
   return (Ints)_mm512_max_epi32((__m512i)a, (__m512i)b);
