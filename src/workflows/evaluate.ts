@@ -1,9 +1,17 @@
 import type { Split } from '../data/load.ts';
 import { countMatches, predict } from '../engine/network.ts';
 import { type ModelSource, openModel } from '../recipe/model-file.ts';
-import { begin, checkCount, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import {
+  begin,
+  checkCount,
+  type DataSource,
+  type DeviceOptions,
+  dataFor,
+  type ModelOptions,
+  networkFor,
+} from './options.ts';
 
-export interface EvaluateOptions extends ModelOptions, DataSource {
+export interface EvaluateOptions extends ModelOptions, DeviceOptions, DataSource {
   batch?: number;
   /** By default the test split, or all of the data where it comes without splits. */
   split?: Split;
@@ -21,7 +29,7 @@ export interface EvaluateResult {
 export async function evaluate(model: ModelSource, options: EvaluateOptions): Promise<EvaluateResult> {
   begin(options);
   checkCount('batch', options.batch);
-  const { network } = await openModel(model, options);
+  const network = await networkFor(await openModel(model, options), options);
   const samples = await (await dataFor(network, options)).evaluation(options);
   const began = performance.now();
   const correct = countMatches(predict(network, samples, options.batch), samples.labels);

@@ -3,9 +3,9 @@ import type { ReadOptions } from '../data/options.ts';
 import { softmaxRows } from '../engine/float-operations.ts';
 import { topClass } from '../engine/network.ts';
 import { type ModelSource, openModel } from '../recipe/model-file.ts';
-import { begin, type ModelOptions } from './options.ts';
+import { begin, type DeviceOptions, type ModelOptions, networkFor } from './options.ts';
 
-export type InferOptions = ModelOptions & ReadOptions;
+export type InferOptions = ModelOptions & DeviceOptions & ReadOptions;
 
 export interface Prediction {
   /** The file, with `#` and the sample's number, from 0, if it holds several. */
@@ -23,7 +23,7 @@ export async function infer(
   options: InferOptions = {},
 ): Promise<{ predictions: Prediction[] }> {
   begin(options);
-  const { network } = await openModel(model, options);
+  const network = await networkFor(await openModel(model, options), options);
   const predictions: Prediction[] = [];
   for (const path of inputs) {
     const { count, values } = await readInputs(path, network.input, options);

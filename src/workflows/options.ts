@@ -3,10 +3,11 @@ import { InputError } from '../base/errors.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import type { LoadedData } from '../data/load.ts';
 import type { DataOptions } from '../data/options.ts';
+import type { DeviceSource } from '../device/read.ts';
 import type { Network } from '../engine/network.ts';
 import type { Scaling } from '../interop/importing/scaling.ts';
 import { setThreads } from '../kernels/native.ts';
-import { fitTo } from '../recipe/model-file.ts';
+import { fitTo, type ModelFile } from '../recipe/model-file.ts';
 
 export interface CommonOptions {
   /** 1 by default. */
@@ -19,6 +20,11 @@ export interface CommonOptions {
 }
 
 export type ModelOptions = CommonOptions & Scaling;
+
+export interface DeviceOptions {
+  /** What the hardware gets wrong: a path, the name of a bundled device, or what a device file would hold. */
+  device?: DeviceSource;
+}
 
 export interface DataSource extends Omit<DataOptions, 'seed' | 'input' | 'classCount'> {
   /** The name of a data set, or a path. */
@@ -52,4 +58,14 @@ export async function dataFor(network: Network, options: DataSource & CommonOpti
     classes: options.classes ?? fit.classes,
     seed: options.seed ?? 1,
   });
+}
+
+/** The model as it runs on the device, if one is given. */
+export async function networkFor(file: ModelFile, { device }: DeviceOptions): Promise<Network> {
+  if (device === undefined) return file.network;
+  const [{ readDevice }, { fileLayers, fileOnDevice }] = await Promise.all([
+    import('../device/read.ts'),
+    import('../recipe/on-device.ts'),
+  ]);
+  return fileOnDevice(file, readDevice(device, fileLayers(file)));
 }

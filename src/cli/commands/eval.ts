@@ -1,6 +1,7 @@
 import { formatCount, formatPercent } from '../../base/numbers.ts';
 import type { EvaluateOptions, EvaluateResult } from '../../workflows/evaluate.ts';
 import type { CommandSpec } from '../command.ts';
+import { deviceFlag } from '../device-flag.ts';
 import { asNumber, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
 import { facts } from '../print.ts';
 
@@ -12,6 +13,7 @@ export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
     ...dataFlags(true),
     flag('--split <name>', 'which samples to score (default: test)').choices(['train', 'validation', 'test']),
     flag('--batch <n>', 'how many samples to run at a time', asNumber),
+    deviceFlag(),
     ...commonFlags(),
     ...scalingFlags(),
   ],

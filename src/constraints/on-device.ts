@@ -1,0 +1,72 @@
+// Runs a float model on a device.
+import { InputError } from '../base/errors.ts';
+import { layersOf } from '../device/device.ts';
+import type { Effects, Layer } from '../device/part.ts';
+import { wordRegion } from '../device/words.ts';
+import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
+import { FloatEngine } from '../engine/float-engine.ts';
+import type { Network } from '../engine/network.ts';
+import { codeWidth } from '../engine/on-device.ts';
+import { blocksOf } from '../graph/blocks.ts';
+import { type Graph, tensorOf } from '../graph/graph.ts';
+import { Shapes, sizeOf } from '../graph/shapes.ts';
+import type { Constraint, Site } from './constraint.ts';
+import { strikeActivations, weightFaults } from './faulty-reals.ts';
+import { constrainedGraph, constraintsOn, type Model } from './model.ts';
+
+export interface FloatLayer extends Layer {
+  /** How many activations it has for one sample. */
+  outputs: number;
+}
+
+export function quantizerOn(model: Model, layer: string, site: Site): Constraint | undefined {
+  return constraintsOn(model, layer, site).find(({ role }) => role === 'quantizer');
+}
+
+export function graphLayers(graph: Graph): FloatLayer[] {
+  const shapes = new Shapes(graph.input.shape, graph.nodes);
+  const layers = layersOf(blocksOf(graph).map((block) => block.node));
+  return layers.map((layer) => ({ ...layer, outputs: sizeOf(shapes.of(layer.name)) }));
+}
+
+/** The layers of a model whose formats are final. */
+export function modelLayers(model: Model): FloatLayer[] {
+  const nodes = new Map(model.graph.nodes.map((node) => [node.name, node]));
+  return graphLayers(model.graph).map((layer) => {
+    const edge = quantizerOn(model, layer.name, 'activations')?.format?.();
+    const activations = [wordRegion(layer.outputs, edge ? codeWidth(edge) : FLOAT_WORDS.bits)];
+    const count = nodes.get(layer.name)?.tensors.weights?.length;
+    if (count === undefined) return { ...layer, regions: { activations } };
+    const format = quantizerOn(model, layer.name, 'weights')?.format?.() ?? FLOAT_WORDS;
+    const [stored, weights] = [storedWidth(format), format.bits].map((width) => [wordRegion(count, width)]);
+    return { ...layer, regions: { stored, weights, activations } };
+  });
+}
+
+/** The device takes the place of any that the model was trained on. */
+export function modelOnDevice(model: Model, effectsOn: (layer: Layer) => Effects): Network {
+  const graph = constrainedGraph(model);
+  const layers = new Map(
+    graphLayers(graph).map((layer) => [layer.name, { ...layer, effects: effectsOn(layer) }]),
+  );
+  for (const node of graph.nodes) {
+    const layer = layers.get(node.name);
+    if (!layer?.weighted) continue;
+    if (layer.effects.product)
+      throw new InputError("this device's arithmetic needs a .press file; pack the model");
+    const weights = tensorOf(node, 'weights');
+    weightFaults(
+      quantizerOn(model, node.name, 'weights')?.format?.(),
+      weights.length,
+      layer.effects,
+    )(weights);
+  }
+  return new FloatEngine(graph, (name, values, firstSample) => {
+    const quantizer = quantizerOn(model, name, 'activations');
+    for (const { role, apply } of constraintsOn(model, name, 'activations'))
+      if (role !== 'device') apply?.(values, values);
+    const layer = layers.get(name);
+    if (layer?.effects.activations)
+      strikeActivations(values, quantizer?.format?.(), layer.outputs, layer.effects.activations, firstSample);
+  });
+}

@@ -1,0 +1,57 @@
+// A device: a seed that says which chip it is, and the settings of its parts. It is plain data.
+import type { z } from 'zod';
+import { mapping, whole } from '../base/schema.ts';
+import { hasWeights, type Step } from '../graph/graph.ts';
+import { type Complaint, type DevicePart, type Effects, type Layer, SITES } from './part.ts';
+import { PARTS } from './parts.ts';
+
+export type Device = { seed: number } & {
+  [Part in (typeof PARTS)[number] as Part['name']]?: z.output<Part['schema']>;
+};
+
+export const deviceSchema = mapping({
+  seed: whole(0, 2 ** 32 - 1).default(1),
+  ...Object.fromEntries(PARTS.map((part) => [part.name, part.schema.optional()])),
+}) as z.ZodType<Device>;
+
+/** The parts that a device has, each with its settings. */
+export function partsOf(device: Device): [DevicePart, unknown][] {
+  return PARTS.filter(({ name }) => device[name] !== undefined).map((part) => [part, device[part.name]]);
+}
+
+/** The layers that a device knows. A reshape or a dropout does no work and takes no memory. */
+export function layersOf(steps: readonly Step[]): Layer[] {
+  return steps
+    .filter(({ op }) => op !== 'reshape' && op !== 'dropout')
+    .map((step, id) => ({ name: step.name, id, weighted: hasWeights(step) }));
+}
+
+export function complaintAbout(device: Device, layers: readonly Layer[]): Complaint | undefined {
+  for (const [part, settings] of partsOf(device)) {
+    const found = part.check(settings, layers);
+    if (found) return { ...found, path: [part.name, ...found.path] };
+  }
+  return undefined;
+}
+
+/** The effects of `first`, and on top of them those of `second`. */
+export function combine(first: Effects, second: Effects): Effects {
+  const both = { ...first, ...second };
+  for (const site of SITES) {
+    const [earlier, later] = [first[site], second[site]];
+    if (!earlier || !later) continue;
+    both[site] = (...given) => {
+      earlier(...given);
+      later(...given);
+    };
+  }
+  const [inner, outer] = [first.product, second.product];
+  if (inner && outer) both.product = (job) => outer({ ...job, exact: () => inner(job) });
+  return both;
+}
+
+export function effectsOf(device: Device, layer: Layer): Effects {
+  return partsOf(device)
+    .flatMap(([part, settings]) => part.effects(settings, layer, device.seed))
+    .reduce(combine, {});
+}

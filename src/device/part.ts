@@ -1,0 +1,75 @@
+// A part is one thing that a device gets wrong. It speaks of cells, arrays and geometry, never of files or models.
+import type { z } from 'zod';
+import type { KeyPath } from '../base/yaml.ts';
+import type { Geometry } from '../kernels/geometry.ts';
+import type { Codes } from '../kernels/integer-output.ts';
+
+/** Where bits are kept: weight streams as they lie in memory, decoded weights, layer outputs, finished sums. */
+export const SITES = ['stored', 'weights', 'activations', 'accumulators'] as const;
+export type Site = (typeof SITES)[number];
+
+/** The name of the only stream of whatever is kept as plain words. */
+export const VALUES = 'values';
+
+/** A run of cells. They hold words of one width, each with its most significant bit first. */
+export interface Region {
+  stream: string;
+  width: number;
+  /** In bits. */
+  length: number;
+}
+
+/** A cell is stuck at 0 or at 1, or gives the opposite of what it holds. */
+export type Fault = 0 | 1 | 'flip';
+
+export type Visit = (cell: number, fault: Fault) => void;
+
+/** Visits the faulty cells of a region. `sample` is given where each sample writes the region anew. */
+export type Faults = (region: Region, visit: Visit, sample?: number) => void;
+
+/** The sums of products of a convolution or dense layer, for some whole samples. */
+export interface Products {
+  geometry: Geometry;
+  weights: { bits: number; values: Int32Array };
+  input: Codes;
+  batch: number;
+  firstSample: number;
+  /** To be filled: one for each output. */
+  sums: Int32Array | BigInt64Array;
+  /** Fills `sums` as they would be without this part. */
+  exact(): void;
+}
+
+/** What happens to one layer. */
+export interface Effects extends Partial<Record<Site, Faults>> {
+  product?(job: Products): void;
+}
+
+export interface Layer {
+  name: string;
+  /** The first part of a cell's address. Unlike the name, every form of a network has the same one. */
+  id: number;
+  weighted: boolean;
+  /** Absent while the network's formats are still open. */
+  regions?: Partial<Record<Site, Region[]>>;
+}
+
+/** Something wrong with a part's settings, at a path below the part's key. */
+export interface Complaint {
+  path: KeyPath;
+  problem: string;
+}
+
+/** Settings are JSON values, so that they can go to a worker and into a checkpoint. */
+export interface DevicePart<Settings = unknown> {
+  /** Its key in a device file. */
+  name: string;
+  /** Accepts what a user writes, and also its own output and that of `load`. */
+  schema: z.ZodType<Settings>;
+  /** Puts the contents of files in place of their names. */
+  load?(settings: Settings, locate: (path: KeyPath, file: string) => string): Settings;
+  /** Whether the settings name something that this network lacks. */
+  check(settings: Settings, layers: readonly Layer[]): Complaint | undefined;
+  /** They apply in order, and depend on nothing but the arguments. */
+  effects(settings: Settings, layer: Layer, seed: number): Effects[];
+}

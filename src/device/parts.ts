@@ -1,0 +1,4 @@
+import { memory } from './memory.ts';
+import type { DevicePart } from './part.ts';
+
+export const PARTS = [memory] as const satisfies readonly DevicePart[];

@@ -1,0 +1,58 @@
+// Reading a device from a file, from the bundled ones, or from a recipe.
+import { existsSync, readdirSync, statSync } from 'node:fs';
+import { basename } from 'node:path';
+import { InputError, unknownName } from '../base/errors.ts';
+import { packagePath } from '../base/files.ts';
+import { readText } from '../base/text.ts';
+import { type KeyPath, YamlFile } from '../base/yaml.ts';
+import { complaintAbout, type Device, deviceSchema, partsOf } from './device.ts';
+import type { Layer } from './part.ts';
+
+/** A path, the name of a bundled device, or what a device file would hold. */
+export type DeviceSource = string | object;
+
+const bundledPath = (name: string): string => packagePath('recipes', 'devices', `${name}.yaml`);
+
+/** A bundled device's description is its opening comment line. */
+export function bundledDevices(): { name: string; description: string }[] {
+  const names = readdirSync(packagePath('recipes', 'devices')).map((file) => basename(file, '.yaml'));
+  return names.sort().map((name) => ({
+    name,
+    description: /^# (.*)/.exec(readText(bundledPath(name)))?.[1] ?? '',
+  }));
+}
+
+/** `path` is where the name leads if it is a file's. */
+export function findDevice(name: string, path = name): string {
+  if ((existsSync(path) && !statSync(path).isDirectory()) || !/^[\w-]+$/.test(name)) return path;
+  if (existsSync(bundledPath(name))) return bundledPath(name);
+  const names = bundledDevices().map((device) => device.name);
+  throw new InputError(unknownName('device', name, names));
+}
+
+/** Completes a device that was read at `root` in a file, and holds it against the networks that it will run. */
+export function loadDevice(
+  written: Device,
+  file: YamlFile,
+  root: KeyPath,
+  networks: readonly Layer[][],
+): Device {
+  const loaded = partsOf(written).map(([part, settings]) => [
+    part.name,
+    part.load?.(settings, (path, name) => file.resolvePath([...root, part.name, ...path], name)) ?? settings,
+  ]);
+  const device: Device = { ...written, ...Object.fromEntries(loaded) };
+  for (const layers of networks) {
+    const complaint = complaintAbout(device, layers);
+    if (complaint) throw file.error([...root, ...complaint.path], complaint.problem);
+  }
+  return device;
+}
+
+export function readDevice(source: DeviceSource, ...networks: Layer[][]): Device {
+  const file =
+    typeof source === 'string'
+      ? new YamlFile(findDevice(source))
+      : new YamlFile('device', JSON.stringify(source));
+  return loadDevice(file.read(deviceSchema), file, [], networks);
+}

@@ -1,0 +1,102 @@
+// Puts a device into the integer engine: other weights where its memory fails, and hooks for the rest.
+import { bitsFor } from '../base/bits.ts';
+import type { Edge, IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
+import { layersOf } from '../device/device.ts';
+import type { Effects, Fault, Layer, Region } from '../device/part.ts';
+import { forEachSampleFault, signExtend, strike, wordRegion, wordsOf } from '../device/words.ts';
+import { hasWeights } from '../graph/graph.ts';
+import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { accumulatorBits } from './constants.ts';
+import { faultyWeights, weightRegions } from './faulty-weights.ts';
+import type { LayerHooks } from './hooks.ts';
+import type { IntegerEngine } from './integer-engine.ts';
+
+type CodeFormat = Omit<Edge, 'scale'>;
+
+export interface PlacedLayer extends Layer {
+  /** Its number in the graph. */
+  index: number;
+  edge: Edge;
+  tensor?: { weights: IntegerWeights; shape: WeightShape };
+  regions: { activations: Region[] } & NonNullable<Layer['regions']>;
+}
+
+/** The width of what an edge carries. */
+export function codeWidth({ bits, codebook }: CodeFormat): number {
+  return codebook ? bitsFor(codebook.length) : bits;
+}
+
+/** A code with one faulty bit. An index past the end of the codebook reads its last entry. */
+export function strikeCode(code: number, bit: number, fault: Fault, format: CodeFormat): number {
+  const word = strike(code, bit, fault);
+  if (format.codebook) return Math.min(word, format.codebook.length - 1);
+  return format.signed ? signExtend(word, format.bits) : word;
+}
+
+export function placeLayers(graph: IntegerGraph): PlacedLayer[] {
+  const shapes = new Shapes(graph.input.shape, graph.layers);
+  const indices = new Map(graph.layers.map(({ name }, index) => [name, index]));
+  return layersOf(graph.layers).map((known) => {
+    const index = indices.get(known.name) ?? 0;
+    const layer = graph.layers[index];
+    const { edge, weights, inputs } = layer;
+    const outputs = sizeOf(shapes.of(layer.name));
+    const activations = [wordRegion(outputs, codeWidth(edge))];
+    if (!hasWeights(layer) || !weights) return { ...known, index, edge, regions: { activations } };
+    const shape = weightShape(layer, shapes.of(inputs[0]));
+    const input = graph.layers[indices.get(inputs[0]) ?? -1]?.edge ?? graph.inputEdge;
+    const accumulators = [wordRegion(outputs, accumulatorBits(sizeOf(shape.slice(1)), weights.bits, input))];
+    const regions = { ...weightRegions(weights), activations, accumulators };
+    return { ...known, index, edge, tensor: { weights, shape }, regions };
+  });
+}
+
+function hooksOf({ edge, regions }: PlacedLayer, effects: Effects): LayerHooks | undefined {
+  const { activations, accumulators, product } = effects;
+  const hooks: LayerHooks = product ? { product } : {};
+  if (activations) {
+    hooks.edge = (codes, firstSample) =>
+      forEachSampleFault(regions.activations[0], activations, codes.length, firstSample, (at, bit, fault) => {
+        codes[at] = strikeCode(codes[at], bit, fault, edge);
+      });
+  }
+  const [region] = regions.accumulators ?? [];
+  if (accumulators && region) {
+    hooks.accumulators = (sums, firstSample) => {
+      const words = wordsOf(sums);
+      forEachSampleFault(region, accumulators, sums.length, firstSample, (at, bit, fault) => {
+        const half = (at * region.width) / 32 + (bit >> 5);
+        words[half] = strike(words[half], bit & 31, fault);
+      });
+    };
+  }
+  return Object.keys(hooks).length > 0 ? hooks : undefined;
+}
+
+export interface FaultyEngine {
+  engine: IntegerEngine;
+  /** The layers before this one work as they do without the device. */
+  firstFaulty: number;
+}
+
+/** Only the tensors that were hit are decoded and packed again. */
+export function engineOnDevice(
+  engine: IntegerEngine,
+  layers: readonly PlacedLayer[],
+  effectsOn: (layer: Layer) => Effects,
+): FaultyEngine {
+  const [hooks, replaced] = [new Map<string, LayerHooks>(), new Map<string, IntegerWeights>()];
+  for (const layer of layers) {
+    const { name, tensor } = layer;
+    const effects = effectsOn(layer);
+    const own = hooksOf(layer, effects);
+    if (own) hooks.set(name, own);
+    const weights = tensor && faultyWeights(tensor.weights, tensor.shape, effects);
+    if (weights && weights !== tensor.weights) replaced.set(name, weights);
+  }
+  const first = layers.find(({ name }) => hooks.has(name) || replaced.has(name));
+  return {
+    engine: engine.variant((name) => hooks.get(name), replaced),
+    firstFaulty: first?.index ?? engine.graph.layers.length,
+  };
+}
