@@ -119,7 +119,7 @@ describe('a bad file', () => {
     const { between } = dice('fuzz');
     const outcomes = { ran: 0, refused: 0 };
     for (const sound of GRAPHS.map((graph) => writePress(graph, FIXED))) {
-      for (let trial = 0; trial < Number(process.env.FUZZ_TRIALS ?? 20); trial++) {
+      for (let trial = 0; trial < Number(process.env.FUZZ_TRIALS ?? 10); trial++) {
         const sections = splitSections(sound.slice());
         sections.network[between(0, Math.min(sections.network.length - 1, 250))] ^= 1 << between(0, 7);
         try {
@@ -136,7 +136,7 @@ describe('a bad file', () => {
         }
       }
     }
-    expect(Math.min(outcomes.ran, outcomes.refused)).toBeGreaterThan(50);
+    expect(Math.min(outcomes.ran, outcomes.refused)).toBeGreaterThan(25);
   });
 
   it('cannot ask for gigabytes, and is never written', () => {

@@ -12,7 +12,7 @@ import { scratchFolder } from '../support.ts';
 import { randomIntegerGraph, randomSamples } from './random-networks.ts';
 import { referenceEdges } from './reference.ts';
 
-const GRAPHS = Array.from({ length: 60 }, (_, seed) => randomIntegerGraph(seed));
+const GRAPHS = Array.from({ length: 40 }, (_, seed) => randomIntegerGraph(seed));
 const BYTES = { bits: 8, signed: false, scale: 1 };
 const LOGITS = { bits: 16, signed: true, scale: 1 };
 

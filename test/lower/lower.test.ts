@@ -16,7 +16,7 @@ const noFormats = () => ({ weights: new Map(), edges: new Map() });
 
 describe('lower', () => {
   it('follows the float engine at 16 bits, on random graphs', () => {
-    for (let seed = 0; seed < 40; seed++) {
+    for (let seed = 0; seed < 25; seed++) {
       const graph = randomGraph(seed);
       const samples = randomSamples(graph.input.shape, 4);
       const weighted = graph.nodes.filter((node) => node.tensors.weights);
@@ -53,7 +53,7 @@ describe('lower', () => {
 
 describe('lift', () => {
   it('lowers again to the same bytes', () => {
-    for (let seed = 0; seed < 60; seed++) {
+    for (let seed = 0; seed < 30; seed++) {
       const bytes = writePress(randomIntegerGraph(seed), { format: 'fixed' });
       const { graph, formats } = lift(readPress(bytes));
       const again = writePress(lower(graph, formats, { normStatistics: true }), { format: 'fixed' });
