@@ -60,13 +60,24 @@ function fitScale(values: Float32Array, bits: number): number {
   return best.scale;
 }
 
-/** A signed grid for weights, with one scale for each of `rows` equal parts. */
-export function fitGrid(weights: Float32Array, bits: number, rows: number): GridState {
+/** The root mean square of the values that are not zero. */
+function spreadOf(values: Float32Array): number {
+  const kept = values.filter((value) => value !== 0);
+  return Math.sqrt(kept.reduce((sum, value) => sum + value * value, 0) / kept.length);
+}
+
+/**
+ * A signed grid for weights, with one scale for each of `rows` equal parts.
+ * With `step`, a scale is that many times the spread of its weights, whatever the rounding error.
+ */
+export function fitGrid(weights: Float32Array, bits: number, rows: number, step?: number): GridState {
+  const fit = (values: Float32Array): number =>
+    step ? shortScale(step * spreadOf(values)) : fitScale(values, bits);
   const length = weights.length / rows;
-  const whole = fitScale(weights, bits);
+  const whole = fit(weights);
   const scales = Float32Array.from({ length: rows }, (_, row) => {
     const part = weights.subarray(row * length, (row + 1) * length);
-    return rows > 1 && largestMagnitude(part) > 0 ? fitScale(part, bits) : whole;
+    return rows > 1 && largestMagnitude(part) > 0 ? fit(part) : whole;
   });
   return { bits, signed: true, scales };
 }

@@ -4,13 +4,18 @@ import type { ConstraintKind } from './constraint.ts';
 export interface MaskState {
   /** 1 for a weight that stays, 0 for a pruned one. Pruning changes it in place. */
   kept: Float32Array;
+  /** The layer's size before it was first shrunk, to which a sparsity refers. */
+  original?: { weights: number; outputs: number };
 }
 
 export const mask: ConstraintKind<MaskState> = {
   name: 'mask',
   role: 'mask',
-  behaviour: ({ kept }) => ({
-    apply: (values, out) => applyMask(values, out, kept),
-    slice: (cut) => ({ kept: cut.weights(kept) }),
+  behaviour: (state) => ({
+    apply: (values, out) => applyMask(values, out, state.kept),
+    afterUpdate(weights) {
+      if (weights) applyMask(weights, weights, state.kept);
+    },
+    slice: (cut) => ({ ...state, kept: cut.weights(state.kept) }),
   }),
 };

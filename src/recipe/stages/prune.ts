@@ -1,93 +1,75 @@
-// Gradual magnitude pruning (Zhu and Gupta, 2017).
-import type { z } from 'zod';
-import { oneOf, share, shareBelowOne } from '../../base/schema.ts';
-import { mask } from '../../constraints/mask.ts';
-import { impose, type Model, stateOf, weightLayers } from '../../constraints/model.ts';
-import { countKept, type Prunable, pruneTo } from '../../constraints/pruning.ts';
-import { tensorOf } from '../../graph/graph.ts';
-import { overridesFor } from '../per-layer.ts';
+// Gradual pruning (Zhu and Gupta, 2017).
+import { z } from 'zod';
+import { nonNegative, oneOf, share, shareBelowOne, whole } from '../../base/schema.ts';
+import { liftPenalties, press } from '../../constraints/penalties.ts';
+import { shrinkModel } from '../../constraints/shrinking.ts';
+import { optionsFor } from '../per-layer.ts';
 import { type Stage, stageSchema } from '../stage.ts';
+import { type Goal, goalsOf, pruneTowards, wireRadix } from './prune-goals.ts';
 
-const schema = stageSchema(
-  { sparsity: shareBelowOne.optional() },
+const fields = stageSchema(
+  { sparsity: shareBelowOne.optional(), fanIn: whole(1).optional(), lasso: nonNegative.default(0) },
   {
+    pattern: oneOf('pattern', ['weight', 'channel', 'block', 'row', 'radix']).default('weight'),
+    block: z.tuple([whole(1), whole(1)]).optional(),
+    score: oneOf('score', ['lamp', 'magnitude']).default('lamp'),
     scope: oneOf('scope', ['global', 'layer']).default('global'),
     pace: oneOf('pace', ['cubic', 'geometric']).default('cubic'),
     ramp: share.default(0.6),
+    shrink: z.boolean().optional(),
   },
-)
-  .refine(({ sparsity, layers }) => sparsity !== undefined || layers !== undefined, {
+);
+
+export type PruneOptions = z.output<typeof fields>;
+
+function gives(options: PruneOptions, key: 'sparsity' | 'fanIn'): boolean {
+  return [options, ...Object.values(options.layers ?? {})].some((own) => own && key in own);
+}
+
+const schema = fields
+  .refine((options) => gives(options, 'sparsity') || gives(options, 'fanIn'), {
     error: 'sparsity is missing',
   })
+  .refine((options) => !gives(options, 'fanIn') || ['row', 'radix'].includes(options.pattern), {
+    error: 'fanIn needs pattern: row or pattern: radix',
+  })
+  .refine(({ block, pattern }) => !block || pattern === 'block', { error: 'block needs pattern: block' })
   .refine(({ keep }) => keep !== 'best', {
     error: 'keep: best would keep a model that is not yet pruned; put it in a train stage after this one',
   });
 
-type Options = z.output<typeof schema>;
-
-/** Layers that compete for the same places, and how many weights they have at the start and the end. */
-interface Group {
-  layers: string[];
-  from: number;
-  to: number;
-}
-
-interface Plan extends Pick<Options, 'pace' | 'ramp'> {
-  groups: Group[];
+interface Plan {
+  options: PruneOptions;
+  goals: Goal[];
 }
 
 const ROUNDS = 50;
 
-function prunables(model: Model, layers: readonly string[]): Prunable[] {
-  return weightLayers(model).flatMap((node) => {
-    const state = layers.includes(node.name) ? stateOf(model, mask, node.name, 'weights') : undefined;
-    return state ? [{ weights: tensorOf(node, 'weights'), kept: state.kept }] : [];
-  });
-}
-
-function groupsOf(model: Model, options: Options): Group[] {
-  const wanted: { layers: string[]; sparsity: number }[] = [];
-  const together: string[] = [];
-  for (const node of weightLayers(model)) {
-    const own = overridesFor(options, node.name);
-    const sparsity = own && (own.sparsity ?? options.sparsity);
-    if (sparsity === undefined) continue;
-    if (!stateOf(model, mask, node.name, 'weights'))
-      impose(model, mask, node.name, 'weights', { kept: tensorOf(node, 'weights').map(() => 1) });
-    const alone = own?.sparsity !== undefined || options.scope === 'layer';
-    if (alone) wanted.push({ layers: [node.name], sparsity });
-    else if (together.push(node.name) === 1) wanted.push({ layers: together, sparsity });
-  }
-  return wanted.map(({ layers, sparsity }) => {
-    const members = prunables(model, layers);
-    const total = members.reduce((sum, { kept }) => sum + kept.length, 0);
-    return { layers, from: countKept(members), to: Math.max(1, Math.round(total * (1 - sparsity))) };
-  });
-}
-
-function pruneUpTo(model: Model, { groups, pace }: Plan, done: number): void {
-  for (const { layers, from, to } of groups) {
-    const count = pace === 'cubic' ? to + (from - to) * (1 - done) ** 3 : from * (to / from) ** done;
-    pruneTo(prunables(model, layers), Math.round(count));
-  }
-}
-
-export const prune: Stage<Options, Plan> = {
+export const prune: Stage<PruneOptions, Plan> = {
   name: 'prune',
-  description: 'remove the smallest weights, a few at a time',
+  description: 'remove the least useful weights, blocks or channels, a few at a time',
   schema,
   habits: () => ({ epochs: 8, rateShare: 1, keep: 'last' }),
-  prepare: (model, options) => ({ groups: groupsOf(model, options), pace: options.pace, ramp: options.ramp }),
 
-  beforeStep(model, plan, step, steps) {
-    const roundAt = (at: number): number =>
-      Math.min(ROUNDS, Math.ceil((ROUNDS * (at + 1)) / Math.max(1, plan.ramp * steps)));
-    if (roundAt(step) > roundAt(step - 1)) pruneUpTo(model, plan, roundAt(step) / ROUNDS);
+  prepare(model, options) {
+    if (options.pattern === 'radix') wireRadix(model, options);
+    const goals = options.pattern === 'radix' ? [] : goalsOf(model, options);
+    press(model, (layer) => optionsFor(options, layer));
+    return { options, goals };
   },
 
-  finish(model, plan) {
+  beforeStep(model, { options, goals }, step, steps) {
+    const roundAt = (at: number): number =>
+      Math.min(ROUNDS, Math.ceil((ROUNDS * (at + 1)) / Math.max(1, options.ramp * steps)));
+    if (roundAt(step) > roundAt(step - 1)) pruneTowards(model, options, goals, roundAt(step) / ROUNDS);
+  },
+
+  finish(model, { options, goals }) {
     // With no epochs, this is where the pruning happens.
-    pruneUpTo(model, plan, 1);
+    pruneTowards(model, options, goals, 1);
+    liftPenalties(model);
+    // The other patterns are there for their regular layout, which shrinking would upset.
+    if (options.shrink ?? ['weight', 'channel'].includes(options.pattern)) shrinkModel(model);
     return undefined;
   },
 };

@@ -1,6 +1,6 @@
 // Fixed-point weights and activations, with training through the rounding.
 import { z } from 'zod';
-import { oneOf, whole } from '../../base/schema.ts';
+import { nonNegative, oneOf, positive, share, whole } from '../../base/schema.ts';
 import { fitGrid, grid } from '../../constraints/grid.ts';
 import { imposeFormat } from '../../constraints/lowering.ts';
 import {
@@ -10,6 +10,9 @@ import {
   type Model,
   weightLayers,
 } from '../../constraints/model.ts';
+import { liftPenalties, press } from '../../constraints/penalties.ts';
+import { settleWeights } from '../../constraints/settling.ts';
+import { shrinkModel } from '../../constraints/shrinking.ts';
 import type { Samples } from '../../data/samples.ts';
 import { INPUT } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
@@ -20,8 +23,15 @@ import { type Stage, stageSchema } from '../stage.ts';
 const width = z.union([whole(2, 16), z.literal(false)]).default(8);
 
 const schema = stageSchema(
-  { weights: width, activations: width, scales: oneOf('choice', ['channel', 'layer']).default('channel') },
-  {},
+  {
+    weights: width,
+    activations: width,
+    scales: oneOf('choice', ['channel', 'layer']).default('channel'),
+    step: positive.optional(),
+    rate: nonNegative.default(0),
+    lasso: nonNegative.default(0),
+  },
+  { settle: share.optional(), shrink: z.boolean().optional() },
 );
 
 type Options = z.output<typeof schema>;
@@ -37,7 +47,7 @@ function quantizeWeights(model: Model, options: Options): void {
       grid,
       node.name,
       'weights',
-      fitGrid(constrainedWeights(model, node, 'mask'), own.weights, rows),
+      fitGrid(constrainedWeights(model, node, 'mask'), own.weights, rows, own.step),
     );
   }
 }
@@ -59,11 +69,25 @@ export function quantizeEdges(
   }
 }
 
-export const quantize: Stage<Options, void> = {
+/** Whether the stage trades accuracy for size, so that its most accurate model is not the one wanted. */
+function presses(options: Options): boolean {
+  const all: Partial<Options>[] = [options, ...Object.values(options.layers ?? {}).map((own) => own || {})];
+  return all.some(({ rate, lasso }) => rate || lasso);
+}
+
+interface Plan {
+  settle: number;
+  shrink: boolean;
+}
+
+export const quantize: Stage<Options, Plan> = {
   name: 'quantize',
   description: 'round weights and activations to 2 to 16 bits',
   schema,
-  habits: () => ({ epochs: 2, rateShare: 0.1, keep: 'best' }),
+  habits: (options) =>
+    presses(options)
+      ? { epochs: 8, rateShare: 1, keep: 'last' }
+      : { epochs: 2, rateShare: 0.1, keep: 'best' },
 
   prepare(model, options, { calibration }) {
     quantizeWeights(model, options);
@@ -74,5 +98,21 @@ export const quantize: Stage<Options, void> = {
         edge === INPUT && options.activations ? Math.max(8, options.activations) : options.activations;
       return own && (own.activations ?? usual);
     });
+    press(model, (layer) => optionsFor(options, layer));
+    return {
+      settle: options.settle ?? (presses(options) ? 0.3 : 0),
+      shrink: options.shrink ?? presses(options),
+    };
+  },
+
+  beforeStep(model, { settle }, step, steps) {
+    const settling = settle * steps;
+    if (step > steps - settling) settleWeights(model, step - (steps - settling), settling);
+  },
+
+  finish(model, { shrink }) {
+    liftPenalties(model);
+    if (shrink) shrinkModel(model);
+    return undefined;
   },
 };

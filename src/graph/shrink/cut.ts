@@ -1,0 +1,58 @@
+// Cuts a graph down to some of its channels.
+import { type Graph, type GraphNode, INPUT } from '../graph.ts';
+import { forEachWeight, groupsOf, type Matrix, type Wiring } from './wiring.ts';
+
+/** Takes what remains from arrays that have a value for each weight of a block, or for each output. */
+export interface BlockCut {
+  weights(array: Float32Array): Float32Array;
+  outputs(array: Float32Array): Float32Array;
+}
+
+export function cutOf(wiring: Wiring, kept: Uint8Array, edge: string): BlockCut {
+  const channels = wiring.of(edge);
+  const matrix = wiring.matrices.find(({ block }) => block.name === edge);
+  return {
+    outputs: (array) => array.filter((_, index) => kept[channels[index]]),
+    weights(array) {
+      if (!matrix) throw new Error(`${edge} has no weights`);
+      const remaining = new Float32Array(array.length);
+      let count = 0;
+      forEachWeight(matrix, (at, output, source) => {
+        if (kept[output] && kept[source]) remaining[count++] = array[at];
+      });
+      return remaining.slice(0, count);
+    },
+  };
+}
+
+/** `inputs` and `outputs` flag the channels that remain. */
+function resized(node: GraphNode, inputs: number[], outputs: number[], groups: number): GraphNode {
+  const sum = (flags: number[]): number => flags.reduce((total, flag) => total + flag, 0);
+  if (node.op === 'conv') return { ...node, filters: sum(outputs), groups };
+  if (node.op === 'dense') return { ...node, units: sum(outputs) };
+  if (node.op === 'reshape') return { ...node, shape: [node.shape[0], node.shape[1], sum(outputs)] };
+  if (node.op !== 'select' || node.axis !== 2) return node;
+  const indices = node.indices.filter((_, place) => outputs[place]);
+  return { ...node, indices: indices.map((index) => sum(inputs.slice(0, index))) };
+}
+
+/** The graph needs the shapes of the one that was wired, and may have other values. */
+export function cutGraph(graph: Graph, wiring: Wiring, kept: Uint8Array): Graph {
+  const flagsOf = (edge: string): number[] => wiring.of(edge).map((channel) => kept[channel]);
+  const liveGroups = (matrix?: Matrix): number =>
+    matrix ? groupsOf(matrix).filter(([inputs]) => inputs.some((channel) => kept[channel])).length : 1;
+  const owners = new Map([[INPUT, INPUT]]);
+  const nodes = graph.nodes.map((node) => {
+    const before = owners.get(node.inputs[0]) as string;
+    const edge = wiring.edges.has(node.name) ? node.name : before;
+    owners.set(node.name, edge);
+    const cut = cutOf(wiring, kept, edge);
+    const tensors = Object.entries(node.tensors).map(([role, values]) => [
+      role,
+      role === 'weights' ? cut.weights(values) : cut.outputs(values),
+    ]);
+    const groups = liveGroups(wiring.matrices.find(({ block }) => block.name === node.name));
+    return { ...resized(node, flagsOf(before), flagsOf(edge), groups), tensors: Object.fromEntries(tensors) };
+  });
+  return { ...graph, nodes };
+}
