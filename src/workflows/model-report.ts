@@ -1,0 +1,17 @@
+// The page about one model file.
+import type { ModelFile } from '../recipe/model-file.ts';
+import type { InspectResult } from './inspect.ts';
+import type { Report } from './reporting.ts';
+
+export async function reportModel(
+  report: Report | undefined,
+  file: ModelFile,
+  contents: InspectResult,
+  score?: { correct: number; total: number; label: string },
+): Promise<void> {
+  await report?.write(file.name, (show) => [
+    show.headline(...(score ? [show.accuracyFigure(score, score.label)] : []), ...show.sizeFigures(contents)),
+    show.bytesByLayer(contents),
+    show.weightHistograms(show.histogramsOf(file)),
+  ]);
+}
