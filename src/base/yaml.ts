@@ -1,18 +1,9 @@
 // A user's YAML file, which remembers where everything stands so that errors can name the line.
 import { dirname, resolve } from 'node:path';
-import {
-  type Document,
-  isCollection,
-  isMap,
-  isNode,
-  isScalar,
-  isSeq,
-  LineCounter,
-  parseDocument,
-} from 'yaml';
+import { isMap, isNode } from 'yaml';
 import type { z } from 'zod';
 import { InputError } from './errors.ts';
-import { readText } from './text.ts';
+import { isMapping, type Parsed, parseYaml, readYamlText, unshared, YAML_LIMITS } from './yaml-document.ts';
 
 export type KeyPath = readonly (string | number)[];
 
@@ -41,50 +32,96 @@ function firstIssue(issues: readonly Issue[]): Issue {
   return all.find((issue) => issue.code === 'unrecognized_keys') ?? all[0];
 }
 
-function parseYaml(text: string, lineCounter?: LineCounter): Document {
-  return parseDocument(text, { lineCounter, merge: true, prettyErrors: false });
+/** A value that takes the place of the file's. */
+export interface Change {
+  /** As in `stages.0.train.epochs`. */
+  keys: string;
+  value: unknown;
+  /** Where in the same file it is written. Without this, it comes from the command line. */
+  origin?: KeyPath;
+}
+
+type Collection = Record<string | number, unknown>;
+
+function isCollection(value: unknown): value is Collection {
+  return Array.isArray(value) || isMapping(value);
+}
+
+function childOf(parent: unknown, key: string | number): unknown {
+  return isCollection(parent) && Object.hasOwn(parent, key) ? parent[key] : undefined;
+}
+
+function isWithin(keys: string, outer: string): boolean {
+  return `${keys}.`.startsWith(`${outer}.`);
+}
+
+/** Copies only what lies on the path. A short form such as `- train` is opened up to take keys. */
+function changed(
+  parent: unknown,
+  path: readonly string[],
+  value: unknown,
+  refuse: (problem: string) => never,
+  depth = 0,
+): unknown {
+  if (depth === path.length) return unshared(value);
+  const [key, name] = [path[depth], path.slice(0, depth).join('.') || 'the file'];
+  const inner = (child: unknown): unknown => changed(child, path, value, refuse, depth + 1);
+  if (Array.isArray(parent)) {
+    if (!/^\d+$/.test(key) || Number(key) > parent.length)
+      refuse(`${name} has the items 0 to ${parent.length - 1}`);
+    const item = parent[Number(key)];
+    return parent.toSpliced(Number(key), 1, inner(typeof item === 'string' ? { [item]: null } : item));
+  }
+  if (typeof parent === 'string' || typeof parent === 'number')
+    refuse(`${name} is just ${parent}; write it out with its keys to change one of them`);
+  return { ...(isMapping(parent) ? parent : {}), [key]: inner(childOf(parent, key)) };
 }
 
 export class YamlFile {
   readonly path: string;
-  private readonly lines = new LineCounter();
-  private readonly document: Document;
-  private readonly overridden: string[] = [];
+  private readonly parsed: Parsed;
+  private readonly changes: Change[] = [];
+  private content: unknown;
 
-  constructor(path: string, text = readText(path)) {
+  constructor(path: string, text: string | Parsed = readYamlText(path)) {
     this.path = path;
-    this.document = parseYaml(text, this.lines);
-    const [problem] = this.document.errors;
-    if (problem)
-      throw new InputError(`${path}:${this.lines.linePos(problem.pos[0]).line}: ${problem.message}`);
+    this.parsed = typeof text === 'string' ? parseYaml(text, (line) => `${path}:${line}`) : text;
+    this.content = this.parsed.value;
+  }
+
+  /** The plain value at a path, with every change applied and nothing checked. */
+  get(path: KeyPath = []): unknown {
+    return path.reduce(childOf, this.content);
   }
 
   /** Applies an assignment such as `stages.0.train.epochs=2`, whose value is YAML too. */
   set(assignment: string): void {
     const [, keys, text] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
-    const value = parseYaml(text ?? '');
-    if (!keys || value.errors.length > 0)
-      throw new InputError(`--set ${assignment}: expected key.path=value`);
-    const path = keys.split('.');
-    path.forEach((key, depth) => {
-      const parent = this.openCollection(path.slice(0, depth));
-      if (isSeq(parent) && !(/^\d+$/.test(key) && Number(key) <= parent.items.length)) {
-        throw new InputError(
-          `--set ${assignment}: ${path[depth - 1]} has the items 0 to ${parent.items.length - 1}`,
-        );
-      }
-    });
-    this.document.setIn(path, value.contents);
-    this.overridden.push(keys);
+    if (!keys) throw new InputError(`--set ${assignment}: expected key.path=value`);
+    this.apply({ keys, value: parseYaml(text, () => `--set ${assignment}`).value });
   }
 
-  read<T>(schema: z.ZodType<T>): T {
-    const result = schema.safeParse(this.plainValue());
+  /** Whether the command line gave this very key. */
+  isSet(keys: string): boolean {
+    return this.changes.some((change) => change.keys === keys && !change.origin);
+  }
+
+  /** A copy with more changes. What the command line set inside them still wins. */
+  variant(changes: readonly Change[]): YamlFile {
+    const copy = new YamlFile(this.path, this.parsed);
+    const inside = this.changes.filter((own) => changes.some(({ keys }) => isWithin(own.keys, keys)));
+    for (const change of [...this.changes, ...changes, ...inside]) copy.apply(change);
+    return copy;
+  }
+
+  /** Checks the whole file, or the part at `root`. */
+  read<T>(schema: z.ZodType<T>, root: KeyPath = []): T {
+    const result = schema.safeParse(this.get(root));
     if (result.success) return result.data;
     const issue = firstIssue(result.error.issues);
-    const path = issue.path as KeyPath;
+    const path = [...root, ...(issue.path as KeyPath)];
     if (issue.code === 'unrecognized_keys') throw this.error([...path, issue.keys[0]], issue.message);
-    const missing = path.length > 0 && issue.code !== 'custom' && !this.document.hasIn(path);
+    const missing = path.length > 0 && issue.code !== 'custom' && this.get(path) === undefined;
     const complaint = issue.message.replace(/^(Invalid input|Too small|Too big): /, '');
     throw this.error(
       path,
@@ -93,54 +130,58 @@ export class YamlFile {
   }
 
   error(path: KeyPath, problem: string): InputError {
-    const flag = this.overrideOf(path);
-    return new InputError(`${flag ? `--set ${flag}` : `${this.path}:${this.lineOf(path)}`}: ${problem}`);
+    const flag = this.flagOf(path);
+    const line = this.lineOf(this.changeOf(path)?.origin ?? path);
+    return new InputError(`${flag ? `--set ${flag}` : `${this.path}:${line}`}: ${problem}`);
   }
 
   /** A file name in the YAML is relative to its file, and one given with --set to the working folder. */
   resolvePath(path: KeyPath, name: string): string {
-    return this.overrideOf(path) ? resolve(name) : resolve(dirname(this.path), name);
+    return this.flagOf(path) ? resolve(name) : resolve(dirname(this.path), name);
   }
 
-  private plainValue(): unknown {
-    try {
-      return this.document.toJS();
-    } catch (error) {
-      throw new InputError(`${this.path}: ${(error as Error).message}`);
-    }
+  private apply(change: Change): void {
+    const refuse = (problem: string): never => {
+      throw change.origin
+        ? this.error(change.origin, problem)
+        : new InputError(`--set ${change.keys}: ${problem}`);
+    };
+    const path = change.keys.split('.');
+    if (path.length > YAML_LIMITS.depth) refuse(`a key path may have up to ${YAML_LIMITS.depth} parts`);
+    this.content = changed(this.content, path, change.value, refuse);
+    this.changes.push(change);
   }
 
-  /** The mapping or list at a path. A short form such as `- train` is opened up to take keys. */
-  private openCollection(path: readonly string[]): unknown {
-    const node = this.document.getIn(path, true);
-    if (isCollection(node)) return node;
-    const inList = path.length > 0 && isSeq(this.document.getIn(path.slice(0, -1), true));
-    const opened = this.document.createNode(inList && isScalar(node) ? { [String(node.value)]: null } : {});
-    this.document.setIn(path, opened);
-    return opened;
-  }
-
-  private overrideOf(path: KeyPath): string | undefined {
-    const dotted = `${path.join('.')}.`;
+  private changeOf(path: KeyPath, changes = this.changes): Change | undefined {
+    const dotted = path.join('.');
     const isNew = this.placeOf(path) === undefined;
-    return this.overridden.find(
-      (keys) => dotted.startsWith(`${keys}.`) || (isNew && `${keys}.`.startsWith(dotted)),
-    );
+    return changes.findLast(({ keys }) => isWithin(dotted, keys) || (isNew && isWithin(keys, dotted)));
+  }
+
+  /** The --set that a value goes back to, if any. */
+  private flagOf(path: KeyPath): string | undefined {
+    const change = this.changeOf(path);
+    if (!change?.origin) return change?.keys;
+    return this.changeOf(
+      change.origin,
+      this.changes.filter(({ origin }) => !origin),
+    )?.keys;
   }
 
   /** Where the key, or the item of a list, starts in the text. */
   private placeOf(path: KeyPath): number | undefined {
-    const parent = this.document.getIn(path.slice(0, -1), true);
+    const { document } = this.parsed;
+    const parent = document.getIn(path.slice(0, -1), true);
     const key = String(path.at(-1));
     const node = isMap(parent)
       ? parent.items.find((pair) => String(pair.key) === key)?.key
-      : this.document.getIn(path, true);
+      : document.getIn(path, true);
     return isNode(node) ? node.range?.[0] : undefined;
   }
 
   private lineOf(path: KeyPath): number {
     if (path.length === 0) return 1;
     const place = this.placeOf(path);
-    return place === undefined ? this.lineOf(path.slice(0, -1)) : this.lines.linePos(place).line;
+    return place === undefined ? this.lineOf(path.slice(0, -1)) : this.parsed.lines.linePos(place).line;
   }
 }

@@ -6,6 +6,9 @@ export function trialFlags(): Option[] {
   return [
     flag('--redis <url>', 'queue the trials there, for `netpress worker` to take'),
     flag('--shard <i/n>', 'run only part i of n; without it, the same command merges the parts'),
-    flag('--journal <folder>', 'where finished trials are kept'),
+    flag('--journal <folder>', 'where finished trials are kept').default(
+      true,
+      "a sweep's own folder, or else the user's cache",
+    ),
   ].map((option) => option.helpGroup('Many trials:'));
 }

@@ -12,6 +12,11 @@ export function nameOf(content: Uint8Array | string): string {
   return `sha256-${createHash('sha256').update(content).digest('hex')}`;
 }
 
+/** A short digest of a JSON value. */
+export function keyOf(value: unknown): string {
+  return createHash('sha256').update(JSON.stringify(value)).digest('hex').slice(0, 32);
+}
+
 export class Blobs {
   readonly contents: Map<string, Uint8Array>;
 
@@ -37,7 +42,7 @@ export class Blobs {
 
   /** Those of these blobs that a JSON value names. */
   namedIn(value: unknown): Map<string, Uint8Array> {
-    const names = JSON.stringify(value).match(new RegExp(NAME, 'g')) ?? [];
+    const names = JSON.stringify(value ?? null).match(new RegExp(NAME, 'g')) ?? [];
     return new Map(names.filter((name) => this.contents.has(name)).map((name) => [name, this.get(name)]));
   }
 }

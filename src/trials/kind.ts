@@ -10,19 +10,27 @@ export interface TrialContext {
   /** How many threads the kernels may use: pass it to `setThreads`. */
   threads: number;
   progress: Progress;
+  /** The campaign's folder, if the trial runs in the process that asked for it. */
+  folder?: string;
 }
 
 /** Settings, trials and rows are JSON values. A row must depend on the setting and its own trial alone. */
 export interface TrialKind<Setting = unknown, Trial = unknown, Row = unknown, Loaded = unknown> {
   name: string;
-  /** `import.meta.url` of a module that exports this kind, for worker threads. Without it, none are used. */
-  module?: string;
+  /** `import.meta.url` of a module that exports this kind, for worker threads. */
+  module: string;
+  /** Such trials run one at a time on all of a machine's threads, and report their own progress. */
+  long?: boolean;
   setting: z.ZodType<Setting>;
   trial: z.ZodType<Trial>;
   row: z.ZodType<Row>;
   /** Done once in each process or thread. */
   load(setting: Setting, context: TrialContext): Loaded | Promise<Loaded>;
   run(loaded: Loaded, trial: Trial, context: TrialContext): Row | Promise<Row>;
+  /** What tells one trial from another, where that is less than all of it. */
+  identify?(trial: Trial): unknown;
+  /** Such a row is not journalled, so that the next run tries again. */
+  isFailure?(row: Row): boolean;
 }
 
 /** The value as any other process would get it, so that it cannot matter where a trial runs. */
@@ -45,16 +53,18 @@ export async function loadKind(kind: TrialKind, setting: unknown, context: Trial
   const loaded = await kind.load(asSent('setting', kind.setting, setting), context);
   return async (trial) => {
     const row = await kind.run(loaded, asSent('trial', kind.trial, trial), context);
-    return { row, blobs: context.blobs.namedIn(row ?? null) };
+    return { row, blobs: context.blobs.namedIn(row) };
   };
 }
 
 /** The trials that are still to be run, as those who run them see it. */
 export interface Work {
   kind: TrialKind;
+  /** A digest of the kind and the setting. */
+  key: string;
   setting: unknown;
-  trials: readonly unknown[];
+  trials: readonly { key: string; trial: unknown }[];
   context: TrialContext;
-  /** Takes the answer to the trial at an index. */
-  finish(index: number, answer: Answer): void;
+  /** To be called once for each trial. */
+  finish(key: string, answer: Answer): void;
 }

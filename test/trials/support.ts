@@ -1,5 +1,12 @@
+import { spawn, spawnSync } from 'node:child_process';
+import { once } from 'node:events';
 import { existsSync, readFileSync } from 'node:fs';
-import { expect } from 'vitest';
+import { createServer } from 'node:net';
+import { setTimeout } from 'node:timers/promises';
+import { fileURLToPath } from 'node:url';
+import { expect, onTestFinished } from 'vitest';
+import { silent } from '../../src/base/progress.ts';
+import { scratchFolder } from '../support.ts';
 import { expectedSum } from './kinds.ts';
 
 /** The lines of a log that start with a word, as numbers: process, thread, and threads or factor. */
@@ -16,4 +23,79 @@ export function expectRows(finished, { trials, blobs }) {
       3 * trial.factor + (trial.extra ? 100 : 0),
     );
   }
+}
+
+export async function until(condition) {
+  while (!(await condition())) await setTimeout(25);
+}
+
+export function notebook() {
+  const notes = [];
+  return { notes, progress: { ...silent, note: (message) => notes.push(message) } };
+}
+
+/** Starts a process, which ends with the test at the latest. */
+export function launch(command, words, env = {}) {
+  const child = spawn(command, words, {
+    env: { ...process.env, ...env },
+    stdio: ['ignore', 'pipe', 'inherit'],
+  });
+  const ended = once(child, 'exit');
+  const kill = (signal = 'SIGKILL') => {
+    child.kill(signal);
+    return ended;
+  };
+  onTestFinished(() => kill());
+  return { pid: child.pid, stdout: child.stdout, ended, kill };
+}
+
+export function launchChild(orders, env) {
+  const script = fileURLToPath(new URL('child.ts', import.meta.url));
+  return launch(process.execPath, ['--import', 'tsx', script, JSON.stringify(orders)], env);
+}
+
+export async function freePort() {
+  const server = createServer().listen(0, '127.0.0.1');
+  await once(server, 'listening');
+  const { port } = server.address();
+  await once(server.close(), 'close');
+  return port;
+}
+
+/** A Redis of the test's own on loopback, which saves nothing. Where there is none, the test is skipped. */
+export async function startRedis(context, flags = []) {
+  context.skip(Boolean(spawnSync('redis-server', ['--version']).error), 'redis-server is not installed');
+  const port = await freePort();
+  const words = ['--port', port, '--bind', '127.0.0.1', '--save', '', '--dir', scratchFolder(), ...flags];
+  const boot = async () => {
+    const server = launch('redis-server', words.map(String));
+    let output = '';
+    await new Promise((resolve, reject) => {
+      server.stdout.on('data', (text) => {
+        output += text;
+        if (output.includes('Ready to accept')) resolve();
+      });
+      server.ended.then(() => reject(new Error(output)));
+    });
+    return server;
+  };
+  let server = await boot();
+  const restart = async () => {
+    await server.kill();
+    await setTimeout(300);
+    server = await boot();
+  };
+  return { port, url: `redis://127.0.0.1:${port}`, restart };
+}
+
+/** Runs a worker in this process until the test ends, or until the function that it gives is called. */
+export function inBackground(start) {
+  const stopping = new AbortController();
+  const running = start(stopping.signal);
+  const stop = () => {
+    stopping.abort();
+    return running;
+  };
+  onTestFinished(stop);
+  return stop;
 }
