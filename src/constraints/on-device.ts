@@ -7,10 +7,10 @@ import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
 import { FloatEngine } from '../engine/float-engine.ts';
 import type { Network } from '../engine/network.ts';
 import { codeWidth } from '../engine/on-device.ts';
-import { blocksOf } from '../graph/blocks.ts';
+import { blocksOf, keepsFormat } from '../graph/blocks.ts';
 import { type Graph, tensorOf } from '../graph/graph.ts';
 import { Shapes, sizeOf } from '../graph/shapes.ts';
-import type { Constraint, Site } from './constraint.ts';
+import type { NumberFormat, Site } from './constraint.ts';
 import { strikeActivations, weightFaults } from './faulty-reals.ts';
 import { constrainedGraph, constraintsOn, type Model } from './model.ts';
 
@@ -19,8 +19,12 @@ export interface FloatLayer extends Layer {
   outputs: number;
 }
 
-export function quantizerOn(model: Model, layer: string, site: Site): Constraint | undefined {
-  return constraintsOn(model, layer, site).find(({ role }) => role === 'quantizer');
+/** The words of a layer's weights or activations. A layer that only moves values keeps those of its input. */
+export function formatOn(model: Model, layer: string, site: Site): NumberFormat | undefined {
+  const own = constraintsOn(model, layer, site).find(({ role }) => role === 'quantizer');
+  if (own || site !== 'activations') return own?.format?.();
+  const block = blocksOf(model.graph).find(({ name }) => name === layer);
+  return block && keepsFormat(block.node) ? formatOn(model, block.inputs[0], site) : undefined;
 }
 
 export function graphLayers(graph: Graph): FloatLayer[] {
@@ -33,11 +37,11 @@ export function graphLayers(graph: Graph): FloatLayer[] {
 export function modelLayers(model: Model): FloatLayer[] {
   const nodes = new Map(model.graph.nodes.map((node) => [node.name, node]));
   return graphLayers(model.graph).map((layer) => {
-    const edge = quantizerOn(model, layer.name, 'activations')?.format?.();
+    const edge = formatOn(model, layer.name, 'activations');
     const activations = [wordRegion(layer.outputs, edge ? codeWidth(edge) : FLOAT_WORDS.bits)];
     const count = nodes.get(layer.name)?.tensors.weights?.length;
     if (count === undefined) return { ...layer, regions: { activations } };
-    const format = quantizerOn(model, layer.name, 'weights')?.format?.() ?? FLOAT_WORDS;
+    const format = formatOn(model, layer.name, 'weights') ?? FLOAT_WORDS;
     const [stored, weights] = [storedWidth(format), format.bits].map((width) => [wordRegion(count, width)]);
     return { ...layer, regions: { stored, weights, activations } };
   });
@@ -55,18 +59,19 @@ export function modelOnDevice(model: Model, effectsOn: (layer: Layer) => Effects
     if (layer.effects.product)
       throw new InputError("this device's arithmetic needs a .press file; pack the model");
     const weights = tensorOf(node, 'weights');
-    weightFaults(
-      quantizerOn(model, node.name, 'weights')?.format?.(),
-      weights.length,
-      layer.effects,
-    )(weights);
+    weightFaults(formatOn(model, node.name, 'weights'), weights.length, layer.effects)(weights);
   }
   return new FloatEngine(graph, (name, values, firstSample) => {
-    const quantizer = quantizerOn(model, name, 'activations');
     for (const { role, apply } of constraintsOn(model, name, 'activations'))
       if (role !== 'device') apply?.(values, values);
     const layer = layers.get(name);
     if (layer?.effects.activations)
-      strikeActivations(values, quantizer?.format?.(), layer.outputs, layer.effects.activations, firstSample);
+      strikeActivations(
+        values,
+        formatOn(model, name, 'activations'),
+        layer.outputs,
+        layer.effects.activations,
+        firstSample,
+      );
   });
 }
