@@ -63,15 +63,14 @@ function contradiction(faults: MemoryFaults): Complaint | undefined {
   };
 }
 
-const single = fields.superRefine((faults, context) => {
+export const memoryFaultsSchema = fields.superRefine((faults, context) => {
   const found = contradiction(faults);
   if (found) context.addIssue({ code: 'custom', path: [...found.path], message: found.problem });
 });
 
-function reaches({ site, layers }: MemoryFaults, { name, weighted }: Layer): boolean {
-  return (
-    (weighted || site === 'activations') && (layers?.some((pattern) => matchesLayer(pattern, name)) ?? true)
-  );
+export function reaches({ site, layers }: MemoryFaults, { name, weighted }: Layer): boolean {
+  const isNamed = layers?.some((pattern) => matchesLayer(pattern, name)) ?? true;
+  return isNamed && (weighted || site === 'activations');
 }
 
 /** A limit that selects nothing would pass for a network that tolerates every fault. */
@@ -120,7 +119,7 @@ function faultsOf(settings: MemoryFaults, key: number): Faults {
 
 export const memory: DevicePart<MemorySettings> & { name: 'memory' } = {
   name: 'memory',
-  schema: z.union([z.array(single).min(1), single]),
+  schema: z.union([z.array(memoryFaultsSchema).min(1), memoryFaultsSchema]),
 
   check(settings, layers) {
     for (const [index, faults] of [settings].flat().entries()) {

@@ -1,0 +1,60 @@
+import { formatCount, formatPercent } from '../../base/numbers.ts';
+import type { FaultsOptions, FaultsResult } from '../../workflows/faults.ts';
+import type { CommandSpec } from '../command.ts';
+import { deviceFlag } from '../device-flag.ts';
+import { asList, asNumber, asNumbers, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
+import { table } from '../print.ts';
+
+function formatRate(rate: number | null): string {
+  if (rate === null) return '-';
+  return rate > 0 && rate < 0.01 ? rate.toExponential() : String(rate);
+}
+
+function showFaults({ by, models, trials, summary }: FaultsResult): string {
+  const hasInterval = trials.length > summary.length;
+  const blocks = models.map(({ model, bytes, accuracy, total }) => {
+    const rows = summary
+      .filter((line) => line.model === model)
+      .map((line) => [
+        formatRate(line.rate),
+        ...(by ? [String(line[by])] : []),
+        formatPercent(line.mean),
+        hasInterval ? `${formatPercent(line.low)} to ${formatPercent(line.high)}` : '-',
+        formatPercent(line.worst),
+        formatPercent(line.changed),
+        line.faults < 10 ? line.faults.toFixed(1) : formatCount(line.faults),
+      ]);
+    const heading = ['rate', ...(by ? [by] : []), 'mean', '95% interval', 'worst', 'changed', 'faults'];
+    const size = bytes === undefined ? '' : `${formatCount(bytes)} bytes, `;
+    const start = `${model}: ${size}${formatPercent(accuracy)} of ${formatCount(total)} samples before these faults`;
+    return `${start}\n${table([heading, ...rows])}`;
+  });
+  return blocks.join('\n\n');
+}
+
+export const faultsCommand: CommandSpec<FaultsOptions, FaultsResult> = {
+  usage: 'faults <models...>',
+  description: 'measure how accuracy falls as memory fails',
+  example: 'faults runs/quickstart/model.press --data mnist --rates 1e-5,1e-4,1e-3 --trials 20',
+  flags: [
+    flag('--rates <x,...>', 'the shares of faulty cells to try', asNumbers),
+    flag('--trials <n>', 'how many chips for each model and rate (default: 10)', asNumber),
+    flag('--site <name>', 'stored (the default), weights, activations or accumulators'),
+    flag('--kind <name>', 'flip (the default), stuck-at, stuck-at-0, stuck-at-1, burst, row or dram'),
+    flag('--by <what>', 'fault one at a time, and rank them').choices(['layer', 'bit', 'stream']),
+    flag('--layers <a,b>', 'only in these layers, by name or glob', asList),
+    flag('--streams <a,b>', 'only in these streams', asList),
+    flag('--bits <n,...>', 'only at these positions in a word, with 0 the lowest', asNumbers),
+    flag('--burst-length <n>', 'the bits in a burst (default: 8)', asNumber),
+    flag('--row-bytes <n>', 'the bytes in a row of memory (default: 2048)', asNumber),
+    deviceFlag(),
+    flag('--csv <file>', 'write the summary as CSV'),
+    flag('--trials-csv <file>', 'write every trial as CSV'),
+    ...dataFlags(true),
+    flag('--split <name>', 'which samples to score (default: test)').choices(['train', 'validation', 'test']),
+    ...commonFlags(),
+    ...scalingFlags(),
+  ],
+  perform: async (models, options) => (await import('../../workflows/faults.ts')).faults(models, options),
+  show: showFaults,
+};

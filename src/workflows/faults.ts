@@ -1,0 +1,153 @@
+import { existsSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { InputError, withContext } from '../base/errors.ts';
+import { isWritable, writeWhole } from '../base/files.ts';
+import type { Split } from '../data/load.ts';
+import type { Samples } from '../data/samples.ts';
+import type { Device } from '../device/device.ts';
+import { readDevice } from '../device/read.ts';
+import { fitTo, type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
+import { fileLayers } from '../recipe/on-device.ts';
+import { Blobs } from '../trials/blobs.ts';
+import { runTrials } from '../trials/runner.ts';
+import {
+  type Breakdown,
+  type Condition,
+  chipsOf,
+  type Injection,
+  injectedConditions,
+  injectedFaults,
+} from './faults/plan.ts';
+import type { Tables } from './faults/tables.ts';
+import { type DeviceTrial, deviceTrials, subjectOf } from './faults/trial.ts';
+import {
+  begin,
+  checkCount,
+  type DataSource,
+  type DeviceOptions,
+  dataFor,
+  type ModelOptions,
+} from './options.ts';
+
+const USUAL_TRIALS = 10;
+const MOST_TRIALS = 1e6;
+
+/** With `rates`, their faults come on top of the `device`. Without, each trial is another chip of that device. */
+export interface FaultsOptions extends ModelOptions, DataSource, DeviceOptions, Injection {
+  /** For each model and rate; 10 by default. */
+  trials?: number;
+  split?: Split;
+  /** A file for the summary. */
+  csv?: string;
+  /** A file for the single trials. */
+  trialsCsv?: string;
+}
+
+export interface FaultsResult extends Tables {
+  /** What was injected. Absent where the trials are chips of a device. */
+  site?: string;
+  kind?: string;
+  by?: Breakdown;
+}
+
+interface Plan {
+  /** For each model. */
+  conditions: Condition[][];
+  base?: Device;
+  about?: Omit<FaultsResult, keyof Tables>;
+}
+
+function checkOutput(path: string | undefined): void {
+  if (
+    path !== undefined &&
+    (!isWritable(dirname(path)) || (existsSync(path) && statSync(path).isDirectory()))
+  )
+    throw new InputError(`cannot write ${path}`);
+}
+
+/** Beside imported models, whose scaling the options give, there may be files that remember their own. */
+async function openModels(sources: readonly ModelSource[], options: FaultsOptions): Promise<ModelFile[]> {
+  if (sources.length === 0) throw new InputError('give at least one model');
+  const remembers = (source: ModelSource): boolean =>
+    typeof source === 'string' && /\.(press|safetensors)$/i.test(source);
+  const files = [];
+  for (const source of new Set(sources))
+    files.push(await openModel(source, remembers(source) && !sources.every(remembers) ? {} : options));
+  return files;
+}
+
+/** Models that take the same inputs share one reading of the data. */
+async function samplesFor(files: readonly ModelFile[], options: FaultsOptions): Promise<Samples[]> {
+  const read = new Map<string, Samples>();
+  const all = [];
+  for (const { network } of files) {
+    const key = JSON.stringify(fitTo(network));
+    const samples = read.get(key) ?? (await (await dataFor(network, options)).evaluation(options));
+    read.set(key, samples);
+    all.push(samples);
+  }
+  return all;
+}
+
+/** Refuses all that is wrong with the faults, before any data is read. */
+function planCampaign(files: readonly ModelFile[], options: FaultsOptions, seed: number): Plan {
+  const injected = injectedFaults(options);
+  const layers = files.map(fileLayers);
+  const device = options.device === undefined ? undefined : readDevice(options.device, ...layers);
+  if (injected.length === 0) {
+    if (!device) throw new InputError('give --rates, as in 1e-4,1e-3, or a --device');
+    return { conditions: files.map(() => [chipsOf(device)]) };
+  }
+  const conditions = files.map(({ name }, at) =>
+    withContext(name, () => injectedConditions(injected, layers[at], seed, options.by)),
+  );
+  return {
+    conditions,
+    base: device,
+    about: { site: injected[0].site, kind: injected[0].kind, by: options.by },
+  };
+}
+
+/** A model's first trial has no faults. */
+function trialsOf(conditions: readonly Condition[], subject: number, count: number): DeviceTrial[] {
+  const devices = conditions.flatMap(({ deviceFor }) =>
+    Array.from({ length: count }, (_, trial) => deviceFor(trial)),
+  );
+  return [{ seed: 0 }, ...devices].map((device) => ({ subject, device }));
+}
+
+/** Measures how the accuracy of some models falls as their memory fails. */
+export async function faults(
+  models: ModelSource | readonly ModelSource[],
+  options: FaultsOptions,
+): Promise<FaultsResult> {
+  const { seed, progress } = begin(options);
+  const { trials: count = USUAL_TRIALS, csv, trialsCsv } = options;
+  checkCount('trials', count);
+  const files = await openModels([models].flat(), options);
+  const { conditions, base, about } = planCampaign(files, options, seed);
+  if (conditions.flat().length * count > MOST_TRIALS)
+    throw new InputError('a campaign has at most a million trials');
+  for (const path of [csv, trialsCsv]) checkOutput(path);
+
+  const [samples, blobs] = [await samplesFor(files, options), new Blobs()];
+  const subjects = files.map((file, at) => subjectOf(file, samples[at], blobs));
+  const trials = conditions.flatMap((own, subject) => trialsOf(own, subject, count));
+  const campaign = { setting: { subjects, base }, trials, blobs, label: 'trials' };
+  const finished = await runTrials(deviceTrials, campaign, { ...options, progress });
+
+  const { tabulate, toCsv } = await import('./faults/tables.ts');
+  const tables = files.map((file, subject) => {
+    const scores = finished.filter(({ trial }) => trial.subject === subject).map(({ row }) => row);
+    return tabulate(file, samples[subject].labels.length, conditions[subject], scores);
+  });
+  const result = {
+    ...about,
+    models: tables.flatMap((table) => table.models),
+    trials: tables.flatMap((table) => table.trials),
+    summary: tables.flatMap((table) => table.summary),
+  };
+  if (csv !== undefined) writeWhole(csv, toCsv(result.summary));
+  if (trialsCsv !== undefined) writeWhole(trialsCsv, toCsv(result.trials));
+  return result;
+}

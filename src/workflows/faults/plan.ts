@@ -1,0 +1,106 @@
+// The devices that a campaign tries on one model.
+import { InputError, unknownName } from '../../base/errors.ts';
+import { streamKey } from '../../base/random.ts';
+import { complaintAbout, type Device } from '../../device/device.ts';
+import type { KindName } from '../../device/fault-kinds.ts';
+import { type MemoryFaults, memoryFaultsSchema, reaches } from '../../device/memory.ts';
+import type { Layer, Region, Site } from '../../device/part.ts';
+
+const BREAKDOWNS = ['layer', 'bit', 'stream'] as const;
+export type Breakdown = (typeof BREAKDOWNS)[number];
+
+/** The faults that a campaign injects. */
+export interface Injection {
+  /** The shares of faulty cells to try. */
+  rates?: readonly number[];
+  /** `stored` by default. */
+  site?: Site;
+  /** `flip` by default. */
+  kind?: KindName;
+  /** Names or globs. */
+  layers?: readonly string[];
+  streams?: readonly string[];
+  /** Positions in a word, with 0 the lowest. */
+  bits?: readonly number[];
+  burstLength?: number;
+  rowBytes?: number;
+  /** Puts the faults into one layer, bit position or stream at a time. */
+  by?: Breakdown;
+}
+
+/** Which of them, when a campaign goes by layer, bit or stream. */
+export interface Where {
+  layer?: string;
+  bit?: number;
+  stream?: string;
+}
+
+/** One line of the summary: trials that differ in their chip alone. */
+export interface Condition extends Where {
+  /** Null where the trials are chips of a given device. */
+  rate: number | null;
+  deviceFor(trial: number): Device;
+}
+
+/** One for each rate. */
+export function injectedFaults(injection: Injection): MemoryFaults[] {
+  const { rates = [], by, burstLength: length, site, kind, layers, streams, bits, rowBytes } = injection;
+  if (by !== undefined && !BREAKDOWNS.includes(by))
+    throw new InputError(unknownName('breakdown', by, BREAKDOWNS));
+  const given = { site, kind, layers, streams, bits, length, rowBytes };
+  if (rates.length === 0 && [by, ...Object.values(given)].some((value) => value !== undefined))
+    throw new InputError('give --rates, as in 1e-4,1e-3');
+  return [...new Set(rates)].map((rate) => {
+    if (!(rate >= 0 && rate <= 1)) throw new InputError(`a rate must lie between 0 and 1, not ${rate}`);
+    const result = memoryFaultsSchema.safeParse({ ...given, rate });
+    if (result.success) return result.data;
+    const [{ path, message }] = result.error.issues;
+    throw new InputError(`${String(path[0])}: ${message}`);
+  });
+}
+
+/** Each part of the memory that the faults reach, with the limit that keeps them to it. */
+function partsOfMemory(
+  faults: MemoryFaults,
+  network: readonly Layer[],
+  by?: Breakdown,
+): [Where, Partial<MemoryFaults>][] {
+  const regionsOf = (layer: Layer): Region[] =>
+    (layer.regions?.[faults.site] ?? []).filter(
+      ({ stream, length }) => length > 0 && (faults.streams?.includes(stream) ?? true),
+    );
+  const layers = network.filter((layer) => reaches(faults, layer) && regionsOf(layer).length > 0);
+  const regions = layers.flatMap(regionsOf);
+  if (by === 'layer') return layers.map(({ name }) => [{ layer: name }, { layers: [name] }]);
+  if (by === 'stream') {
+    const streams = new Set(regions.map(({ stream }) => stream));
+    return [...streams].map((stream) => [{ stream }, { streams: [stream] }]);
+  }
+  if (by !== 'bit') return [[{}, {}]];
+  const widest = Math.max(0, ...regions.map(({ width }) => width));
+  const bits = new Set(faults.bits ?? Array.from({ length: widest }, (_, below) => widest - 1 - below));
+  return [...bits].map((bit) => [{ bit }, { bits: [bit] }]);
+}
+
+/** A trial has the same chip at every rate and for every model, so differences between them are not luck. */
+export function injectedConditions(
+  all: readonly MemoryFaults[],
+  layers: readonly Layer[],
+  seed: number,
+  by?: Breakdown,
+): Condition[] {
+  return all.flatMap((faults) => {
+    const complaint = complaintAbout({ seed, memory: faults }, layers);
+    if (complaint) throw new InputError(complaint.problem);
+    return partsOfMemory(faults, layers, by).map(([where, limit]) => ({
+      rate: faults.rate ?? null,
+      ...where,
+      deviceFor: (trial) => ({ seed: streamKey(seed, 'faults', trial), memory: { ...faults, ...limit } }),
+    }));
+  });
+}
+
+/** The device's own chip, and then those with the following seeds. */
+export function chipsOf(device: Device): Condition {
+  return { rate: null, deviceFor: (trial) => ({ ...device, seed: (device.seed + trial) % 2 ** 32 }) };
+}
