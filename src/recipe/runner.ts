@@ -69,6 +69,8 @@ export async function checkStages(recipe: Recipe, start: Start): Promise<(Teache
   const teachers = [];
   for (const [index, { name, options }] of recipe.stages.entries()) {
     checkLayerNames(recipe.file, ['stages', index, name, 'layers'], options.layers, names);
+    if (findByName('stage', name, STAGES).last && index < recipe.stages.length - 1)
+      throw recipe.file.error(['stages', index], `${name} must be the last stage`);
     teachers.push(await findTeacher(recipe, index, start));
   }
   return teachers;
@@ -111,6 +113,7 @@ class Runner {
     this.key = digest(
       this.key,
       JSON.stringify([name, options]),
+      findByName('stage', name, STAGES).packs?.(options) ? JSON.stringify(this.recipe.pack) : '',
       typeof teacher === 'object' ? teacher.content : '',
     );
     const path = join(this.options.folder, `${index}-${name}-${this.key.slice(0, 16)}.safetensors`);
@@ -177,7 +180,7 @@ class Runner {
     const { heldOut, label } = this;
     const stage = findByName('stage', name, STAGES);
     const settings = this.settings(teacher);
-    const context = { data, calibration, seed: settings.seed, progress };
+    const context = { data, calibration, seed: settings.seed, pack: this.recipe.pack, progress };
 
     const first = saved?.model ?? releaseLogits(cloneModel(this.modelAfter(this.outcomes.length - 1)));
     const plan = saved ? saved.notes?.plan : await stage.prepare(first, options, context);

@@ -4,6 +4,7 @@ import type { Progress } from '../base/progress.ts';
 import { mapping } from '../base/schema.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples, TrainingData } from '../data/samples.ts';
+import type { ChosenFormats, PackOptions } from './packing.ts';
 import { overridesSchema } from './per-layer.ts';
 import {
   LAYER_TRAINING_OPTIONS,
@@ -19,11 +20,16 @@ export interface StageContext {
   calibration: Samples;
   /** The stage's own. */
   seed: number;
+  /** For a stage that `packs`. */
+  pack: PackOptions;
   progress: Progress;
 }
 
-/** What a stage adds to its entry in the results: JSON values. `missedBudget` makes the command exit with 3. */
-export type Findings = { missedBudget?: string } & Record<string, unknown>;
+/**
+ * What a stage adds to its entry in the results: JSON values. `missedBudget` makes the command exit with 3, and
+ * the last stage's `formats` decide how those layers are stored.
+ */
+export type Findings = { missedBudget?: string; formats?: ChosenFormats } & Record<string, unknown>;
 
 /** A plan is JSON values and Float32Arrays. It is saved, since a resumed stage does not prepare again. */
 export interface Stage<Options = TrainingOptions, Plan = unknown> {
@@ -31,6 +37,10 @@ export interface Stage<Options = TrainingOptions, Plan = unknown> {
   description: string;
   schema: z.ZodType<Options>;
   habits(options: Options): TrainingHabits;
+  /** Whether its result depends on the recipe's `pack` key. */
+  packs?(options: Options): boolean;
+  /** Its findings hold for these very weights, so no stage may follow it. */
+  last?: boolean;
   /** May replace the model's graph. */
   prepare(model: Model, options: Options, context: StageContext): Plan | Promise<Plan>;
   /** May change the state of constraints in place. */

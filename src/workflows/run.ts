@@ -64,7 +64,7 @@ export async function run(recipeName: string, options: RunOptions = {}): Promise
     predictions: predict(networkOf(start.model), start.test),
   };
   const file = join(out, 'model.press');
-  writeWhole(file, packModel(model, recipe.pack, start.calibration));
+  writeWhole(file, packModel(model, recipe.pack, start.calibration, outcomes.at(-1)?.result.formats));
   writeCheckpoint(join(out, 'model.safetensors'), { model, heldOut: digestOf(start.data.validation) });
 
   const shipped = openPress(file, readWhole(file));
