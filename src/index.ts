@@ -4,6 +4,7 @@ export type { Progress } from './base/progress.ts';
 export type { Codec } from './codecs/codec.ts';
 export type { ConstraintKind } from './constraints/constraint.ts';
 export { type EvaluateOptions, type EvaluateResult, evaluate } from './workflows/evaluate.ts';
+export { type ExportOptions, type ExportResult, exportModel } from './workflows/export.ts';
 export { type InferOptions, infer, type Prediction } from './workflows/infer.ts';
 export { type InspectResult, inspect } from './workflows/inspect.ts';
 export { list } from './workflows/list.ts';

@@ -1,5 +1,6 @@
 import type { CommandSpec } from './command.ts';
 import { evalCommand } from './commands/eval.ts';
+import { exportCommand } from './commands/export.ts';
 import { inferCommand } from './commands/infer.ts';
 import { inspectCommand } from './commands/inspect.ts';
 import { listCommand } from './commands/list.ts';
@@ -12,5 +13,6 @@ export const COMMANDS: readonly CommandSpec[] = [
   inferCommand,
   inspectCommand,
   packCommand,
+  exportCommand,
   listCommand,
 ];

@@ -12,7 +12,7 @@ import {
   type Pair,
   type Shape,
 } from './graph.ts';
-import { Shapes, sizeOf, weightShape } from './shapes.ts';
+import { Shapes, samePads, sizeOf, weightShape } from './shapes.ts';
 
 export interface Placement {
   name?: string;
@@ -52,13 +52,8 @@ function padsOf(
 ): Pads {
   if (padding === undefined || padding === 'valid') return [0, 0, 0, 0];
   if (typeof padding === 'number') return [padding, padding, padding, padding];
-  if (padding !== 'same') return padding.length === 2 ? [...padding, ...padding] : padding;
-  const [rows, columns] = [0, 1].map((axis) => {
-    const reach =
-      (Math.ceil(input[axis] / stride[axis]) - 1) * stride[axis] + (kernel[axis] - 1) * dilation[axis] + 1;
-    return Math.max(0, reach - input[axis]);
-  });
-  return [Math.floor(rows / 2), Math.floor(columns / 2), Math.ceil(rows / 2), Math.ceil(columns / 2)];
+  if (padding === 'same') return samePads(input, kernel, stride, dilation, true);
+  return padding.length === 2 ? [...padding, ...padding] : padding;
 }
 
 /** Each method appends one node and returns its name. */

@@ -5,6 +5,7 @@ import {
   type Dense,
   INPUT,
   type Operation,
+  type Pads,
   type Pair,
   type Shape,
   type Step,
@@ -45,6 +46,18 @@ function slide(window: Window, input: Shape, dilation: Pair, ceil: boolean): Pai
     return ceil && last * window.stride[axis] >= input[axis] + start ? last : last + 1;
   };
   return [along(0), along(1)];
+}
+
+/** Pads that give ceil(input / stride) outputs. */
+export function samePads(shape: Shape, kernel: Pair, stride: Pair, dilation: Pair, oddAtEnd: boolean): Pads {
+  const [rows, columns] = [0, 1].map((axis) => {
+    const reach =
+      (Math.ceil(shape[axis] / stride[axis]) - 1) * stride[axis] + (kernel[axis] - 1) * dilation[axis];
+    const total = Math.max(0, reach + 1 - shape[axis]);
+    const start = (oddAtEnd ? Math.floor : Math.ceil)(total / 2);
+    return [start, total - start];
+  });
+  return [rows[0], columns[0], rows[1], columns[1]];
 }
 
 function demand(condition: boolean, problem: string): void {

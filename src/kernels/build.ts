@@ -92,6 +92,7 @@ export function builtAddon(build: Build): string {
 
   const folder = folders.find(isWritable);
   if (!folder) throw new Error(`${folders[1]} is not writable`);
+  if (process.stderr.isTTY && !build.sources) console.error(`Compiling the ${build.name} kernels, once.`);
   const objects = sources.map((source) => {
     const object = join(folder, `${nameOf(source, [source])}.o`);
     if (!existsSync(object)) runCompiler([...flags, '-I', nodeHeaders().include_dir, '-c', source], object);

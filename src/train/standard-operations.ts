@@ -40,12 +40,15 @@ function convolution(layer: Convolution, block: PlannedBlock, x: tf.Tensor, weig
   const canonical = tf.reshape<tf.Rank.R4>(weights, [...weightShape(layer, block.inputShapes[0])]);
   const columnsSpread = spread(tf.transpose(canonical, [2, 1, 3, 0]), layer.dilation[1]);
   const filter = spread(tf.transpose(columnsSpread, [1, 0, 2, 3]), layer.dilation[0]);
-  const filters = tf.split(filter, layer.groups, 3) as tf.Tensor4D[];
-  const parts = tf.split(pad(x, layer.pads), layer.groups, 3) as tf.Tensor4D[];
-  return tf.concat(
-    parts.map((part, group) => tf.conv2d(part, filters[group], [...layer.stride], 'valid')),
-    3,
-  );
+  const padded = pad(x, layer.pads);
+  const parts = Array.from({ length: layer.groups }, (_, group) => {
+    const [input, kernels] = [padded, filter].map((whole) => {
+      const channels = whole.shape[3] / layer.groups;
+      return tf.slice(whole, [0, 0, 0, group * channels], [...whole.shape.slice(0, 3), channels]);
+    });
+    return tf.conv2d(input, kernels, [...layer.stride], 'valid');
+  });
+  return tf.concat(parts, 3);
 }
 
 const BELOW_EVERYTHING = -3e38;

@@ -1,6 +1,7 @@
 // Layers that look at neighbours: convolutions, pools, reductions and padding.
+
 import type { Pads, Pair, Pool, Shape } from '../../graph/graph.ts';
-import { formatShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, samePads, sizeOf } from '../../graph/shapes.ts';
 import type { Constant } from './constant.ts';
 import { type Draft, type View, viewOf } from './draft.ts';
 import { demand, dimsOf, picked, range, storedOrder, transposed } from './layout.ts';
@@ -21,17 +22,6 @@ function pairOf(what: string, values: readonly number[] | undefined, count: numb
     values.length === count && values.every((value) => Number.isSafeInteger(value) && value >= least);
   demand(fits, `[${values.join(', ')}] cannot be the ${what} of a ${count}-D window`);
   return count === 1 ? [least, values[0]] : [values[0], values[1]];
-}
-
-export function samePads(shape: Shape, kernel: Pair, stride: Pair, dilation: Pair, oddAtEnd: boolean): Pads {
-  const [rows, columns] = [0, 1].map((axis) => {
-    const reach =
-      (Math.ceil(shape[axis] / stride[axis]) - 1) * stride[axis] + (kernel[axis] - 1) * dilation[axis];
-    const total = Math.max(0, reach + 1 - shape[axis]);
-    const start = (oddAtEnd ? Math.floor : Math.ceil)(total / 2);
-    return [start, total - start];
-  });
-  return [rows[0], columns[0], rows[1], columns[1]];
 }
 
 interface Geometry {

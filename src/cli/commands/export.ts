@@ -1,0 +1,32 @@
+import { dirname } from 'node:path';
+import { formatCount } from '../../base/numbers.ts';
+import type { ExportOptions, ExportResult } from '../../workflows/export.ts';
+import type { CommandSpec } from '../command.ts';
+import { commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
+import { facts } from '../print.ts';
+
+const MOST_FILES_LISTED = 4;
+
+export const exportCommand: CommandSpec<ExportOptions, ExportResult> = {
+  usage: 'export <model>',
+  description: 'write a model as ONNX, TF.js, C99 or hex memory images',
+  example: 'export runs/quickstart/model.press --to c -o firmware',
+  flags: [
+    flag('--to <format>', 'what to write').choices(['onnx', 'tfjs', 'c', 'hex']).makeOptionMandatory(),
+    flag('-o, --out <path>', 'a file for onnx, a folder for the others').makeOptionMandatory(),
+    flag('--name <name>', 'for c: the name of the files and the prefix of their symbols (default: model)'),
+    ...dataFlags(false),
+    ...commonFlags(),
+    ...scalingFlags(),
+  ],
+  perform: async ([model], options) =>
+    (await import('../../workflows/export.ts')).exportModel(model, options),
+  show({ files, notes, flashBytes, ramBytes }) {
+    const written =
+      files.length > MOST_FILES_LISTED ? `${files.length} files in ${dirname(files[0])}` : files.join(', ');
+    const lines: [string, string][] = [['wrote', written]];
+    if (flashBytes !== undefined) lines.push(['flash', `${formatCount(flashBytes)} bytes, besides code`]);
+    if (ramBytes !== undefined) lines.push(['RAM', `${formatCount(ramBytes)} bytes, besides the stack`]);
+    return facts([...lines, ...notes.map((note): [string, string] => ['note', note])]);
+  },
+};

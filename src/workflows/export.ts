@@ -1,0 +1,79 @@
+import { existsSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { InputError, unknownName } from '../base/errors.ts';
+import { writeWhole } from '../base/files.ts';
+import { draw, streamKey } from '../base/random.ts';
+import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { constrainedGraph } from '../constraints/model.ts';
+import type { RawValues } from '../data/samples.ts';
+import type { Graph } from '../graph/graph.ts';
+import { sizeOf } from '../graph/shapes.ts';
+import type { Exported } from '../interop/exporting.ts';
+import { type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
+import { begin, dataFor } from './options.ts';
+import { type CalibrationOptions, integersOf } from './pack.ts';
+
+export interface ExportOptions extends CalibrationOptions {
+  to: 'onnx' | 'tfjs' | 'c' | 'hex';
+  /** A file for ONNX, and a folder for the others. */
+  out: string;
+  /** For C: the name of the files, and the prefix of what they define. */
+  name?: string;
+}
+
+export interface ExportResult {
+  files: string[];
+  /** Whatever the format could not express. */
+  notes: string[];
+  /** For C: the constants and the static buffers, without code or stack. */
+  flashBytes?: number;
+  ramBytes?: number;
+}
+
+const TEST_VECTORS = 4;
+
+/** A float model stays float in a format that allows it, unless it has learnt to round its activations. */
+async function eitherForm(file: ModelFile, options: ExportOptions): Promise<IntegerGraph | Graph> {
+  const staysFloat = file.kind === 'float' && file.model.constraints.every(({ site }) => site === 'weights');
+  return staysFloat ? constrainedGraph(file.model) : integersOf(file, options);
+}
+
+/** Test samples if there is data, and otherwise seeded random pixels. */
+async function testVectors({ network }: ModelFile, options: ExportOptions): Promise<RawValues> {
+  const { data, limit = TEST_VECTORS, seed = 1 } = options;
+  if (data) return (await (await dataFor(network, { ...options, data })).evaluation({ limit })).values;
+  options.progress?.note('Without --data, the test vectors are random pixels.');
+  const key = streamKey(seed, 'test vectors');
+  return new Uint8Array(limit * sizeOf(network.input.shape)).map((_, at) => draw(key, at));
+}
+
+const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOptions) => Promise<Exported>> =
+  {
+    onnx: async (file, options) =>
+      (await import('../interop/onnx/export.ts')).exportOnnx(await eitherForm(file, options)),
+    tfjs: async (file, options) =>
+      (await import('../interop/tfjs/export.ts')).exportTfjs(await eitherForm(file, options)),
+    c: async (file, options) =>
+      (await import('../interop/c/export.ts')).exportC(await integersOf(file, options), options),
+    hex: async (file, options) =>
+      (await import('../interop/hex/export.ts')).exportHex(
+        await integersOf(file, { ...options, limit: undefined }),
+        await testVectors(file, options),
+      ),
+  };
+
+/** Writes a model for another runtime. The result takes raw inputs, pixels as 0..255. */
+export async function exportModel(model: ModelSource, options: ExportOptions): Promise<ExportResult> {
+  begin(options);
+  const { to, out } = options;
+  if (!Object.hasOwn(EXPORTERS, to))
+    throw new InputError(unknownName('export format', to, Object.keys(EXPORTERS)));
+  const { files, ...rest } = await EXPORTERS[to](await openModel(model, options), options);
+  const isFolder = to !== 'onnx' || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
+  const paths = files.map(({ name, bytes }) => {
+    const path = isFolder ? join(out, name) : out;
+    writeWhole(path, bytes);
+    return path;
+  });
+  return { files: paths, ...rest };
+}
