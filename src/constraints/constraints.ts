@@ -2,10 +2,12 @@ import { findByName } from '../base/errors.ts';
 import { codebook } from './codebook.ts';
 import { type Constraint, type ConstraintKind, makeConstraint, type Saved } from './constraint.ts';
 import { grid } from './grid.ts';
+import { lasso } from './lasso.ts';
 import { mask } from './mask.ts';
+import { rate } from './rate.ts';
 import { trainedCodebook } from './trained-codebook.ts';
 
-export const CONSTRAINTS: readonly ConstraintKind[] = [mask, grid, codebook, trainedCodebook];
+export const CONSTRAINTS: readonly ConstraintKind[] = [mask, lasso, rate, grid, codebook, trainedCodebook];
 
 export function saveConstraint({ kind, layer, site, state }: Constraint): Saved {
   return { kind, layer, site, state };
