@@ -2,16 +2,17 @@
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../base/errors.ts';
 import { packageVersion } from '../base/files.ts';
+import { harmless } from '../base/harmless.ts';
 import type { CommandSpec } from './command.ts';
 import { COMMANDS } from './commands.ts';
-import { harmless } from './print.ts';
 import { stderrProgress } from './progress.ts';
 
 const EXIT = { badInput: 2, missedBudget: 3 };
 
 async function perform(spec: CommandSpec, command: Command): Promise<void> {
   const { json, ...options } = command.opts();
-  const result = await spec.perform(command.args, { ...options, progress: stderrProgress });
+  const context = { progress: stderrProgress, commandLine: process.argv.slice(2) };
+  const result = await spec.perform(command.args, { ...options, ...context });
   console.log(json ? JSON.stringify(result) : harmless(spec.show(result)));
   if ('missedBudget' in result && result.missedBudget) {
     stderrProgress.note(`netpress: ${result.missedBudget}`);

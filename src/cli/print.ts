@@ -1,11 +1,6 @@
 import { formatCount } from '../base/numbers.ts';
 import type { Sizes } from '../workflows/inspect.ts';
 
-/** Names come from users' files, and must not steer the terminal. */
-export function harmless(text: string): string {
-  return text.replace(/[^\P{Cc}\n]/gu, '\uFFFD');
-}
-
 /** Aligns columns under a heading: numbers to the right, text to the left. */
 export function table(rows: readonly (readonly string[])[]): string {
   const columns = rows[0].map((_, column) => rows.map((row) => row[column] ?? ''));

@@ -1,7 +1,7 @@
 // Progress on stderr: a bar on a terminal, and now and then a line anywhere else.
 import { createRequire } from 'node:module';
+import { harmless } from '../base/harmless.ts';
 import type { Progress } from '../base/progress.ts';
-import { harmless } from './print.ts';
 
 const LOG_INTERVAL_MILLISECONDS = 5000;
 

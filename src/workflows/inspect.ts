@@ -5,10 +5,20 @@ import { CODECS } from '../codecs/codecs.ts';
 import { constrainedGraph } from '../constraints/model.ts';
 import { hasWeights, parameterCount, tensorOf } from '../graph/graph.ts';
 import { Shapes, weightShape } from '../graph/shapes.ts';
-import { type FloatFile, type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
+import {
+  type FloatFile,
+  type ModelFile,
+  type ModelSource,
+  openModel,
+  type PressFile,
+} from '../recipe/model-file.ts';
+import { reportModel } from './model-report.ts';
 import { begin, type ModelOptions } from './options.ts';
+import { planReport, type ReportOptions } from './reporting.ts';
 
 const FLOAT_BYTES = 4;
+
+export type InspectOptions = ModelOptions & ReportOptions;
 
 export interface Sizes {
   /** The length of the file. */
@@ -88,9 +98,16 @@ function inspectFloat({ model, bytes }: FloatFile): InspectResult {
   return { ...sizesOf(Math.max(bytes ?? 0, least), parameterCount(model.graph)), layers };
 }
 
+export function inspectFile(file: ModelFile, compareFormats: boolean): InspectResult {
+  return file.kind === 'press' ? inspectPress(file, compareFormats) : inspectFloat(file);
+}
+
 /** Says what a model holds, where each byte goes, and what the other formats would cost. */
-export async function inspect(model: ModelSource, options: ModelOptions = {}): Promise<InspectResult> {
+export async function inspect(model: ModelSource, options: InspectOptions = {}): Promise<InspectResult> {
   begin(options);
+  const report = planReport('inspect', [model], options);
   const file = await openModel(model, options);
-  return file.kind === 'press' ? inspectPress(file, true) : inspectFloat(file);
+  const result = inspectFile(file, true);
+  await reportModel(report, file, result);
+  return result;
 }

@@ -8,11 +8,13 @@ import { lowerModel } from '../constraints/lowering.ts';
 import { calibrationSamples } from '../data/selections.ts';
 import { type ModelFile, type ModelSource, openModel, openPress } from '../recipe/model-file.ts';
 import { type InspectResult, inspectPress } from './inspect.ts';
+import { reportModel } from './model-report.ts';
 import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import { planReport, type ReportOptions } from './reporting.ts';
 
 export type CalibrationOptions = ModelOptions & Partial<DataSource>;
 
-export interface PackOptions extends CalibrationOptions {
+export interface PackOptions extends CalibrationOptions, ReportOptions {
   out: string;
   /** A codec's name, or `auto` (the default) for the smallest for each tensor. */
   format?: string;
@@ -42,7 +44,11 @@ export async function pack(
   const codec = findByName('format', format, [{ name: 'auto', options: [] as readonly string[] }, ...CODECS]);
   const stray = Object.keys(formatOptions).find((key) => !codec.options.includes(key));
   if (stray) throw new InputError(unknownName(`${format} option`, stray, codec.options));
+  const report = planReport('pack', [model], options);
   const graph = await integersOf(await openModel(model, options), options);
   writeWhole(out, writePress(graph, { format, codecOptions: () => formatOptions }));
-  return { file: out, ...inspectPress(openPress(out, readWhole(out)), false) };
+  const packed = openPress(out, readWhole(out));
+  const contents = inspectPress(packed, false);
+  await reportModel(report, packed, contents);
+  return { file: out, ...contents };
 }

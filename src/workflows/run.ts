@@ -12,8 +12,10 @@ import { startRecipe } from '../recipe/start.ts';
 import { writeCheckpoint } from '../train/checkpoint.ts';
 import { type Sizes, sizesOf } from './inspect.ts';
 import { begin, type CommonOptions } from './options.ts';
+import { planReport, type ReportOptions } from './reporting.ts';
+import { reportRun } from './run-report.ts';
 
-export interface RunOptions extends CommonOptions {
+export interface RunOptions extends CommonOptions, ReportOptions {
   /** The folder for the results: runs/<recipe name> by default. */
   out?: string;
   /** Changes to the recipe, such as `stages.0.train.epochs=2`. */
@@ -40,7 +42,7 @@ function assignments({ set = [], seed }: RunOptions): string[] {
   return seed === undefined ? [...set] : [...set, `seed=${seed}`];
 }
 
-/** Runs a recipe, given by path or by the name of a bundled one, and writes model.press. */
+/** Runs a recipe, given by path or by the name of a bundled one, and writes model.press and report.html. */
 export async function run(recipeName: string, options: RunOptions = {}): Promise<RunResult> {
   const { progress } = begin(options);
   const recipe = readRecipe(recipeName, assignments(options));
@@ -53,6 +55,7 @@ export async function run(recipeName: string, options: RunOptions = {}): Promise
   const start = await startRecipe(recipe, { ...options, progress });
   const teachers = await checkStages(recipe, start);
   if (!isWritable(out)) throw new InputError(`cannot write to the folder ${out}`);
+  const report = planReport('run', [recipeName], options, join(out, 'report.html'));
 
   const outcomes = await runStages(recipe, start, teachers, {
     folder: join(out, 'stages'),
@@ -83,5 +86,6 @@ export async function run(recipeName: string, options: RunOptions = {}): Promise
     missedBudget: stages.find((stage) => stage.missedBudget)?.missedBudget,
   };
   writeWhole(join(out, 'result.json'), `${JSON.stringify(result, null, 2)}\n`);
+  await reportRun(report, { recipe, start, outcomes, shipped, result });
   return result;
 }

@@ -4,6 +4,7 @@ import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
 import { asNumber, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
 import { facts } from '../print.ts';
+import { reportFlag } from '../report-flag.ts';
 
 export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
   usage: 'eval <model>',
@@ -14,6 +15,7 @@ export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
     flag('--split <name>', 'which samples to score (default: test)').choices(['train', 'validation', 'test']),
     flag('--batch <n>', 'how many samples to run at a time', asNumber),
     deviceFlag(),
+    reportFlag(),
     ...commonFlags(),
     ...scalingFlags(),
   ],

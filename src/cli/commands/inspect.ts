@@ -1,9 +1,9 @@
 import { formatCount } from '../../base/numbers.ts';
-import type { InspectResult, LayerSummary } from '../../workflows/inspect.ts';
-import type { ModelOptions } from '../../workflows/options.ts';
+import type { InspectOptions, InspectResult, LayerSummary } from '../../workflows/inspect.ts';
 import type { CommandSpec } from '../command.ts';
 import { commonFlags, scalingFlags } from '../flags.ts';
 import { describeSize, table } from '../print.ts';
+import { reportFlag } from '../report-flag.ts';
 
 /** A table with a column for every key that any layer has under `field`. */
 function breakdown(title: string, layers: readonly LayerSummary[], field: 'parts' | 'formats'): string[] {
@@ -31,11 +31,11 @@ export function showInspection(result: InspectResult): string {
   ].join('\n\n');
 }
 
-export const inspectCommand: CommandSpec<ModelOptions, InspectResult> = {
+export const inspectCommand: CommandSpec<InspectOptions, InspectResult> = {
   usage: 'inspect <model>',
   description: "show a model's layers, and where its bytes go",
   example: 'inspect runs/quickstart/model.press',
-  flags: [...commonFlags(), ...scalingFlags()],
+  flags: [reportFlag(), ...commonFlags(), ...scalingFlags()],
   perform: async ([model], options) => (await import('../../workflows/inspect.ts')).inspect(model, options),
   show: showInspection,
 };

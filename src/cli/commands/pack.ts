@@ -2,6 +2,7 @@ import type { InspectResult } from '../../workflows/inspect.ts';
 import type { PackOptions } from '../../workflows/pack.ts';
 import type { CommandSpec } from '../command.ts';
 import { asAssignment, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
+import { reportFlag } from '../report-flag.ts';
 import { showInspection } from './inspect.ts';
 
 export const packCommand: CommandSpec<PackOptions, InspectResult> = {
@@ -13,6 +14,7 @@ export const packCommand: CommandSpec<PackOptions, InspectResult> = {
     flag('--format <name>', 'a weight format from `netpress list` (default: auto, the smallest)'),
     flag('--format-options <key=value>', 'an option of that format; may be repeated', asAssignment),
     ...dataFlags(false),
+    reportFlag(),
     ...commonFlags(),
     ...scalingFlags(),
   ],

@@ -3,6 +3,7 @@ import type { RunOptions, RunResult } from '../../workflows/run.ts';
 import type { CommandSpec } from '../command.ts';
 import { commonFlags, flag, repeated, validationFlag } from '../flags.ts';
 import { describeSize, facts, table } from '../print.ts';
+import { reportFlag } from '../report-flag.ts';
 
 export function showRun(result: RunResult): string {
   const stages = result.stages.map((stage) => [
@@ -39,6 +40,7 @@ export const runCommand: CommandSpec<RunOptions, RunResult> = {
       'portable',
     ]),
     validationFlag(),
+    reportFlag(),
     ...commonFlags(),
   ],
   perform: async ([recipe], options) => (await import('../../workflows/run.ts')).run(recipe, options),
