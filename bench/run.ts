@@ -1,0 +1,48 @@
+// `npm run bench [suite...]`: every comparison with a peer, each measured in one run. Use a quiet machine.
+import { execFileSync } from 'node:child_process';
+import { existsSync, writeFileSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
+import { findByName } from '../src/base/errors.ts';
+import { packagePath } from '../src/base/files.ts';
+import { formatCount } from '../src/base/numbers.ts';
+import { table } from '../src/cli/print.ts';
+import { activeKernels } from '../src/kernels/native.ts';
+import type { Row } from './row.ts';
+
+const SUITES = ['training', 'engine', 'codecs'].map((name) => ({ name }));
+const PEERS = ['torch', 'onnxruntime', 'numpy'];
+
+/** Without $PYTHON, the peers are installed once into an environment of their own. */
+function installPeers(): string {
+  const folder = packagePath('bench', '.venv');
+  const python = `${folder}/${process.platform === 'win32' ? 'Scripts' : 'bin'}/python`;
+  if (!existsSync(`${folder}/ready`)) {
+    execFileSync('python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
+    execFileSync(python, ['-m', 'pip', 'install', ...PEERS], { stdio: ['ignore', 2, 2] });
+    writeFileSync(`${folder}/ready`, '');
+  }
+  return python;
+}
+
+function formatRate(rate: number): string {
+  return rate >= 100 ? formatCount(rate) : rate.toPrecision(3);
+}
+
+const chosen =
+  process.argv.length > 2 ? process.argv.slice(2).map((name) => findByName('suite', name, SUITES)) : SUITES;
+process.env.PYTHON ??= installPeers();
+console.log(
+  `${cpus()[0].model}, ${availableParallelism()} cores, ${activeKernels().name}, Node ${process.version}`,
+);
+for (const { name } of chosen) {
+  const rows: Row[] = await (await import(`./${name}.ts`)).measure();
+  const lines = rows.map(({ work, unit, ours, peer, theirs }) => [
+    work,
+    unit,
+    formatRate(ours),
+    peer,
+    formatRate(theirs),
+    `${(ours / theirs).toFixed(2)}x`,
+  ]);
+  console.log(`\n${table([[name, 'unit', 'ours', 'peer', 'theirs', 'ratio'], ...lines])}`);
+}

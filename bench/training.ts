@@ -1,0 +1,146 @@
+// Training beside PyTorch: whole epochs of random images, shuffling and scaling included, in alternating rounds.
+import { spawn } from 'node:child_process';
+import { availableParallelism } from 'node:os';
+import { createInterface } from 'node:readline';
+import { fileURLToPath } from 'node:url';
+import { silent } from '../src/base/progress.ts';
+import { draw } from '../src/base/random.ts';
+import type { Model } from '../src/constraints/model.ts';
+import { type Samples, sliceSamples } from '../src/data/samples.ts';
+import { type Graph, parameterCount, type Shape } from '../src/graph/graph.ts';
+import { Shapes, sizeOf } from '../src/graph/shapes.ts';
+import { zooModel } from '../src/graph/zoo.ts';
+import { setThreads } from '../src/kernels/native.ts';
+import { packSchema } from '../src/recipe/packing.ts';
+import type { Stage } from '../src/recipe/stage.ts';
+import { codebook } from '../src/recipe/stages/codebook.ts';
+import { prune } from '../src/recipe/stages/prune.ts';
+import { settingsFor } from '../src/recipe/training-options.ts';
+import { hostBackend } from '../src/train/backends.ts';
+import { fit, startTraining } from '../src/train/fit.ts';
+import { median, type Row } from './row.ts';
+
+const BATCH = 128;
+const ROUNDS = 3;
+
+interface Work {
+  name: string;
+  shape: Shape;
+  /** Enough for about a second. */
+  steps: number;
+  optimizer: 'adamw' | 'sgd';
+}
+
+const WORKS: Work[] = [
+  { name: 'lenet-300-100', shape: [28, 28, 1], steps: 430, optimizer: 'adamw' },
+  { name: 'lenet-5', shape: [28, 28, 1], steps: 50, optimizer: 'adamw' },
+  { name: 'resnet-8', shape: [32, 32, 3], steps: 16, optimizer: 'sgd' },
+  { name: 'resnet-20', shape: [32, 32, 3], steps: 8, optimizer: 'sgd' },
+];
+
+function randomSamples({ shape, steps }: Work): Samples {
+  const values = new Uint8Array(steps * BATCH * sizeOf(shape)).map((_, at) => draw(1, at));
+  return { shape, values, labels: new Int32Array(steps * BATCH).map((_, at) => draw(2, at) % 10) };
+}
+
+function freshModel({ name, shape }: Work): Model {
+  return { graph: zooModel(name, { shape, classCount: 10, seed: 1 }), constraints: [] };
+}
+
+/** Pruned to 90%, with frozen codebooks on the weights, but not shrunk: the same products as in floats. */
+async function constrainedModel(work: Work, train: Samples): Promise<Model> {
+  const model = freshModel(work);
+  const calibration = sliceSamples(train, 0, BATCH);
+  const context = {
+    data: { train, validation: calibration },
+    calibration,
+    seed: 1,
+    pack: packSchema.parse({}),
+    progress: silent,
+  };
+  const stages: [Stage, object][] = [
+    [prune, { sparsity: 0.9, scope: 'layer', shrink: false }],
+    [codebook, { weights: 16 }],
+  ];
+  for (const [stage, options] of stages)
+    await stage.finish?.(model, await stage.prepare(model, stage.schema.parse(options), context), context);
+  return model;
+}
+
+/** Like PyTorch, it takes two steps before the clock starts. */
+async function ourRate(model: Model, train: Samples, { optimizer, steps }: Work): Promise<number> {
+  const options = { optimizer, batch: BATCH, learningRate: optimizer === 'sgd' ? 0.01 : undefined };
+  const settings = settingsFor(
+    [{ name: 'train', options }],
+    { epochs: (steps + 2.5) / steps, rateShare: 1, keep: 'last' },
+    1,
+  );
+  const times: number[] = [];
+  const data = { train, validation: sliceSamples(train, 0, 1) };
+  await fit(startTraining(model), {
+    label: '',
+    data,
+    settings,
+    backend: hostBackend(),
+    progress: silent,
+    beforeStep: () => times.push(performance.now()),
+  });
+  return (1000 * steps * BATCH) / (times[steps + 2] - times[2]);
+}
+
+function describe(graph: Graph): object[] {
+  const shapes = new Shapes(graph.input.shape, graph.nodes);
+  return graph.nodes.map(({ tensors, ...step }) => ({
+    ...step,
+    channels: shapes.of(step.inputs[0])[2],
+    bias: Boolean(tensors.bias),
+    global: shapes.of(step.name)[0] === 1,
+  }));
+}
+
+export async function measure(): Promise<Row[]> {
+  const threads = availableParallelism();
+  setThreads(threads);
+  const script = fileURLToPath(new URL('training-pytorch.py', import.meta.url));
+  const python = spawn(process.env.PYTHON ?? 'python3', [script], { stdio: ['pipe', 'pipe', 'inherit'] });
+  const answers = createInterface(python.stdout)[Symbol.asyncIterator]();
+  const rows: Row[] = [];
+  for (const work of WORKS) {
+    const [train, { graph }] = [randomSamples(work), freshModel(work)];
+    const job = {
+      ...work,
+      threads,
+      batch: BATCH,
+      samples: work.steps * BATCH,
+      nodes: describe(graph),
+      parameters: parameterCount(graph),
+    };
+    const [plain, constrained, channelsFirst, channelsLast]: number[][] = [[], [], [], []];
+    let version = '';
+    for (let round = 0; round < ROUNDS; round++) {
+      plain.push(await ourRate(freshModel(work), train, work));
+      constrained.push(await ourRate(await constrainedModel(work, train), train, work));
+      for (const rates of [channelsFirst, channelsLast]) {
+        python.stdin.write(`${JSON.stringify({ ...job, channelsLast: rates === channelsLast })}\n`);
+        const answer = JSON.parse((await answers.next()).value);
+        rates.push(answer.rate);
+        version = answer.version.split('+')[0];
+      }
+    }
+    const [unit, ours, theirs] = [
+      'images/s',
+      median(plain),
+      Math.max(median(channelsFirst), median(channelsLast)),
+    ];
+    rows.push({ work: `train ${work.name}`, unit, ours, peer: `PyTorch ${version}`, theirs });
+    rows.push({
+      work: `train ${work.name}, pruned with CDLM`,
+      unit,
+      ours: median(constrained),
+      peer: 'our float step',
+      theirs: ours,
+    });
+  }
+  python.stdin.end();
+  return rows;
+}
