@@ -1,8 +1,11 @@
 // Observable Plot, drawn to SVG here so that the page needs no script.
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
+import { X_AXIS } from './axes.ts';
 import { Html, html } from './html.ts';
 import { WIDTHS } from './style.ts';
+
+const SHADES = 28;
 
 const { document } = parseHTML('<!doctype html><html></html>');
 
@@ -53,4 +56,24 @@ export function legend(keys: readonly Key[]): Html {
     return html`<li>${draw({ width: 14, height: 14, margin: 0, marks: [dot] })}${label}</li>`;
   });
   return html`<ul class="legend">${items}</ul>`;
+}
+
+/** The key to shades from 0 to `darkest`. Plot's own needs a canvas. */
+export function scaleBar(label: string, color: Plot.ScaleOptions, darkest: number): Html {
+  const step = darkest / SHADES;
+  const starts = Array.from({ length: SHADES }, (_, at) => at * step);
+  const bar = draw({
+    width: 280,
+    height: 58,
+    marginTop: 10,
+    marginRight: 14,
+    marginBottom: 38,
+    marginLeft: 14,
+    x: { ...X_AXIS, label, labelOffset: 35, ticks: 4 },
+    color,
+    marks: [
+      Plot.barX(starts, { x1: (from) => from, x2: (from) => from + step, fill: (from) => from + step / 2 }),
+    ],
+  });
+  return html`<div class="scale">${bar}</div>`;
 }

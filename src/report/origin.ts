@@ -39,7 +39,7 @@ function literal(value: unknown): string {
       const name = /^[a-z]\w*$/i.test(key) ? key : JSON.stringify(key);
       return `${name}: ${literal(key === 'redis' ? withoutSecrets(String(item)) : item)}`;
     });
-  return `{ ${entries.join(', ')} }`;
+  return entries.length > 0 ? `{ ${entries.join(', ')} }` : '{}';
 }
 
 export function commandOf({ call, operands, options, commandLine }: Origin): string {

@@ -1,6 +1,12 @@
-// Every section that a page can have. Each is a function from plain result data to markup.
+// Every section that a page can have. Each is a function from plain result data to markup, and gives nothing
+// where the result has nothing for it.
 export { histogramsOf } from './histograms.ts';
 export { bytesByLayer } from './sections/bytes.ts';
+export { campaignHeadline } from './sections/campaign.ts';
+export { accuracyByChip } from './sections/chips.ts';
+export { accuracyByRate } from './sections/fault-rates.ts';
+export { sweepFront } from './sections/front.ts';
 export { accuracyFigure, headline, sizeFigures, warning } from './sections/headline.ts';
+export { sensitivity } from './sections/sensitivity.ts';
 export { sizeByStage } from './sections/stages.ts';
 export { weightHistograms } from './sections/weights.ts';

@@ -29,6 +29,7 @@ summary { color: ${BLUE}; font-size: 14px; cursor: pointer; }
 .headline { display: grid; grid-template-columns: repeat(auto-fit, minmax(150px, 1fr)); gap: 16px; margin: 22px 0 0; }
 .headline dt, .headline small { display: block; color: ${MUTED}; font-size: 13px; font-weight: 400; }
 .headline dd { margin: 0; font-size: 25px; font-weight: 600; line-height: 1.35; }
+.headline + .table { margin-top: 18px; }
 .table { margin-top: 10px; overflow-x: auto; }
 table { width: 100%; border-collapse: collapse; font-size: 13px; }
 th, td { padding: 5px 0 5px 14px; border-bottom: 1px solid #eceff1; vertical-align: baseline; }
@@ -41,6 +42,7 @@ td.text { min-width: 5.8em; }
 .legend { display: flex; flex-wrap: wrap; gap: 2px 18px; margin: 0 0 6px; padding: 0; list-style: none; font-size: 13px; }
 .legend svg { margin-right: 5px; vertical-align: -2px; }
 .chart svg { display: block; width: 100%; height: auto; font-size: 12px; }
+.scale svg { display: block; font-size: 12px; }
 .chart text { white-space: pre; }
 .chart.narrow { display: none; max-width: 460px; }
 .grid { display: grid; grid-template-columns: repeat(auto-fill, minmax(240px, 1fr)); gap: 18px 26px; margin-top: 10px; }

@@ -1,8 +1,9 @@
 import * as Plot from '@observablehq/plot';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
-import { accuracyAxis, MARGINS, pointLabels, sizeAxis } from '../axes.ts';
+import { accuracyAxis, MARGINS, sizeAxis } from '../axes.ts';
 import { chart } from '../chart.ts';
 import { type Html, section, table } from '../html.ts';
+import { pointLabels } from '../labels.ts';
 import { BLUE, FAINT, MUTED } from '../style.ts';
 
 /** The model after one stage, as a file. */
@@ -24,30 +25,34 @@ function stageChart(stages: readonly PackedStage[], floatBytes: number): Html {
     text: `${at + 1} ${name}`,
   }));
   const isLast = (_: PackedStage, at: number): boolean => at === stages.length - 1;
-  return chart('Test accuracy against file size after each stage', (narrow) => ({
-    ...MARGINS,
-    height: 250,
-    x: sizeAxis([floatBytes, ...stages.map((stage) => stage.bytes)], narrow),
-    y: accuracyAxis(
-      stages.map((stage) => stage.accuracy),
-      'Test accuracy',
-    ),
-    marks: [
-      Plot.ruleX([floatBytes], { stroke: FAINT, strokeDasharray: '4 3' }),
-      Plot.text(['float32 size'], {
-        x: floatBytes,
-        frameAnchor: 'bottom',
-        textAnchor: 'end',
-        dx: -5,
-        dy: -5,
-        fill: MUTED,
-      }),
-      Plot.line(stages, { ...point, stroke: BLUE, strokeOpacity: 0.5 }),
-      Plot.dot(stages, { ...point, r: 4, stroke: BLUE, fill: 'white' }),
-      Plot.dot(stages, { ...point, r: 5, fill: BLUE, filter: isLast }),
-      pointLabels(labels.toReversed()),
-    ],
-  }));
+  return chart('Test accuracy against file size after each stage', (narrow) => {
+    const { x, axis } = sizeAxis([floatBytes, ...stages.map((stage) => stage.bytes)], narrow);
+    return {
+      ...MARGINS,
+      height: 250,
+      x,
+      y: accuracyAxis(
+        stages.map((stage) => stage.accuracy),
+        'Test accuracy',
+      ),
+      marks: [
+        axis,
+        Plot.ruleX([floatBytes], { stroke: FAINT, strokeDasharray: '4 3' }),
+        Plot.text(['float32 size'], {
+          x: floatBytes,
+          frameAnchor: 'bottom',
+          textAnchor: 'end',
+          dx: -5,
+          dy: -5,
+          fill: MUTED,
+        }),
+        Plot.line(stages, { ...point, stroke: BLUE, strokeOpacity: 0.5 }),
+        Plot.dot(stages, { ...point, r: 4, stroke: BLUE, fill: 'white' }),
+        Plot.dot(stages, { ...point, r: 5, fill: BLUE, filter: isLast }),
+        pointLabels(labels.toReversed()),
+      ],
+    };
+  });
 }
 
 export function sizeByStage(stages: readonly PackedStage[], floatBytes: number): Html | undefined {

@@ -6,7 +6,7 @@ import type { WeightHistogram } from '../histograms.ts';
 import { folded, type Html, html, section } from '../html.ts';
 import { BLUE, FAINT, VERMILION } from '../style.ts';
 
-const SHOWN_AT_FIRST = 9;
+const SHOWN_AT_FIRST = 6;
 const ENTRY = { label: 'codebook entry', colour: VERMILION, symbol: 'triangle' } as const;
 
 function marksOf({ bins, codebook }: WeightHistogram): Plot.Markish[] {
@@ -15,7 +15,7 @@ function marksOf({ bins, codebook }: WeightHistogram): Plot.Markish[] {
       [from, count],
       [to, count],
     ]);
-    return [Plot.areaY(outline, { x: '0', y: '1', fill: BLUE })];
+    return [Plot.areaY(outline, { x: '0', y1: 0, y2: '1', fill: BLUE })];
   }
   return [
     Plot.ruleX(bins, { x: 'from', y: 'count', stroke: BLUE, strokeWidth: bins.length > 32 ? 1 : 3 }),
