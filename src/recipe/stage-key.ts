@@ -1,0 +1,25 @@
+import { createHash } from 'node:crypto';
+import { findByName } from '../base/errors.ts';
+import type { Recipe } from './recipe.ts';
+import { STAGES } from './stages.ts';
+import type { Teacher } from './teachers.ts';
+
+export function digest(...parts: (string | Uint8Array)[]): string {
+  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest('hex');
+}
+
+/** Names a stage's result after all that goes into it. `earlier` does the same for what it starts from. */
+export function stageKey(
+  earlier: string,
+  recipe: Recipe,
+  index: number,
+  teacher: Teacher | undefined,
+): string {
+  const { name, options } = recipe.stages[index];
+  return digest(
+    earlier,
+    JSON.stringify([name, options]),
+    findByName('stage', name, STAGES).packs?.(options) ? JSON.stringify(recipe.pack) : '',
+    typeof teacher === 'object' ? teacher.content : '',
+  );
+}

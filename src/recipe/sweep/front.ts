@@ -1,0 +1,29 @@
+// Choices among the points of a sweep. They never look at test accuracy.
+
+export interface Standing {
+  bytes: number;
+  validationAccuracy: number;
+  missedBudget?: string;
+}
+
+/** The indices of those that no other beats in size or accuracy without losing in the other, smallest first. */
+export function frontOf(standings: readonly Standing[]): number[] {
+  const bySize = [...standings.entries()].sort(
+    ([, a], [, b]) => a.bytes - b.bytes || b.validationAccuracy - a.validationAccuracy,
+  );
+  const front: typeof bySize = [];
+  for (const entry of bySize) {
+    if (entry[1].validationAccuracy > (front.at(-1)?.[1].validationAccuracy ?? -1)) front.push(entry);
+  }
+  return front.map(([index]) => index);
+}
+
+/** The index of the most accurate, and among equals the smallest. One that met its budget goes first. */
+export function bestOf(standings: readonly Standing[]): number {
+  const missed = ({ missedBudget }: Standing): number => (missedBudget ? 1 : 0);
+  const ranked = [...standings.entries()].sort(
+    ([, a], [, b]) =>
+      missed(a) - missed(b) || b.validationAccuracy - a.validationAccuracy || a.bytes - b.bytes,
+  );
+  return ranked[0][0];
+}

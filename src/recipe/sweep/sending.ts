@@ -1,0 +1,113 @@
+// All that a point's stages work on, as values and blobs: a worker opens no file that a recipe names.
+import { z } from 'zod';
+import { YamlFile } from '../../base/yaml.ts';
+import { isPress } from '../../blob/container.ts';
+import { type Model, networkOf, restoreModel, type SavedModel, saveModel } from '../../constraints/model.ts';
+import { decodeTree, encodeTree } from '../../train/safetensors.ts';
+import { type Blobs, blobName } from '../../trials/blobs.ts';
+import { openPress } from '../model-file.ts';
+import { type Recipe, recipeFrom } from '../recipe.ts';
+import type { Outcome, StageResult } from '../runner.ts';
+import type { Start } from '../start.ts';
+import type { Teacher } from '../teachers.ts';
+import { receiveSamples, type SampleBank, sentSamples } from './sample-bank.ts';
+
+export function sendModel(model: Model, blobs: Blobs): string {
+  return blobs.put(encodeTree(saveModel(model)));
+}
+
+export function receiveModel(name: string, blobs: Blobs): Model {
+  return restoreModel(decodeTree(blobs.get(name)) as SavedModel);
+}
+
+export const sentStart = z.strictObject({
+  model: blobName,
+  train: sentSamples,
+  validation: sentSamples,
+  test: sentSamples,
+  calibration: sentSamples,
+});
+
+export type SentStart = z.output<typeof sentStart>;
+
+export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentStart {
+  const { model, origin: _, data, test, calibration, ...unsent } = start;
+  // The compiler objects here when a Start gains something that has to travel too.
+  unsent satisfies Record<string, never>;
+  const [train, validation] = [bank.send(data.train), bank.send(data.validation)];
+  return {
+    model: sendModel(model, blobs),
+    train,
+    validation,
+    test: bank.send(test),
+    calibration: bank.send(calibration),
+  };
+}
+
+export function receiveStart(sent: SentStart, blobs: Blobs): Start {
+  const [train, validation, test, calibration] = [
+    sent.train,
+    sent.validation,
+    sent.test,
+    sent.calibration,
+  ].map((samples) => receiveSamples(samples, blobs));
+  return { model: receiveModel(sent.model, blobs), data: { train, validation }, test, calibration };
+}
+
+/** The keys of a recipe that its start does not already stand for. The receiver checks them as any recipe. */
+export const sentRecipe = z.strictObject({ seed: z.int(), stages: z.array(z.json()), pack: z.json() });
+
+export function sendRecipe({ file, seed }: Recipe): z.output<typeof sentRecipe> {
+  return sentRecipe.parse({ seed, stages: file.get(['stages']) ?? [], pack: file.get(['pack']) ?? {} });
+}
+
+export function receiveRecipe(sent: z.output<typeof sentRecipe>): Recipe {
+  return recipeFrom(
+    new YamlFile('the recipe that was sent', JSON.stringify({ ...sent, model: 'sent', data: 'sent' })),
+  );
+}
+
+export const sentTeacher = z.union([z.null(), z.int().min(-1), blobName]);
+
+/** A float teacher goes as its graph, since its file may have kept the weights in others. */
+export function sendTeacher(
+  teacher: number | { content: Uint8Array; model?: Model } | undefined,
+  blobs: Blobs,
+): z.output<typeof sentTeacher> {
+  if (typeof teacher !== 'object') return teacher ?? null;
+  return teacher.model ? sendModel(teacher.model, blobs) : blobs.put(teacher.content);
+}
+
+export function receiveTeacher(sent: z.output<typeof sentTeacher>, blobs: Blobs): Teacher | undefined {
+  if (typeof sent !== 'string') return sent ?? undefined;
+  const content = blobs.get(sent);
+  const network = isPress(content)
+    ? openPress('the teacher', content).network
+    : networkOf(receiveModel(sent, blobs));
+  return { network, content };
+}
+
+const stageResult: z.ZodType<StageResult> = z.looseObject({
+  name: z.string(),
+  accuracy: z.number(),
+  validationAccuracy: z.number(),
+  seconds: z.number(),
+  imagesPerSecond: z.number(),
+  reused: z.boolean(),
+});
+
+export const sentOutcome = z.strictObject({ model: blobName, predictions: blobName, result: stageResult });
+
+export type SentOutcome = z.output<typeof sentOutcome>;
+
+export function sendOutcome({ model, predictions, result }: Outcome, blobs: Blobs): SentOutcome {
+  return { model: sendModel(model, blobs), predictions: blobs.put(predictions), result };
+}
+
+export function receiveOutcome({ model, predictions, result }: SentOutcome, blobs: Blobs): Outcome {
+  return {
+    model: receiveModel(model, blobs),
+    predictions: new Int32Array(blobs.get(predictions).buffer),
+    result,
+  };
+}

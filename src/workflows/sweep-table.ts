@@ -1,0 +1,67 @@
+// What a sweep adds to the result of `run`.
+
+import type { StageResult } from '../recipe/runner.ts';
+import { bestOf, frontOf } from '../recipe/sweep/front.ts';
+import { type Point, pointName } from '../recipe/sweep/points.ts';
+import type { Measures } from './ship.ts';
+
+type Named = Pick<Point, 'name' | 'values'>;
+
+export interface SweepPoint extends Named, Measures {
+  file: string;
+  stages: StageResult[];
+  missedBudget?: string;
+}
+
+/** The means over the seeds of one combination of the other values. */
+export interface SweepMean extends Named {
+  seeds: number;
+  bytes: number;
+  validationAccuracy: number;
+  accuracy: number;
+  /** The sample standard deviation of `accuracy`; 0 for one seed. */
+  deviation: number;
+}
+
+export interface SweepTable {
+  /** The key paths that vary. */
+  keys: string[];
+  points: SweepPoint[];
+  /** The indices of the points on the front of size against validation accuracy, smallest first. */
+  front: number[];
+  /** The index of the point that the rest of the result describes. */
+  chosen: number;
+  /** Where the seed is swept: the means, and their own front. */
+  overSeeds?: { means: SweepMean[]; front: number[] };
+  failed: (Named & { problem: string })[];
+}
+
+function meansOver(points: readonly SweepPoint[], keys: readonly string[]): SweepMean[] {
+  const groups = new Map<string, { values: Named['values']; members: SweepPoint[] }>();
+  for (const point of points) {
+    const { seed: _, ...values } = point.values;
+    const name = pointName(values, keys);
+    groups.set(name, { values, members: [...(groups.get(name)?.members ?? []), point] });
+  }
+  return [...groups].map(([name, { values, members }]) => {
+    const sum = (term: (point: SweepPoint) => number): number =>
+      members.reduce((total, point) => total + term(point), 0);
+    const seeds = members.length;
+    const accuracy = sum((point) => point.accuracy) / seeds;
+    return {
+      name,
+      values,
+      seeds,
+      bytes: sum((point) => point.bytes) / seeds,
+      validationAccuracy: sum((point) => point.validationAccuracy) / seeds,
+      accuracy,
+      deviation: Math.sqrt(sum((point) => (point.accuracy - accuracy) ** 2) / Math.max(1, seeds - 1)),
+    };
+  });
+}
+
+export function sweepTable(keys: string[], points: SweepPoint[], failed: SweepTable['failed']): SweepTable {
+  const means = keys.includes('seed') ? meansOver(points, keys) : undefined;
+  const overSeeds = means && { means, front: frontOf(means) };
+  return { keys, points, front: frontOf(points), chosen: bestOf(points), overSeeds, failed };
+}

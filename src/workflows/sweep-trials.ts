@@ -1,0 +1,123 @@
+// The two kinds of trial in a sweep: one stage of a point, and the packing and measuring of its file.
+import { mkdtempSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { z } from 'zod';
+import { InputError } from '../base/errors.ts';
+import { setThreads } from '../kernels/native.ts';
+import {
+  receiveOutcome,
+  receiveRecipe,
+  receiveStart,
+  receiveTeacher,
+  sendOutcome,
+  sentOutcome,
+  sentRecipe,
+  sentStart,
+  sentTeacher,
+} from '../recipe/sweep/sending.ts';
+import type { Backend } from '../train/backends.ts';
+import { blobName } from '../trials/blobs.ts';
+import type { TrialKind } from '../trials/kind.ts';
+import { type Measures, ship } from './ship.ts';
+
+const setting = z.strictObject({ backend: z.enum(['native', 'tensorflow', 'portable']).optional() });
+
+const step = z.strictObject({
+  /** A digest of all that goes into it, whichever machine ran the earlier stages. */
+  key: z.string(),
+  label: z.string(),
+  recipe: sentRecipe,
+  start: sentStart,
+  /** Up to the stage to run. */
+  teachers: z.array(sentTeacher),
+  earlier: z.array(sentOutcome),
+});
+
+export type SweepSetting = z.output<typeof setting>;
+export type Step = z.output<typeof step>;
+
+/** A point that fails, as by diverging, must not take the others with it. */
+export type OrProblem<Row> = Row | { problem: string };
+
+const problem = z.strictObject({ problem: z.string() });
+
+async function orProblem<Row>(action: () => Row | Promise<Row>): Promise<OrProblem<Row>> {
+  try {
+    return await action();
+  } catch (error) {
+    if (error instanceof InputError) return { problem: error.message };
+    throw error;
+  }
+}
+
+const common = {
+  module: import.meta.url,
+  long: true,
+  setting,
+  trial: step,
+  identify: ({ key }: Step): string => key,
+  isFailure: (row: object): boolean => 'problem' in row,
+};
+
+export const sweepStage: TrialKind<SweepSetting, Step, OrProblem<z.output<typeof sentOutcome>>, Backend> = {
+  ...common,
+  name: 'sweep-stage',
+  row: z.union([sentOutcome, problem]),
+
+  async load({ backend }, { threads, progress }) {
+    setThreads(threads);
+    return (await import('../train/backends.ts')).chooseBackend(backend, progress);
+  },
+
+  async run(backend, trial, { blobs, progress, folder: own }) {
+    const { runStages } = await import('../recipe/runner.ts');
+    const folder = own ?? mkdtempSync(join(tmpdir(), 'netpress-'));
+    try {
+      progress.note(trial.label);
+      return await orProblem(async () => {
+        const teachers = trial.teachers.map((teacher) => receiveTeacher(teacher, blobs));
+        const earlier = trial.earlier.map((outcome) => receiveOutcome(outcome, blobs));
+        const options = { folder, backend, progress, earlier };
+        const outcomes = await runStages(
+          receiveRecipe(trial.recipe),
+          receiveStart(trial.start, blobs),
+          teachers,
+          options,
+        );
+        return sendOutcome(outcomes[earlier.length], blobs);
+      });
+    } finally {
+      if (!own) rmSync(folder, { recursive: true, force: true });
+    }
+  },
+};
+
+const measures: z.ZodType<Measures> = z.looseObject({
+  bytes: z.int(),
+  floatBytes: z.int(),
+  ratio: z.number(),
+  accuracy: z.number(),
+  correct: z.int(),
+  total: z.int(),
+  validationAccuracy: z.number(),
+  agreement: z.number(),
+});
+
+export const sweepFile: TrialKind<
+  SweepSetting,
+  Step,
+  OrProblem<{ content: string; measures: Measures }>,
+  void
+> = {
+  ...common,
+  name: 'sweep-file',
+  row: z.union([z.strictObject({ content: blobName, measures }), problem]),
+  load: (_, { threads }) => setThreads(threads),
+  run: (_, { recipe, start, earlier }, { blobs }) =>
+    orProblem(() => {
+      const [last] = earlier.slice(-1).map((outcome) => receiveOutcome(outcome, blobs));
+      const { shipped, measures } = ship(receiveRecipe(recipe), receiveStart(start, blobs), last);
+      return { content: blobs.put(shipped.content), measures };
+    }),
+};

@@ -1,0 +1,6 @@
+import type { TrialKind } from '../trials/kind.ts';
+import { deviceTrials } from './faults/trial.ts';
+import { sweepFile, sweepStage } from './sweep-trials.ts';
+
+/** All that a worker will run. */
+export const TRIAL_KINDS: readonly TrialKind[] = [deviceTrials, sweepStage, sweepFile];
