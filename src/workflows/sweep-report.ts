@@ -19,6 +19,7 @@ export async function reportSweep(
       show.warning(chosen.missedBudget),
       show.headline(show.accuracyFigure(chosen, 'Test accuracy'), ...show.sizeFigures(contents)),
 
+      show.sweepFront(table),
       show.bytesByLayer(contents),
       show.weightHistograms(show.histogramsOf(shipped)),
     ],
