@@ -1,12 +1,10 @@
-// Weight formats beside their peers.
-//   npx tsx bench/codecs.ts              the XOR encoder beside its twin, and how `auto` scales
-//   npx tsx bench/codecs.ts FILE.press…  the weights of each file under `auto`, xz and NNCodec
+// Weight formats beside their peers, on the files in checkpoints/, and the XOR encoder beside its twin.
 // NNCodec runs in $PYTHON, and needs `pip install numpy` and `pip install --no-deps nncodec` there.
 import { spawnSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
-import { basename } from 'node:path';
+import { readdirSync, readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';
 import { refuseDamage } from '../src/base/bits.ts';
+import { packagePath } from '../src/base/files.ts';
 import { randomStream } from '../src/base/random.ts';
 import { readPress } from '../src/blob/read.ts';
 import { toSymbols } from '../src/blob/symbols.ts';
@@ -17,6 +15,7 @@ import { correctionsPerBlock, XorEncoding } from '../src/codecs/xor.ts';
 import { hasWeights } from '../src/graph/graph.ts';
 import { Shapes, sizeOf, type WeightShape, weightShape } from '../src/graph/shapes.ts';
 import { activeKernels, PORTABLE, setThreads, useInstructionSet } from '../src/kernels/native.ts';
+import type { Row } from './row.ts';
 
 const sum = (numbers: Iterable<number>): number => [...numbers].reduce((total, next) => total + next, 0);
 
@@ -49,7 +48,7 @@ function nncodecBytes(tensors: readonly SymbolTensor[]): number | undefined {
 }
 
 /** The bytes of one network's weights. Those of `auto` include its parameters and stream lengths. */
-export function compareCodecs(tensors: readonly SymbolTensor[]): {
+function compareCodecs(tensors: readonly SymbolTensor[]): {
   auto: number;
   xz?: number;
   nncodec?: number;
@@ -58,7 +57,7 @@ export function compareCodecs(tensors: readonly SymbolTensor[]): {
   return { auto, xz: xzBytes(tensors), nncodec: nncodecBytes(tensors) };
 }
 
-export function tensorsOfFile(path: string): SymbolTensor[] {
+function tensorsOfFile(path: string): SymbolTensor[] {
   const graph = readPress(readFileSync(path));
   const shapes = new Shapes(graph.input.shape, graph.layers);
   return graph.layers.flatMap((layer) => {
@@ -80,7 +79,7 @@ function int8Tensor(shape: WeightShape, value: (random: () => number) => number)
 }
 
 /** On one thread, with random bits at 80% sparsity in blocks of 80. */
-export function measureTrellis(): Record<string, number | string> {
+function trellisRow(): Row {
   const run = (blocks: number): { microseconds: number; errors: number } => {
     const tensor = int8Tensor([blocks, 1, 1, 80], (random) =>
       random() < 0.2 ? Math.floor(256 * random()) - 128 : 0,
@@ -96,38 +95,56 @@ export function measureTrellis(): Record<string, number | string> {
   const twin = run(300);
   useInstructionSet(kernels);
   setThreads();
+  const work = `XOR encoder, ${native.errors.toFixed(2)} errors a block`;
   return {
-    kernels,
-    errorsPerBlock: native.errors,
-    microsecondsPerBlock: native.microseconds,
-    timesTwin: twin.microseconds / native.microseconds,
+    work,
+    unit: 'blocks/s',
+    ours: 1e6 / native.microseconds,
+    peer: 'its twin',
+    theirs: 1e6 / twin.microseconds,
   };
 }
 
-/** Dense, bell-shaped int8 weights, up to as many as ResNet-18 has. */
-export function measureScaling(): Record<string, number>[] {
-  return [240, 2400].map((outputs) => {
+/** Dense, bell-shaped int8 weights: as many as ResNet-18 has beside a tenth of them, so 1x is linear time. */
+function scalingRows(): Row[] {
+  const [small, large] = [240, 2400].map((outputs) => {
     const tensor = int8Tensor([outputs, 3, 3, 512], (random) =>
       Math.round(40 * (random() + random() + random() - 1.5)),
     );
-    const weights = tensor.symbols.length;
     const [encoding, stored] = cpuSeconds(() => encodeTensor(tensor, 'auto'));
     const [decoding] = cpuSeconds(() => stored.codec.decode(stored, tensor, refuseDamage));
-    return {
-      weights,
-      encodeMicroseconds: (1e6 * encoding) / weights,
-      decodeMicroseconds: (1e6 * decoding) / weights,
-      peakMegabytes: Math.round(process.resourceUsage().maxRSS / 1024),
-    };
+    return [encoding, decoding].map((seconds) => tensor.symbols.length / seconds);
   });
+  const peak = `${Math.round(process.resourceUsage().maxRSS / 1024)} MB at most`;
+  return ['encode', 'decode'].map((verb, index) => ({
+    work: `${verb} 11 million weights, ${peak}`,
+    unit: 'weights/s',
+    ours: large[index],
+    peer: 'a tenth as many',
+    theirs: small[index],
+  }));
 }
 
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  const files = process.argv.slice(2);
-  if (files.length > 0) {
-    console.table(files.map((path) => ({ file: basename(path), ...compareCodecs(tensorsOfFile(path)) })));
-  } else {
-    console.table([measureTrellis()]);
-    console.table(measureScaling());
-  }
+function sizeRows(file: string): Row[] {
+  const tensors = tensorsOfFile(packagePath('checkpoints', file));
+  const weights = sum(tensors.map((tensor) => tensor.symbols.length));
+  const { auto, xz, nncodec } = compareCodecs(tensors);
+  return Object.entries({ 'xz -9': xz, NNCodec: nncodec }).flatMap(([peer, bytes]) =>
+    bytes
+      ? [
+          {
+            work: `${file}, ${auto} bytes`,
+            unit: 'weights/byte',
+            ours: weights / auto,
+            peer: `${peer}, ${bytes} bytes`,
+            theirs: weights / bytes,
+          },
+        ]
+      : [],
+  );
+}
+
+export async function measure(): Promise<Row[]> {
+  const files = readdirSync(packagePath('checkpoints')).filter((file) => file.endsWith('.press'));
+  return [...files.flatMap(sizeRows), trellisRow(), ...scalingRows()];
 }

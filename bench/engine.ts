@@ -1,7 +1,7 @@
-// The integer engine beside ONNX Runtime, and pruned beside dense: `PYTHON=python npx tsx bench/engine.ts [threads]`.
+// The integer engine beside ONNX Runtime, and pruned beside dense.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { randomStream } from '../src/base/random.ts';
@@ -78,7 +78,8 @@ function onnxRuntime(
   }
 }
 
-export function benchEngine(threads: number): Row[] {
+export async function measure(): Promise<Row[]> {
+  const threads = availableParallelism();
   setThreads(threads);
   return Object.entries(MODELS).flatMap(([name, shape]) => {
     const graph = zooModel(name, { shape, classCount: 10, seed: 1 });
@@ -104,10 +105,4 @@ export function benchEngine(threads: number): Row[] {
       ];
     });
   });
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  console.table(
-    benchEngine(Number(process.argv[2] ?? 1)).map((row) => ({ ...row, ratio: row.ours / row.theirs })),
-  );
 }

@@ -1,5 +1,5 @@
 // `npm run bench [suite...]`: every comparison with a peer, each measured in one run. Use a quiet machine.
-import { execFileSync } from 'node:child_process';
+import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { findByName } from '../src/base/errors.ts';
@@ -19,6 +19,8 @@ function installPeers(): string {
   if (!existsSync(`${folder}/ready`)) {
     execFileSync('python3', ['-m', 'venv', folder], { stdio: ['ignore', 2, 2] });
     execFileSync(python, ['-m', 'pip', 'install', ...PEERS], { stdio: ['ignore', 2, 2] });
+    // Its dependencies serve parts of it that we do not call. Where it does not install, its rows are left out.
+    spawnSync(python, ['-m', 'pip', 'install', '--no-deps', 'nncodec'], { stdio: ['ignore', 2, 2] });
     writeFileSync(`${folder}/ready`, '');
   }
   return python;

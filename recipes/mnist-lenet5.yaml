@@ -3,7 +3,7 @@ model: lenet-5
 data: mnist
 seed: 1
 stages:
-  - train: { epochs: 6, learningRate: 0.002, augment: { shift: 2 } }
-  - prune: { sparsity: 0.97, epochs: 5 }
+  - train: { epochs: 4, learningRate: 0.002, augment: { shift: 2 } }
+  - prune: { sparsity: 0.97, epochs: 4 }
   - codebook: { weights: 16, method: cdlm, epochs: 1 }
 pack: { format: auto, biasBits: 10 }

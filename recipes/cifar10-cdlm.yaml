@@ -1,0 +1,13 @@
+# ResNet-8 on CIFAR-10 with 16 weight and 16 activation entries a layer, fine-tuned with CDLM
+model: ../checkpoints/cifar10-resnet8.safetensors
+data: { source: cifar10, validation: 2000 }
+seed: 1
+stages:
+  - codebook:
+      weights: 16
+      activations: 16
+      method: cdlm
+      epochs: 3
+      learningRate: 0.0005
+      augment: { crop: 2, flip: true }
+pack: { gainBits: 8, biasBits: 12 }
