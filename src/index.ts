@@ -10,3 +10,4 @@ export { type InspectResult, inspect } from './workflows/inspect.ts';
 export { list } from './workflows/list.ts';
 export { type PackOptions, pack } from './workflows/pack.ts';
 export { type RunOptions, type RunResult, run } from './workflows/run.ts';
+export { type WorkerOptions, worker } from './workflows/worker.ts';

@@ -1,4 +1,5 @@
 // Reading and writing files, with the system's errors turned into messages a user can act on.
+import { randomUUID } from 'node:crypto';
 import {
   accessSync,
   closeSync,
@@ -44,7 +45,8 @@ export function readWhole(path: string): Uint8Array {
 
 /** Writes beside the target and renames, so that a crash leaves the old file or the new one. */
 export function writeWhole(path: string, content: Uint8Array | string): void {
-  const draft = `${path}.${process.pid}.part`;
+  // Not the process number, which machines that share a folder may have in common.
+  const draft = `${path}.${randomUUID().slice(0, 8)}.part`;
   let descriptor: number | undefined;
   try {
     mkdirSync(dirname(path), { recursive: true });

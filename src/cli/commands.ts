@@ -6,6 +6,7 @@ import { inspectCommand } from './commands/inspect.ts';
 import { listCommand } from './commands/list.ts';
 import { packCommand } from './commands/pack.ts';
 import { runCommand } from './commands/run.ts';
+import { workerCommand } from './commands/worker.ts';
 
 export const COMMANDS: readonly CommandSpec[] = [
   runCommand,
@@ -14,5 +15,6 @@ export const COMMANDS: readonly CommandSpec[] = [
   inspectCommand,
   packCommand,
   exportCommand,
+  workerCommand,
   listCommand,
 ];

@@ -46,6 +46,8 @@ export const recipeSchema = mapping({
     .array(namedItem('stage', Object.fromEntries(STAGES.map((stage) => [stage.name, stage.schema]))))
     .default([]),
   pack: packSchema.prefault({}),
+  /** Checked by `readSweep`. */
+  sweep: z.unknown().optional(),
 });
 
 export type Recipe = z.output<typeof recipeSchema> & { name: string; file: YamlFile };
@@ -67,13 +69,21 @@ function findRecipe(name: string): string {
   throw new InputError(unknownName('recipe', name, names));
 }
 
+export function recipeName(file: YamlFile): string {
+  return basename(file.path).replace(/\.ya?ml$/i, '');
+}
+
 export function recipeFrom(file: YamlFile): Recipe {
-  return { ...file.read(recipeSchema), name: basename(file.path).replace(/\.ya?ml$/i, ''), file };
+  return { ...file.read(recipeSchema), name: recipeName(file), file };
 }
 
 /** `name` is a path or the name of a bundled recipe. */
-export function readRecipe(name: string, assignments: readonly string[] = []): Recipe {
+export function recipeFile(name: string, assignments: readonly string[] = []): YamlFile {
   const file = new YamlFile(findRecipe(name));
   for (const assignment of assignments) file.set(assignment);
-  return recipeFrom(file);
+  return file;
+}
+
+export function readRecipe(name: string, assignments: readonly string[] = []): Recipe {
+  return recipeFrom(recipeFile(name, assignments));
 }

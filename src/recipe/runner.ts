@@ -1,6 +1,5 @@
 // Runs a recipe's stages. Each has a checkpoint named after all that went into it, so a rerun reuses what is
 // finished and resumes what is not.
-import { createHash } from 'node:crypto';
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { findByName, InputError } from '../base/errors.ts';
@@ -22,6 +21,7 @@ import type { TrainingSettings } from '../train/settings.ts';
 import { checkLayerNames } from './per-layer.ts';
 import type { Recipe } from './recipe.ts';
 import type { Findings } from './stage.ts';
+import { digest, stageKey } from './stage-key.ts';
 import { STAGES } from './stages.ts';
 import type { Start } from './start.ts';
 import { findTeacher, type Teacher } from './teachers.ts';
@@ -50,16 +50,14 @@ export interface RunnerOptions {
   folder: string;
   backend: Backend;
   progress: Progress;
+  /** The outcomes of the first stages, where those have run elsewhere. */
+  earlier?: readonly Outcome[];
 }
 
 interface Notes {
   plan?: unknown;
   seconds?: number;
   finished?: { result: StageResult; predictions: Float32Array };
-}
-
-function digest(...parts: (string | Uint8Array)[]): string {
-  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest('hex');
 }
 
 /** Finds all that can be wrong with the stages before any of them runs, and gives their teachers. */
@@ -109,13 +107,10 @@ class Runner {
 
   async runNext(teacher: Teacher | undefined): Promise<void> {
     const index = this.outcomes.length;
-    const { name, options } = this.recipe.stages[index];
-    this.key = digest(
-      this.key,
-      JSON.stringify([name, options]),
-      findByName('stage', name, STAGES).packs?.(options) ? JSON.stringify(this.recipe.pack) : '',
-      typeof teacher === 'object' ? teacher.content : '',
-    );
+    const { name } = this.recipe.stages[index];
+    this.key = stageKey(this.key, this.recipe, index, teacher);
+    const given = this.options.earlier?.[index];
+    if (given) return void this.outcomes.push(given);
     const path = join(this.options.folder, `${index}-${name}-${this.key.slice(0, 16)}.safetensors`);
     const saved = this.recover(path);
     const finished = saved?.notes?.finished;

@@ -1,6 +1,6 @@
 // Finds the teacher of each stage that distils.
 import { readWhole } from '../base/files.ts';
-import { networkOf } from '../constraints/model.ts';
+import { type Model, networkOf } from '../constraints/model.ts';
 import type { Network } from '../engine/network.ts';
 import { formatShape, sameShape } from '../graph/shapes.ts';
 import { openModel } from './model-file.ts';
@@ -8,7 +8,7 @@ import type { Recipe } from './recipe.ts';
 import type { Start } from './start.ts';
 
 /** An earlier stage's result by its number, -1 for the recipe's own model, or another model with its bytes. */
-export type Teacher = number | { network: Network; content: Uint8Array };
+export type Teacher = number | { network: Network; content: Uint8Array; model?: Model };
 
 export async function findTeacher(recipe: Recipe, index: number, start: Start): Promise<Teacher | undefined> {
   const { name, options } = recipe.stages[index];
@@ -21,7 +21,8 @@ export async function findTeacher(recipe: Recipe, index: number, start: Start): 
     if (earlier >= 0 && earlier < index) return earlier;
     throw recipe.file.error(place, 'distill needs an earlier train stage, or the path of a model');
   }
-  const { network, name: path } = await openModel(recipe.file.resolvePath([...place, 'from'], from));
+  const file = await openModel(recipe.file.resolvePath([...place, 'from'], from));
+  const { network } = file;
   const student = networkOf(start.model);
   if (!sameShape(network.input.shape, student.input.shape) || network.outputs !== student.outputs) {
     const [theirs, ours] = [network, student].map(
@@ -29,5 +30,5 @@ export async function findTeacher(recipe: Recipe, index: number, start: Start): 
     );
     throw recipe.file.error(place, `the teacher maps ${theirs} outputs, but the model ${ours}`);
   }
-  return { network, content: readWhole(path) };
+  return { network, content: readWhole(file.name), model: file.kind === 'float' ? file.model : undefined };
 }

@@ -4,6 +4,8 @@ import type { CommandSpec } from '../command.ts';
 import { commonFlags, flag, repeated, validationFlag } from '../flags.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
+import { showSweep } from '../sweep-table.ts';
+import { trialFlags } from '../trial-flags.ts';
 
 export function showRun(result: RunResult): string {
   const stages = result.stages.map((stage) => [
@@ -42,7 +44,8 @@ export const runCommand: CommandSpec<RunOptions, RunResult> = {
     validationFlag(),
     reportFlag(),
     ...commonFlags(),
+    ...trialFlags(),
   ],
   perform: async ([recipe], options) => (await import('../../workflows/run.ts')).run(recipe, options),
-  show: showRun,
+  show: (result) => (result.sweep ? `${showSweep(result.sweep)}\n${showRun(result)}` : showRun(result)),
 };
