@@ -4,6 +4,7 @@ export { histogramsOf } from './histograms.ts';
 export { bytesByLayer } from './sections/bytes.ts';
 export { campaignHeadline } from './sections/campaign.ts';
 export { accuracyByChip } from './sections/chips.ts';
+export { accuracyOnDevice } from './sections/device.ts';
 export { accuracyByRate } from './sections/fault-rates.ts';
 export { sweepFront } from './sections/front.ts';
 export { accuracyFigure, headline, sizeFigures, warning } from './sections/headline.ts';

@@ -1,8 +1,7 @@
 // The `report` option of any command. The charting libraries load only when a page is written.
-import { statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { InputError } from '../base/errors.ts';
-import { isWritable, writeWhole } from '../base/files.ts';
+import { writeWhole } from '../base/files.ts';
+import { checkOutputPath } from '../base/output-path.ts';
 import type { Content } from '../report/html.ts';
 
 export interface ReportOptions {
@@ -13,7 +12,7 @@ export interface ReportOptions {
 /** The command line adds its own words to the options, for the page to quote. */
 type Options = ReportOptions & { seed?: number; commandLine?: readonly string[] };
 
-export type Sections = typeof import('../report/sections.ts');
+type Sections = typeof import('../report/sections.ts');
 
 export interface Report {
   /** `seed` is for a command that has one from elsewhere than its options. */
@@ -23,9 +22,7 @@ export interface Report {
 function checkPath(path: string): void {
   // Else a slip, such as `--report a.press b.press`, would write over a model.
   if (!/\.html?$/i.test(path)) throw new InputError(`the report is a web page, so ${path} must end in .html`);
-  if (!isWritable(dirname(path))) throw new InputError(`cannot write ${path}: its folder is not writable`);
-  if (statSync(path, { throwIfNoEntry: false })?.isDirectory())
-    throw new InputError(`cannot write ${path}: it is a folder`);
+  checkOutputPath(path);
 }
 
 /**

@@ -7,6 +7,7 @@ import { formatFor, lowerForPacking, type PackOptions } from '../recipe/packing.
 import type { Recipe } from '../recipe/recipe.ts';
 import type { Outcome } from '../recipe/runner.ts';
 import type { Start } from '../recipe/start.ts';
+import type { OnDevice } from '../report/sections/device.ts';
 import type { PackedStage } from '../report/sections/stages.ts';
 import { inspectPress } from './inspect.ts';
 import type { Report } from './reporting.ts';
@@ -20,7 +21,7 @@ export interface FinishedRun {
   start: Start;
   outcomes: readonly Outcome[];
   shipped: PressFile;
-  result: { correct: number; total: number; accuracy: number; missedBudget?: string };
+  result: OnDevice & { correct: number; total: number; missedBudget?: string };
 }
 
 function packQuickly(model: Model, options: PackOptions, { calibration }: Start): PressFile {
@@ -59,6 +60,7 @@ export async function reportRun(report: Report | undefined, run: FinishedRun): P
     (show) => [
       show.warning(result.missedBudget),
       show.headline(show.accuracyFigure(result, 'Test accuracy'), ...show.sizeFigures(contents)),
+      show.accuracyOnDevice(result),
       show.sizeByStage(packedStages(run), contents.floatBytes),
       show.bytesByLayer(contents),
       show.weightHistograms(show.histogramsOf(shipped)),

@@ -65,9 +65,17 @@ export function allSections(layers, few) {
       trainerAccuracy: accuracy,
     };
   });
+  const drift = [0.01, 0.15].map((share) => ({ share, accuracy: 0.98 - 2 * share }));
+  const binding = {
+    drift,
+    otherDevice: 0.11,
+    reestimated: 0.9,
+    ordinary: { errorFree: 0.98, ownDevice: 0.1 },
+  };
   const weights = Float32Array.from({ length: 500 }, (_, at) => 0.004 * Math.sin(at) * Math.cos(7 * at));
   return {
     headline: show.campaignHeadline(campaign(few, rates)),
+    device: show.accuracyOnDevice({ accuracy: 0.2, deviceAccuracy: 1, binding }),
     stages: show.sizeByStage(stages, 1e6),
     bytes: show.bytesByLayer(inspection(layers)),
     weights: show.weightHistograms(layers.slice(0, 10).map((name) => histogramOf(name, weights))),

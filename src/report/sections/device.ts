@@ -1,0 +1,71 @@
+import * as Plot from '@observablehq/plot';
+import { formatPercent } from '../../base/numbers.ts';
+import type { Binding } from '../../recipe/binding.ts';
+import { accuracyAxis, rowAxis, X_AXIS } from '../axes.ts';
+import { chart } from '../chart.ts';
+import { type Html, section } from '../html.ts';
+import { BLUE, FAINT, MUTED } from '../style.ts';
+
+/** The result of a run. */
+export interface OnDevice {
+  accuracy: number;
+  deviceAccuracy?: number;
+  binding?: Binding;
+}
+
+const BOUND =
+  'The file was trained for one chip. Drift is the share of its faulty cells that have moved, and the ordinary model is the one from before that training. An error mask is not encryption: a copy can regain accuracy without the chip, as by measuring its batch norms afresh.';
+
+function casesOf({ accuracy, deviceAccuracy, binding }: OnDevice): { name: string; accuracy: number }[] {
+  const drifts = (binding?.drift ?? []).map((drift): [string, number] => [
+    `${Math.round(100 * drift.share)}% drift`,
+    drift.accuracy,
+  ]);
+  const cases: [string, number | undefined][] = [
+    ['on its device', deviceAccuracy],
+    ...drifts,
+    ['on another chip', binding?.otherDevice],
+    ['error-free', accuracy],
+    ['with fresh norms', binding?.reestimated],
+    ['ordinary, error-free', binding?.ordinary?.errorFree],
+    ['ordinary, on device', binding?.ordinary?.ownDevice],
+  ];
+  return cases.flatMap(([name, share]) => (share === undefined ? [] : [{ name, accuracy: share }]));
+}
+
+export function accuracyOnDevice(result: OnDevice): Html | undefined {
+  if (result.deviceAccuracy === undefined) return undefined;
+  const cases = casesOf(result);
+  const bar = { x: 'accuracy', y: (_: unknown, row: number) => row };
+  return section(
+    'On the device',
+    result.binding ? BOUND : "The file with the device's faults, and without.",
+    chart('Test accuracy on the device and off it', (narrow) => ({
+      ...rowAxis(
+        cases.map(({ name }) => name),
+        narrow,
+      ),
+      height: 48 + 26 * cases.length,
+      marginTop: 4,
+      marginRight: 62,
+      marginBottom: 44,
+      x: { ...accuracyAxis([0, 1], 'Test accuracy'), ...X_AXIS, ticks: narrow ? 2 : 5 },
+      color: { type: 'identity' },
+      marks: [
+        Plot.barX(cases, {
+          ...bar,
+          fill: (_, row) => (row === 0 ? BLUE : FAINT),
+          insetTop: 1,
+          insetBottom: 1,
+        }),
+        Plot.text(cases, {
+          ...bar,
+          text: ({ accuracy }) => formatPercent(accuracy),
+          textAnchor: 'start',
+          dx: 5,
+          fill: MUTED,
+        }),
+      ],
+    })),
+  );
+}
