@@ -32,7 +32,7 @@ export function sampleEdges(
   const watch = (name: string, values: Float32Array, firstSample: number): void => {
     const list = sampled.get(name);
     if (!list) return;
-    if (values.length <= perBatch) list.push(...values);
+    if (values.length <= perBatch) for (const value of values) list.push(value);
     else for (let at = 0; at < perBatch; at++) list.push(values[draw(firstSample, at) % values.length]);
   };
   predict(networkOf(model, 'quantizer', watch), samples, BATCH);

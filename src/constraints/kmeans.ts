@@ -4,6 +4,7 @@ import { kmeans } from 'ml-kmeans';
 const SEEDING_SAMPLE = 2048;
 const SEEDINGS = 4;
 const MOST_STEPS = 500;
+const SCALE_TRIALS = { count: 200, shrink: 0.97 };
 
 /** Sorted values, with running sums that give any cell's mean at once. */
 class SortedValues {
@@ -89,4 +90,22 @@ export function clusterValues(values: Float32Array, count: number, pinZero: bool
     refine(sorted, [...fixed, ...seedCentres(sorted, free, trial + 1)], pinZero),
   );
   return trials.reduce((best, next) => (distortion(sorted, next) < distortion(sorted, best) ? next : best));
+}
+
+/** The factor on a fixed pattern of ascending levels that gives the least squared error. */
+export function scaleFor(values: Float32Array, pattern: readonly number[]): number {
+  const sorted = new SortedValues(values);
+  const largest = Math.max(-sorted.values[0], sorted.values[values.length - 1]);
+  const widest = largest / Math.max(1, pattern[pattern.length - 1]);
+  const trials = Array.from({ length: SCALE_TRIALS.count }, (_, trial) => {
+    const scale = widest * SCALE_TRIALS.shrink ** trial;
+    return {
+      scale,
+      error: distortion(
+        sorted,
+        pattern.map((level) => level * scale),
+      ),
+    };
+  });
+  return trials.reduce((best, next) => (next.error < best.error ? next : best)).scale;
 }

@@ -1,13 +1,17 @@
 // The `pack` key of a recipe: how the trained model becomes a file.
+import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { mapping, oneOf, whole } from '../base/schema.ts';
 import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { toSymbols } from '../blob/symbols.ts';
 import { writePress } from '../blob/write.ts';
-import type { CodecOptions } from '../codecs/codec.ts';
-import { CODECS } from '../codecs/codecs.ts';
+import type { CodecOptions, SymbolTensor } from '../codecs/codec.ts';
+import { CODECS, encodeTensor, type Stored } from '../codecs/codecs.ts';
 import { lowerModel } from '../constraints/lowering.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples } from '../data/samples.ts';
+import { hasWeights } from '../graph/graph.ts';
+import { Shapes, weightShape } from '../graph/shapes.ts';
 import { FINEST_BITS } from '../lower/lower.ts';
 import { optionsFor, overridesSchema } from './per-layer.ts';
 
@@ -33,20 +37,48 @@ export function lowerForPacking(model: Model, options: PackOptions, calibration:
   return names ? lowered : { ...lowered, classes: undefined };
 }
 
-export function formatFor(options: PackOptions, layer: string): string {
-  return optionsFor(options, layer)?.format ?? 'auto';
+/** Writes files, and codes no tensor twice: a search changes one layer at a time. */
+export class Packer {
+  private readonly options: PackOptions;
+  private readonly chosen: ReadonlyMap<string, ChosenFormats[string]>;
+  private readonly streams = new Map<string, Stored>();
+
+  constructor(options: PackOptions, formats: ChosenFormats = {}) {
+    this.options = options;
+    this.chosen = new Map(Object.entries(formats));
+  }
+
+  /** Weights that come with their streams keep them. */
+  write(graph: IntegerGraph): Uint8Array {
+    const shapes = new Shapes(graph.input.shape, graph.layers);
+    const layers = graph.layers.map((layer) => {
+      const { name, weights } = layer;
+      if (!hasWeights(layer) || !weights || weights.stored || weights.floats) return layer;
+      const tensor = toSymbols(weights, weightShape(layer, shapes.of(layer.inputs[0])));
+      return { ...layer, weights: { ...weights, stored: this.encode(name, tensor) } };
+    });
+    return writePress({ ...graph, layers }, { names: this.options.names });
+  }
+
+  private encode(layer: string, tensor: SymbolTensor): Stored {
+    const { symbols, ...layout } = tensor;
+    const key = createHash('sha256')
+      .update(JSON.stringify([layer, layout]))
+      .update(symbols)
+      .digest('hex');
+    const chosen = this.chosen.get(layer);
+    const format = chosen?.format ?? optionsFor(this.options, layer)?.format ?? 'auto';
+    const stored = this.streams.get(key) ?? encodeTensor(tensor, format, chosen?.options);
+    this.streams.set(key, stored);
+    return stored;
+  }
 }
 
 export function packModel(
   model: Model,
   options: PackOptions,
   calibration: Samples,
-  formats: ChosenFormats = {},
+  formats?: ChosenFormats,
 ): Uint8Array {
-  const chosen = new Map(Object.entries(formats));
-  return writePress(lowerForPacking(model, options, calibration), {
-    format: (layer) => chosen.get(layer)?.format ?? formatFor(options, layer),
-    codecOptions: (layer) => chosen.get(layer)?.options,
-    names: options.names,
-  });
+  return new Packer(options, formats).write(lowerForPacking(model, options, calibration));
 }

@@ -29,8 +29,8 @@ export interface Problem<Choice> {
   budget: Budget;
   /** The accuracy that `maxDrop` counts from. By default, that of every site's first candidate. */
   baseline?: number;
-  /** The end to start from: the nearer to the answer, the fewer measurements. */
-  from?: 'accurate' | 'cheap';
+  /** Where to start, `accurate` by default. The nearer to the answer, the fewer measurements. */
+  from?: 'accurate' | 'cheap' | ReadonlyMap<string, Choice>;
   /** On the clock of `performance.now()`. No measurement but the first starts after it. */
   deadline?: number;
   progress?: Progress;
@@ -77,6 +77,14 @@ function inOrder<Choice>(site: SearchSite<Choice>): SearchSite<Choice> {
   return site.unordered ? { ...site, candidates: [first, ...rest.sort((a, b) => b.cost - a.cost)] } : site;
 }
 
+function firstPick<Choice>({ name, candidates }: SearchSite<Choice>, from: Problem<Choice>['from']): number {
+  if (typeof from !== 'object') return from === 'cheap' ? candidates.length - 1 : 0;
+  return Math.max(
+    0,
+    candidates.findIndex(({ choice }) => choice === from.get(name)),
+  );
+}
+
 class Search<Choice> {
   private readonly problem: Problem<Choice>;
   private readonly sites: readonly SearchSite<Choice>[];
@@ -95,14 +103,12 @@ class Search<Choice> {
     const { budget, baseline, from } = this.problem;
     const accurate = await this.measure(this.sites.map(() => 0));
     const goal = new Goal(budget, baseline ?? accurate.accuracy);
-    const cheap =
-      from === 'cheap' && (await this.visit(this.sites.map((site) => site.candidates.length - 1)));
-    this.trace.push(cheap || accurate);
+    this.trace.push((await this.visit(this.sites.map((site) => firstPick(site, from)))) ?? accurate);
     if (budget.maxDrop === undefined) {
       await this.walk(this.descent(goal));
       await this.walk(this.ascent(goal));
     } else {
-      if (cheap) await this.climb(goal);
+      await this.climb(goal);
       await this.walk(this.descent(goal));
     }
     const strip = ({ picks: _, ...point }: Place<Choice>): Point<Choice> => point;

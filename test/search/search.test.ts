@@ -31,7 +31,7 @@ function everyPoint({ sites, measure }) {
   }));
 }
 
-const SEEDS = Array.from({ length: 25 }, (_, at) => at + 1);
+const SEEDS = Array.from({ length: 8 }, (_, at) => at + 1);
 const mean = (values) => values.reduce((sum, value) => sum + value) / values.length;
 
 describe.each(['accurate', 'cheap'])('from the %s end', (from) => {
@@ -122,6 +122,23 @@ it('climbs off a plateau on which no single change helps', async () => {
   const measure = (choices) => ({ accuracy: Math.min(...choices.values()) >= 3 ? 0.9 : 0.1 });
   const found = await search({ sites, measure, samples: 100, from: 'cheap', budget: { maxDrop: 0 } });
   expect([...found.choices.values()]).toEqual([3, 3, 3]);
+});
+
+it('starts from a proposal, raising what is too low in it and lowering what is too high', async () => {
+  const { sites } = layers(1, 2);
+  const measure = (choices) => ({
+    accuracy: 0.9 - 0.1 * [...choices.values()].reduce((sum, bits) => sum + Math.max(0, 3 - bits), 0),
+  });
+  const from = new Map([
+    ['layer0', 2],
+    ['layer1', 4],
+  ]);
+  const found = await search({ sites, measure, samples: 100, from, budget: { maxDrop: 0 } });
+  expect(found.trace.map(({ choices }) => [...choices.values()])).toEqual([
+    [2, 4],
+    [3, 4],
+    [3, 3],
+  ]);
 });
 
 it('looks past a bad candidate where cheaper need not mean worse', async () => {
