@@ -22,6 +22,7 @@ export const packSchema = mapping({
   gainBits: whole(1, FINEST_BITS).optional(),
   biasBits: whole(1, FINEST_BITS).optional(),
   names: z.boolean().default(true),
+  layerNames: z.boolean().default(true),
   normStatistics: z.boolean().default(false),
   layers: overridesSchema({ format }),
 });
@@ -35,6 +36,10 @@ export function lowerForPacking(model: Model, options: PackOptions, calibration:
   const { gainBits, biasBits, normStatistics, names } = options;
   const lowered = lowerModel(model, { calibration, gainBits, biasBits, normStatistics });
   return names ? lowered : { ...lowered, classes: undefined };
+}
+
+export function formatFor(options: PackOptions, layer: string): string {
+  return optionsFor(options, layer)?.format ?? 'auto';
 }
 
 /** Writes files, and codes no tensor twice: a search changes one layer at a time. */
@@ -57,7 +62,7 @@ export class Packer {
       const tensor = toSymbols(weights, weightShape(layer, shapes.of(layer.inputs[0])));
       return { ...layer, weights: { ...weights, stored: this.encode(name, tensor) } };
     });
-    return writePress({ ...graph, layers }, { names: this.options.names });
+    return writePress({ ...graph, layers }, { names: this.options.names && this.options.layerNames });
   }
 
   private encode(layer: string, tensor: SymbolTensor): Stored {
@@ -67,7 +72,7 @@ export class Packer {
       .update(symbols)
       .digest('hex');
     const chosen = this.chosen.get(layer);
-    const format = chosen?.format ?? optionsFor(this.options, layer)?.format ?? 'auto';
+    const format = chosen?.format ?? formatFor(this.options, layer);
     const stored = this.streams.get(key) ?? encodeTensor(tensor, format, chosen?.options);
     this.streams.set(key, stored);
     return stored;

@@ -1,74 +1,85 @@
-// Shared values for weights and activations, found by k-means with a pinned zero.
-import { z } from 'zod';
-import { oneOf, whole } from '../../base/schema.ts';
+// Shared values for weights and activations.
+import { codebook as frozenCodebook } from '../../constraints/codebook.ts';
 import {
-  type CodebookState,
-  fixedPointCodebook,
-  codebook as frozenCodebook,
-} from '../../constraints/codebook.ts';
-import type { Site } from '../../constraints/constraint.ts';
-import { multipliedEdges, sampleEdges } from '../../constraints/edges.ts';
-import { clusterValues } from '../../constraints/kmeans.ts';
-import { constrainedWeights, impose, type Model, stateOf, weightLayers } from '../../constraints/model.ts';
+  constrainedWeights,
+  impose,
+  type Model,
+  networkOf,
+  restoreModel,
+  type SavedModel,
+  saveModel,
+  stateOf,
+  weightLayers,
+} from '../../constraints/model.ts';
+import { termsIn } from '../../constraints/shift-add.ts';
 import { freezeCodebook, startTraining, trainedCodebook } from '../../constraints/trained-codebook.ts';
-import type { Samples } from '../../data/samples.ts';
-import { INPUT, tensorOf } from '../../graph/graph.ts';
-import { optionsFor, overridesFor } from '../per-layer.ts';
-import { type Stage, stageSchema } from '../stage.ts';
+import { tensorOf } from '../../graph/graph.ts';
+import { type Budget, Goal } from '../../search/budget.ts';
+import { Judge } from '../judge.ts';
+import type { Findings, Stage, StageContext } from '../stage.ts';
+import { type CodebookOptions, codebookSchema, hasBudget, searchesTerms } from './codebook-options.ts';
+import { imposeCodebooks, type Place } from './codebook-places.ts';
+import { addersOf, type SearchFindings, searchTerms, searchWidths } from './codebook-search.ts';
 
-const size = z.union([whole(2, 256), z.literal(false)]);
+/** Training changes the coded size a little, so a search for a size stays this far below it. */
+const ROOM_TO_TRAIN = 0.02;
 
-const schema = stageSchema(
-  {
-    weights: size.default(16),
-    activations: size.default(false),
-    method: oneOf('method', ['kmeans', 'centroids', 'cdlm', 'codex']).default('cdlm'),
-    bits: whole(2, 16).default(8),
-    clamp: z.boolean().default(false),
-  },
-  {},
-);
+interface Promised {
+  budget: Budget;
+  /** The validation logits of the model that the stage was given. */
+  baseline: Float32Array;
+  untrained: SavedModel;
+  findings: SearchFindings;
+}
 
-type Options = z.output<typeof schema>;
+interface Plan {
+  places: Pick<Place, 'layer' | 'site' | 'design'>[];
+  promised?: Promised;
+}
 
-function imposeCodebook(
+function epochsOf({ method, epochs }: CodebookOptions): number {
+  return epochs ?? (method === 'kmeans' ? 0 : 2);
+}
+
+function judgeFor(baseline: Float32Array, { data, pack, calibration }: StageContext): Judge {
+  return new Judge({ samples: data.validation, baseline, pack, calibration });
+}
+
+async function fitBudget(
   model: Model,
-  layer: string,
-  site: Site,
-  state: CodebookState,
-  trained: boolean,
-): void {
-  if (trained) impose(model, trainedCodebook, layer, site, startTraining(state));
-  else impose(model, frozenCodebook, layer, site, state);
+  places: readonly Place[],
+  baseline: Float32Array,
+  options: CodebookOptions,
+  context: StageContext,
+): Promise<Promised> {
+  const { maxDrop, maxBytes = Infinity } = options;
+  const room = epochsOf(options) > 0 ? ROOM_TO_TRAIN : 0;
+  const budget = maxDrop === undefined ? { maxCost: maxBytes * (1 - room) } : { maxDrop };
+  const task = { model, places, judge: judgeFor(baseline, context), budget, context };
+  const findings = await (searchesTerms(options) ? searchTerms(task) : searchWidths(task));
+  const untrained = structuredClone(saveModel(model));
+  return { budget: { maxDrop, maxCost: options.maxBytes }, baseline, untrained, findings };
 }
 
-function shareWeights(model: Model, options: Options): void {
-  for (const node of weightLayers(model)) {
-    const own = optionsFor(options, node.name);
-    if (!own?.weights) continue;
-    const levels = clusterValues(constrainedWeights(model, node, 'mask'), own.weights, true);
-    const state = { ...fixedPointCodebook(levels, own.bits, true), clamp: own.clamp };
-    imposeCodebook(model, node.name, 'weights', state, own.method === 'centroids' || own.method === 'codex');
-  }
+/** Training is undone if it took the model out of the budget, or further from it. */
+function holdBudget(
+  model: Model,
+  { budget, baseline, untrained }: Promised,
+  context: StageContext,
+): string | undefined {
+  const judge = judgeFor(baseline, context);
+  const goal = new Goal(budget, judge.scorer.baseline);
+  const trained = judge.measure(model);
+  if (!goal.missed(trained)) return undefined;
+  const before = restoreModel(untrained);
+  const best = goal.best([trained, judge.measure(before)]);
+  if (best !== trained) Object.assign(model, before);
+  return goal.missed(best);
 }
 
-function shareActivations(model: Model, options: Options, calibration: Samples): void {
-  // The input keeps its precision unless it is named.
-  const sizeOf = (edge: string): number | false | undefined =>
-    (edge === INPUT ? overridesFor(options, edge) : optionsFor(options, edge))?.activations;
-  const edges = multipliedEdges(model.graph).filter(sizeOf);
-  if (edges.length === 0) return;
-  for (const [edge, values] of sampleEdges(model, calibration, edges)) {
-    const { bits, method } = optionsFor(options, edge) ?? options;
-    const levels = clusterValues(values, Number(sizeOf(edge)), true);
-    imposeCodebook(
-      model,
-      edge,
-      'activations',
-      fixedPointCodebook(levels, bits, levels[0] < 0),
-      method === 'codex',
-    );
-  }
+function thaw(model: Model, { layer, site }: Place): void {
+  const state = stateOf(model, frozenCodebook, layer, site);
+  if (state) impose(model, trainedCodebook, layer, site, startTraining(state));
 }
 
 /** Freezes the trained codebooks, and moves the shadow weights to the entries that they belonged to. */
@@ -82,21 +93,35 @@ function freezeAll(model: Model): void {
   }
 }
 
-export const codebook: Stage<Options, void> = {
+function describe(model: Model, { places }: Plan): Findings {
+  const codebooks = places.map(({ layer, site, design }) => {
+    const entries = stateOf(model, frozenCodebook, layer, site)?.entries ?? [];
+    const circuit =
+      design.family === 'shift-add' ? { terms: termsIn(entries), adders: addersOf(model, layer) } : undefined;
+    return { layer, site, entries: entries.length, ...circuit };
+  });
+  const adders = codebooks.flatMap((found) => found.adders ?? []);
+  return { codebooks, ...(adders.length > 0 && { adders: adders.reduce((sum, count) => sum + count) }) };
+}
+
+export const codebook: Stage<CodebookOptions, Plan> = {
   name: 'codebook',
   description: 'share a few values among the weights or activations of each layer',
-  schema: schema.refine(({ method, epochs }) => method !== 'kmeans' || !epochs, {
-    error: 'the method kmeans does not train; leave out epochs, or choose cdlm',
-  }),
-  habits: ({ method }) => ({ epochs: method === 'kmeans' ? 0 : 2, rateShare: 0.1, keep: 'best' }),
+  schema: codebookSchema,
+  habits: (options) => ({ epochs: epochsOf(options), rateShare: 0.1, keep: 'best' }),
+  packs: hasBudget,
 
-  prepare(model, options, { calibration }) {
-    shareWeights(model, options);
-    shareActivations(model, options, calibration);
+  async prepare(model, options, context) {
+    const baseline = hasBudget(options) ? networkOf(model).run(context.data.validation.values) : undefined;
+    const places = imposeCodebooks(model, options, context.calibration);
+    const promised = baseline && (await fitBudget(model, places, baseline, options, context));
+    for (const place of places) if (place.trained) thaw(model, place);
+    return { places: places.map(({ layer, site, design }) => ({ layer, site, design })), promised };
   },
 
-  finish(model) {
+  finish(model, plan, context) {
     freezeAll(model);
-    return undefined;
+    const missedBudget = plan.promised && holdBudget(model, plan.promised, context);
+    return { ...describe(model, plan), ...plan.promised?.findings, missedBudget };
   },
 };

@@ -1,0 +1,131 @@
+// Chooses a size for each codebook under a budget, without training: index widths as in CodeX (Samragh et al., 2019),
+// or the terms of shift-add weights.
+import { bitsFor } from '../../base/bits.ts';
+import { type CodebookState, codebook } from '../../constraints/codebook.ts';
+import { constrainedWeights, type Model, stateOf, weightLayers } from '../../constraints/model.ts';
+import { countAdders, MOST_TERMS, planTerms } from '../../constraints/shift-add.ts';
+import { Shapes, sizeOf } from '../../graph/shapes.ts';
+import type { Budget } from '../../search/budget.ts';
+import { type Found, type Measurement, search } from '../../search/search.ts';
+import type { Judge } from '../judge.ts';
+import type { StageContext } from '../stage.ts';
+import { SEARCHED_TERMS } from './codebook-options.ts';
+import { imposeSize, type Place } from './codebook-places.ts';
+
+/** What the search went through, for the stage's findings. */
+export interface SearchFindings {
+  trace: ({ accuracy: number } & Record<string, number>)[];
+  /** What the planner proposed for each layer, where terms were searched. */
+  plannedTerms?: Record<string, number>;
+}
+
+export interface Task {
+  model: Model;
+  places: readonly Place[];
+  judge: Judge;
+  budget: Budget;
+  context: StageContext;
+}
+
+const nameOf = ({ site, layer }: Place): string => `${site} of ${layer}`;
+
+/** The adders of a layer whose weights have a shift-add codebook. */
+export function addersOf(model: Model, layer: string): number {
+  const { scale } = stateOf(model, codebook, layer, 'weights') as CodebookState;
+  const weights = weightLayers(model).flatMap((node) =>
+    node.name === layer ? [constrainedWeights(model, node)] : [],
+  );
+  return countAdders(weights[0].map((weight) => Math.round(weight / scale)));
+}
+
+function withSizes(model: Model, places: readonly Place[], sizes: ReadonlyMap<string, number>): Model {
+  const variant = { ...model, constraints: [...model.constraints] };
+  for (const place of places) imposeSize(variant, place, sizes.get(nameOf(place)) ?? place.design.size);
+  return variant;
+}
+
+interface Space {
+  sizesOf(place: Place): number[];
+  /** Given the length of the file. */
+  costOf(variant: Model, bytes: number): number;
+  from?: ReadonlyMap<string, number>;
+}
+
+/** Leaves the model with the sizes that it finds. */
+async function searchSizes(
+  { model, places, judge, budget, context }: Task,
+  space: Space,
+): Promise<Found<number>> {
+  const measure = (sizes: ReadonlyMap<string, number>): Measurement => {
+    const variant = withSizes(model, places, sizes);
+    const measured = judge.measure(variant);
+    return { ...measured, cost: space.costOf(variant, measured.cost) };
+  };
+  const found = await search({
+    sites: places.map((place) => ({
+      name: nameOf(place),
+      candidates: space.sizesOf(place).map((size) => ({ choice: size, cost: size })),
+    })),
+    measure,
+    samples: context.data.validation.labels.length,
+    budget,
+    baseline: judge.scorer.baseline,
+    from: space.from,
+    progress: context.progress,
+  });
+  model.constraints = withSizes(model, places, found.choices).constraints;
+  return found;
+}
+
+/** The given size, and then each narrower index in full. */
+function narrowing({ design: { size } }: Place): number[] {
+  const width = bitsFor(size);
+  return Array.from({ length: width }, (_, less) => Math.min(size, 2 ** (width - less)));
+}
+
+/** Activations take no room in the file, so only a search for the least memory narrows them. */
+export async function searchWidths(task: Task): Promise<SearchFindings> {
+  const { graph } = task.model;
+  const shapes = new Shapes(graph.input.shape, graph.nodes);
+  const places = task.places.filter(
+    ({ site, design, wanted }) =>
+      design.family !== 'shift-add' &&
+      wanted !== 'ternary' &&
+      (site === 'weights' || task.budget.maxDrop !== undefined),
+  );
+  const edgeBytes = (variant: Model, { layer, site }: Place): number => {
+    const state = site === 'activations' ? stateOf(variant, codebook, layer, site) : undefined;
+    return state ? Math.ceil((sizeOf(shapes.of(layer)) * bitsFor(state.entries.length)) / 8) : 0;
+  };
+  const { trace } = await searchSizes(
+    { ...task, places },
+    {
+      sizesOf: narrowing,
+      costOf: (variant, bytes) => places.reduce((sum, place) => sum + edgeBytes(variant, place), bytes),
+    },
+  );
+  return { trace: trace.map(({ accuracy, cost }) => ({ accuracy, memory: cost })) };
+}
+
+/** The planner proposes, and the search corrects it on data. */
+export async function searchTerms(task: Task): Promise<SearchFindings> {
+  const { graph } = task.model;
+  const shapes = new Shapes(graph.input.shape, graph.nodes);
+  const places = task.places.filter(({ wanted }) => wanted === SEARCHED_TERMS);
+  const { terms } = planTerms(
+    places.map(({ layer }) => shapes.of(layer)[2]),
+    task.budget.maxDrop ?? 0,
+  );
+  const { trace } = await searchSizes(
+    { ...task, places },
+    {
+      sizesOf: () => Array.from({ length: MOST_TERMS }, (_, less) => MOST_TERMS - less),
+      costOf: (variant) => places.reduce((sum, { layer }) => sum + addersOf(variant, layer), 0),
+      from: new Map(places.map((place, at) => [nameOf(place), terms[at]])),
+    },
+  );
+  return {
+    trace: trace.map(({ accuracy, cost }) => ({ accuracy, adders: cost })),
+    plannedTerms: Object.fromEntries(places.map(({ layer }, at) => [layer, terms[at]])),
+  };
+}
