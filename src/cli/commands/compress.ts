@@ -1,0 +1,46 @@
+import { formatPercent } from '../../base/numbers.ts';
+import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
+import type { CommandSpec } from '../command.ts';
+import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
+import { describeSize, facts, table } from '../print.ts';
+
+/** `0.5%` is what people call half a point. */
+function asPoints(text: string): number {
+  return asNumber(text.replace(/%\s*$/, ''));
+}
+
+function show(result: CompressResult): string {
+  const accuracies = table([
+    ['', 'validation', 'test'],
+    ['original', formatPercent(result.baselineValidationAccuracy), formatPercent(result.baselineAccuracy)],
+    ['compressed', formatPercent(result.validationAccuracy), formatPercent(result.accuracy)],
+  ]);
+  const summary = facts([
+    ['file', result.file],
+    ['size', describeSize(result)],
+    ['recipe', result.recipe],
+  ]);
+  return `${accuracies}\n\n${summary}`;
+}
+
+export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
+  usage: 'compress <model>',
+  description: 'find the smallest file within a budget, and the recipe that makes it',
+  example: 'compress model.onnx --data mnist --max-drop 0.5 -o model.press',
+  flags: [
+    flag('-o, --out <file>', 'the file to write').makeOptionMandatory(),
+    flag('--max-drop <points>', 'the points of accuracy that may be lost', asPoints),
+    flag(
+      '--max-bytes <n>',
+      'the largest file allowed; alone, it asks for the most accurate such file',
+      asNumber,
+    ),
+    flag('--minutes <m>', 'how long to look (default: 5)', asNumber),
+    validationFlag(),
+    ...dataFlags(true),
+    ...commonFlags(),
+    ...scalingFlags(),
+  ],
+  perform: async ([model], options) => (await import('../../workflows/compress.ts')).compress(model, options),
+  show,
+};

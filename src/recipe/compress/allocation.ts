@@ -1,0 +1,157 @@
+// Shares a number of bytes among the layers: how many weights each keeps, and how finely it rounds them.
+import type { Progress } from '../../base/progress.ts';
+import { type Constraint, makeConstraint } from '../../constraints/constraint.ts';
+import { fitGrid, grid } from '../../constraints/grid.ts';
+import { imposeFormat, lowerModel } from '../../constraints/lowering.ts';
+import { mask } from '../../constraints/mask.ts';
+import { constrainedWeights, type Model, networkOf, stateOf, weightLayers } from '../../constraints/model.ts';
+import { countKept, pruneTo } from '../../constraints/pruning.ts';
+import { type Samples, sliceSamples } from '../../data/samples.ts';
+import { keepsFormat } from '../../graph/blocks.ts';
+import { type GraphNode, INPUT } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { search } from '../../search/search.ts';
+import { Judge } from '../judge.ts';
+import type { PackOptions } from '../packing.ts';
+
+/** The share of its present weights that a layer keeps. */
+const KEEPS = [1, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2, 0.12];
+/** The grid's step, in spreads of the layer's weights: from some 60 levels in use down to 3. */
+const STEPS = [0.1, 0.2, 0.3, 0.45, 0.65, 0.9, 1.25];
+const SCALES = ['channel', 'layer'] as const;
+const KNOBS = { keep: KEEPS, step: STEPS, scales: SCALES };
+/** The coder pays for the levels in use, not for the width. */
+export const GRID_BITS = 8;
+/** Harm is a divergence from the model itself, which needs no labels and few samples. */
+const SAMPLES = { harm: 256, calibration: 64 };
+
+export interface Rounding {
+  step: number;
+  scales: (typeof SCALES)[number];
+}
+
+export interface Share extends Rounding {
+  layer: string;
+  sparsity: number;
+}
+
+export interface Allocation {
+  shares: Share[];
+  /** The length of the file before any training. */
+  bytes: number;
+}
+
+export interface Request {
+  model: Model;
+  bytes: number;
+  /** Where the search for each layer's rounding starts. */
+  earlier: readonly Share[];
+  samples: Samples;
+  pack: PackOptions;
+  deadline: number;
+  progress: Progress;
+}
+
+type Choices = ReadonlyMap<string, number | string>;
+
+const siteName = (knob: string, layer: string): string => `${knob} ${layer}`;
+
+class Layer {
+  readonly name: string;
+  readonly count: number;
+  private readonly weights: Float32Array;
+  private readonly rows: number;
+  private readonly original: number;
+  private latest?: { key: string; constraints: Constraint[] };
+
+  constructor(model: Model, node: GraphNode, rows: number) {
+    this.name = node.name;
+    this.weights = constrainedWeights(model, node, 'mask');
+    this.count = countKept([{ kept: this.nonzeros() }]);
+    this.rows = rows;
+    this.original = stateOf(model, mask, node.name, 'weights')?.original?.weights ?? this.weights.length;
+  }
+
+  /** `thinning` takes away a further share of the weights. */
+  shareIn(choices: Choices, thinning = 0): Share {
+    const [keep, step, scales] = Object.keys(KNOBS).map((knob) => choices.get(siteName(knob, this.name)));
+    const kept = Math.max(1, this.count * Number(keep) * (1 - thinning));
+    const density = Number((kept / this.original).toPrecision(3));
+    return { layer: this.name, sparsity: Number((1 - density).toFixed(10)), step, scales } as Share;
+  }
+
+  /** What the stages `prune` and `quantize` would impose. */
+  constraintsFor(share: Share): Constraint[] {
+    const key = JSON.stringify(share);
+    if (this.latest?.key === key) return this.latest.constraints;
+    const kept = this.nonzeros();
+    const count = Math.max(1, Math.round(this.original * (1 - share.sparsity)));
+    pruneTo([{ magnitudes: this.weights.map(Math.abs), kept }], count, 'magnitude');
+    const pruned = this.weights.map((weight, at) => weight * kept[at]);
+    const levels = fitGrid(pruned, GRID_BITS, share.scales === 'channel' ? this.rows : 1, share.step);
+    const constraints = [
+      makeConstraint(mask, this.name, 'weights', { kept }),
+      makeConstraint(grid, this.name, 'weights', levels),
+    ];
+    this.latest = { key, constraints };
+    return constraints;
+  }
+
+  private nonzeros(): Float32Array {
+    return this.weights.map((weight) => (weight === 0 ? 0 : 1));
+  }
+}
+
+/** A format for every edge, so that no variant has to be calibrated. */
+function edgeFormats(model: Model, calibration: Samples): Constraint[] {
+  const { inputEdge, layers } = lowerModel(model, { calibration });
+  const bare: Model = { graph: model.graph, constraints: [] };
+  for (const { name, edge } of [
+    { name: INPUT, edge: inputEdge },
+    ...layers.filter((layer) => !keepsFormat(layer)),
+  ])
+    imposeFormat(bare, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+  return bare.constraints;
+}
+
+export async function allocate(request: Request): Promise<Allocation> {
+  const { model, bytes, earlier, pack, deadline, progress } = request;
+  const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
+  const layers = weightLayers(model).map((node) => new Layer(model, node, shapes.of(node.name)[2]));
+  const samples = sliceSamples(request.samples, 0, SAMPLES.harm);
+  const calibration = sliceSamples(samples, 0, SAMPLES.calibration);
+  const edges = edgeFormats(model, calibration);
+  const judge = new Judge({ samples, baseline: networkOf(model).run(samples.values), pack, calibration });
+  const variant = (choices: Choices): Model => ({
+    graph: model.graph,
+    constraints: [...edges, ...layers.flatMap((layer) => layer.constraintsFor(layer.shareIn(choices)))],
+  });
+
+  const found = await search<number | string>({
+    sites: layers.flatMap((layer) =>
+      Object.entries(KNOBS).map(([knob, choices]) => ({
+        name: siteName(knob, layer.name),
+        candidates: choices.map((choice) => ({ choice, cost: 0 })),
+      })),
+    ),
+    measure: (choices) => judge.measure(variant(choices)),
+    samples: samples.labels.length,
+    budget: { maxCost: bytes },
+    from: new Map(
+      earlier.flatMap(({ layer, step, scales }): [string, number | string][] => [
+        [siteName('step', layer), step],
+        [siteName('scales', layer), scales],
+      ]),
+    ),
+    deadline,
+    progress,
+  });
+
+  // Where the search fell short, as on a model too large for the time, the larger layers give up the rest.
+  const missing = Math.max(0, 1 - bytes / found.cost);
+  const usual = layers.reduce((sum, { count }) => sum + count, 0) / layers.length;
+  return {
+    shares: layers.map((layer) => layer.shareIn(found.choices, layer.count >= usual ? missing : 0)),
+    bytes: Math.min(bytes, found.cost),
+  };
+}

@@ -1,0 +1,63 @@
+// The text of a recipe that `compress` is working on.
+import { existsSync } from 'node:fs';
+import { dirname, isAbsolute, relative, sep } from 'node:path';
+import { Document, isScalar, visit } from 'yaml';
+import { NAMED_SETS } from '../../data/load.ts';
+import type { DataOptions } from '../../data/options.ts';
+import type { Scaling } from '../../interop/importing/scaling.ts';
+import type { StageText } from './tuning.ts';
+
+export interface Sources extends Omit<DataOptions, 'input' | 'classCount'>, Scaling {
+  model: string;
+  data: string;
+  limit?: number;
+}
+
+const PACK = { layerNames: false, gainBits: 7, biasBits: 10 };
+
+export class Draft {
+  readonly path: string;
+  private readonly sources: Sources;
+
+  constructor(path: string, sources: Sources) {
+    this.path = path;
+    this.sources = sources;
+  }
+
+  text(stages: readonly StageText[]): string {
+    const { model, seed, limit, scale, mean, std } = this.sources;
+    const input = [scale, mean, std].some((value) => value !== undefined) ? { scale, mean, std } : undefined;
+    const recipe = { model: this.pathTo(model), data: this.data(), input, seed, stages, pack: PACK };
+    const document = new Document(recipe, { aliasDuplicateObjects: false });
+    document.commentBefore = ` Found by netpress compress${limit ? `; run it with --limit ${limit}` : ''}`;
+    visit(document, {
+      Map(_, map) {
+        map.flow = map.items.every(({ value }) => isScalar(value));
+      },
+    });
+    return document.toString({ lineWidth: 0 });
+  }
+
+  private data(): object {
+    const { data, validationData, labels, validation, labelColumn, ignoreColumns } = this.sources;
+    const { header, decimal, channelsFirst, shape, classes } = this.sources;
+    return {
+      source: this.nameOrPath(data),
+      validationData: validationData && this.nameOrPath(validationData),
+      labels: labels && this.nameOrPath(labels),
+      ...{ validation, labelColumn, ignoreColumns, header, decimal, channelsFirst, shape, classes },
+    };
+  }
+
+  private nameOrPath(source: string): string {
+    return NAMED_SETS.some(({ name }) => name === source) || !existsSync(source)
+      ? source
+      : this.pathTo(source);
+  }
+
+  /** Starts with a dot, so that a file is never taken for the name of a model or a data set. */
+  private pathTo(file: string): string {
+    const path = relative(dirname(this.path), file).replaceAll(sep, '/');
+    return isAbsolute(path) || path.startsWith('../') ? path : `./${path}`;
+  }
+}

@@ -1,0 +1,125 @@
+import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { InputError } from '../base/errors.ts';
+import { readWhole, writeWhole } from '../base/files.ts';
+import { formatPercent } from '../base/numbers.ts';
+import { type Progress, silent } from '../base/progress.ts';
+import { accuracyOn } from '../engine/network.ts';
+import { Draft } from '../recipe/compress/draft.ts';
+import { startRecipe } from '../recipe/start.ts';
+import { Goal } from '../search/budget.ts';
+import { begin, checkCount, type DataSource, type ModelOptions } from './options.ts';
+import { type RunOptions, type RunResult, run } from './run.ts';
+
+const USUAL_MINUTES = 5;
+
+export interface CompressOptions extends ModelOptions, DataSource, Pick<RunOptions, 'backend'> {
+  out: string;
+  /** The points of accuracy that may be lost. With it, the smallest file is sought. */
+  maxDrop?: number;
+  /** Without `maxDrop`, the most accurate file of this size is sought. */
+  maxBytes?: number;
+  /** How long to look: 5 by default. */
+  minutes?: number;
+}
+
+export interface CompressResult extends RunResult {
+  /** The path of the recipe that makes the same file. */
+  recipe: string;
+  /** Of the model that was given, on test data. */
+  baselineAccuracy: number;
+  baselineValidationAccuracy: number;
+  /** Every file that was tried, in order. */
+  candidates: { bytes: number; validationAccuracy: number }[];
+}
+
+function checkOptions(model: string, { out, maxDrop, maxBytes, minutes }: CompressOptions): void {
+  if (maxDrop === undefined && maxBytes === undefined)
+    throw new InputError('give a budget: --max-drop POINTS, --max-bytes N, or both');
+  if (maxDrop !== undefined && !(maxDrop >= 0 && maxDrop <= 100))
+    throw new InputError(`--max-drop takes points of accuracy from 0 to 100, not ${maxDrop}`);
+  checkCount('--max-bytes', maxBytes);
+  if (minutes !== undefined && !(minutes > 0))
+    throw new InputError(`--minutes must be above 0, not ${minutes}`);
+  if (!existsSync(model)) throw new InputError(`cannot read ${model}: no such file`);
+  if (existsSync(out) && realpathSync(out) === realpathSync(model))
+    throw new InputError(`${out} is the model itself, which the recipe needs; write to another file`);
+}
+
+function noteTestDrop(
+  { baselineAccuracy, accuracy, missedBudget }: CompressResult,
+  maxDrop: number,
+  progress: Progress,
+): void {
+  const test = new Goal({ maxDrop }, baselineAccuracy);
+  if (missedBudget || test.shortfall({ accuracy }) === 0) return;
+  const drop = (100 * (baselineAccuracy - accuracy)).toFixed(2);
+  progress.note(
+    `The budget holds on validation data, but the test data, which decides nothing, shows a drop of ${drop} points.`,
+  );
+}
+
+/** `folder` keeps the stages, so that the closing `run` of the recipe trains nothing. */
+async function compressIn(folder: string, model: string, options: CompressOptions): Promise<CompressResult> {
+  const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, threads, limit } = options;
+  const deadline = performance.now() + 60_000 * minutes;
+  const { seed, progress } = begin(options);
+  const [{ chooseBackend }, { recipeOf, Trials }, { Timetable }, { compressInRounds }] = await Promise.all([
+    import('../train/backends.ts'),
+    import('../recipe/compress/trials.ts'),
+    import('../recipe/compress/timetable.ts'),
+    import('../recipe/compress/rounds.ts'),
+  ]);
+  const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
+  const backend = await chooseBackend(options.backend, progress);
+  const start = await startRecipe(recipeOf(draft, []), { limit, progress });
+  const trials = new Trials(draft, start, { folder: join(folder, 'stages'), backend, progress });
+  progress.note(`baseline: validation ${formatPercent(trials.baseline)}`);
+  const baselineAccuracy = accuracyOn(trials.original, start.test);
+
+  const goal = new Goal({ maxDrop, maxCost: maxBytes }, trials.baseline);
+  const { best, tried } = await compressInRounds({
+    trials,
+    goal,
+    timetable: new Timetable(deadline, trials.forwardSeconds * start.data.train.labels.length),
+    progress,
+    keep({ content, recipe }) {
+      writeWhole(out, content);
+      writeWhole(draft.path, recipe);
+    },
+  });
+
+  const shipped = await run(draft.path, {
+    out: folder,
+    backend: options.backend,
+    threads,
+    limit,
+    progress: silent,
+  });
+  if (Buffer.compare(readWhole(shipped.file), best.content) !== 0)
+    throw new InputError(`${draft.path} no longer gives ${out}; did the model or the data change meanwhile?`);
+  return {
+    ...shipped,
+    file: out,
+    recipe: draft.path,
+    stages: shipped.stages.map((stage) => ({ ...stage, reused: false })),
+    baselineAccuracy,
+    baselineValidationAccuracy: trials.baseline,
+    candidates: tried,
+    missedBudget: goal.missed(best),
+  };
+}
+
+/** Writes the smallest file that it finds within the budget, and beside it the recipe that makes that file. */
+export async function compress(model: string, options: CompressOptions): Promise<CompressResult> {
+  checkOptions(model, options);
+  const folder = mkdtempSync(join(tmpdir(), 'netpress-compress-'));
+  try {
+    const result = await compressIn(folder, model, options);
+    noteTestDrop(result, options.maxDrop ?? Infinity, options.progress ?? silent);
+    return result;
+  } finally {
+    rmSync(folder, { recursive: true, force: true });
+  }
+}
