@@ -1,6 +1,6 @@
 // Every integer that the engine derives from a file at load; docs/arithmetic.md defines them.
 // Only + - * / and floor are used, so all machines derive the same ones.
-import { type Edge, type IntegerLayer, integerRange } from '../blob/integer-graph.ts';
+import { type Edge, integerRange } from '../blob/integer-graph.ts';
 import {
   clamp,
   exponentOf,
@@ -10,7 +10,7 @@ import {
   roundHalfUp,
   roundToBits,
 } from '../blob/numbers.ts';
-import type { Bounds, Curve, Input } from '../graph/graph.ts';
+import { type Bounds, type Curve, type Input, inputAffine } from '../graph/graph.ts';
 import { curveAt, exponential } from './curves.ts';
 
 /** The significant bits of a multiplier and of an offset, so that a float32 holds either. */
@@ -111,22 +111,12 @@ export function outputStep(
   return { kind: 'thresholds', channels };
 }
 
-/** The output step of a layer whose sums count in `unit`s of its real input. */
-export function layerStep({ gain, bias, edge, bounds }: IntegerLayer, unit: number): OutputStep {
-  return outputStep(gain ? Array.from(gain, (value) => value * unit) : [unit], bias ?? [], edge, bounds);
-}
-
 /**
  * The steps from raw inputs to the input edge. Thresholds need integers, so for an edge with a codebook a first
  * step counts the whole half-units in each input.
  */
-export function inputSteps(
-  { scale, mean, std }: Input,
-  edge: Edge,
-): { rescale: RescaleStep; thresholds?: OutputStep } {
-  const channels = Array.from({ length: Math.max(mean.length, std.length) }, (_, channel) => channel);
-  const gains = channels.map((channel) => scale / std[channel % std.length]);
-  const biases = channels.map((channel) => -mean[channel % mean.length] / std[channel % std.length]);
+export function inputSteps(input: Input, edge: Edge): { rescale: RescaleStep; thresholds?: OutputStep } {
+  const { gain: gains, bias: biases } = inputAffine(input);
   if (!edge.codebook) return { rescale: rescaleStep(gains, biases, edge) };
   const halves: Edge = { bits: edge.bits + 2, signed: true, scale: edge.scale / 2 };
   const downwards = biases.map((bias) => bias - halves.scale / 2);

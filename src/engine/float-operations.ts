@@ -1,15 +1,8 @@
 // The forward pass of each operation in floats, for the float engine and the trainer alike.
 import type { Block } from '../graph/blocks.ts';
 import { blocksOf } from '../graph/blocks.ts';
-import {
-  type Bounds,
-  type Curve,
-  type Graph,
-  hasWeights,
-  type Operation,
-  type Shape,
-} from '../graph/graph.ts';
-import { Shapes, sizeOf } from '../graph/shapes.ts';
+import { type Bounds, type Curve, type Graph, hasWeights, type Shape } from '../graph/graph.ts';
+import { Shapes, sizeOf, sourcesOf } from '../graph/shapes.ts';
 import { convolve } from '../kernels/convolution.ts';
 import { addArrays } from '../kernels/elementwise.ts';
 import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';
@@ -25,20 +18,6 @@ export interface PlannedBlock extends Block {
   sources?: Int32Array;
   /** Whether anything trained comes before it, so that its input needs a gradient. */
   learnsInput: boolean;
-}
-
-function sourcesOf(node: Operation, [height, width, channels]: Shape, shape: Shape): Int32Array | undefined {
-  if (node.op !== 'pad' && node.op !== 'select') return undefined;
-  return Int32Array.from({ length: sizeOf(shape) }, (_, at) => {
-    const place = [
-      Math.floor(at / (shape[1] * shape[2])),
-      Math.floor(at / shape[2]) % shape[1],
-      at % shape[2],
-    ];
-    if (node.op === 'select') place[node.axis] = node.indices[place[node.axis]];
-    const [y, x] = node.op === 'pad' ? [place[0] - node.pads[0], place[1] - node.pads[1]] : place;
-    return y < 0 || y >= height || x < 0 || x >= width ? -1 : (y * width + x) * channels + place[2];
-  });
 }
 
 export function planBlocks(graph: Graph): PlannedBlock[] {
@@ -61,7 +40,7 @@ export function planBlocks(graph: Graph): PlannedBlock[] {
       shape,
       geometry,
       divisors,
-      sources: sourcesOf(node, inputShapes[0], shape),
+      sources: node.op === 'pad' || node.op === 'select' ? sourcesOf(node, inputShapes[0]) : undefined,
     };
   });
 }

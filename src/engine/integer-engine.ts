@@ -58,6 +58,14 @@ function groupSize(edges: readonly PlannedEdge[]): number {
   return clamp(Math.floor(fitting / SPARSE_SAMPLES) * SPARSE_SAMPLES, SPARSE_SAMPLES, LARGEST_GROUP);
 }
 
+/** The C kernels take a subnormal float for 0. As a double it is an ordinary number. */
+function widened(raw: RawValues, count: number, workspace: Workspace): Uint8Array | Float64Array {
+  if (raw instanceof Uint8Array) return raw;
+  const doubles = workspace.take(Float64Array, 'raw', count);
+  doubles.set(raw.subarray(0, count));
+  return doubles;
+}
+
 export class IntegerEngine implements Network {
   readonly graph: IntegerGraph;
   readonly input: Input;
@@ -189,7 +197,7 @@ export class IntegerEngine implements Network {
     const codes = this.claim(0, batch);
     const scaled = inputThresholds ? workspace.take(Int32Array, 'sums', count) : codes;
     const raw = start === 0 ? values : values.subarray(start * edges[0].size);
-    requantize(count, raw, scaled, inputScaling, inputScaling.rows);
+    requantize(count, widened(raw, count, workspace), scaled, inputScaling, inputScaling.rows);
     inputThresholds?.(count, scaled, codes);
     this.showEdge(0, batch, firstSample);
   }

@@ -1,8 +1,7 @@
 // Turns each layer without weights into a function over its edges' codes.
-import type { Edge, IntegerLayer } from '../blob/integer-graph.ts';
-import { powerOfTwo } from '../blob/numbers.ts';
-import type { Operation, Pool, Shape } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import type { IntegerLayer } from '../blob/integer-graph.ts';
+import type { Pool, Shape } from '../graph/graph.ts';
+import { sizeOf, sourcesOf } from '../graph/shapes.ts';
 import { geometryOf, poolDivisors } from '../kernels/geometry.ts';
 import { type Codes, lookUp } from '../kernels/integer-output.ts';
 import {
@@ -13,16 +12,12 @@ import {
   placeChannels,
   sumPoolCodes,
 } from '../kernels/integer-pointwise.ts';
-import { addConstants, codeOf, curveTable, layerStep, outputStep, poolConstants } from './constants.ts';
+import { addConstants, codeOf, curveTable, poolConstants } from './constants.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf, valuesOf } from './output.ts';
 import { softmaxOf } from './softmax.ts';
+import { type Port, stepOf } from './steps.ts';
 import type { Workspace } from './workspace.ts';
-
-export interface Port {
-  edge: Edge;
-  shape: Shape;
-}
 
 /** A layer in its place. */
 export interface Site {
@@ -49,9 +44,9 @@ function decoded({ inputs, workspace }: Site, codes: readonly Codes[], batch: nu
   );
 }
 
-/** Decode, accumulate in `unit`s, encode. */
-function summing(site: Site, unit: number, accumulate: Accumulate): RunLayer {
-  const encode = encoderOf(layerStep(site.layer, unit));
+/** Decode, accumulate, encode. */
+function summing(site: Site, accumulate: Accumulate): RunLayer {
+  const encode = encoderOf(stepOf(site.layer, site.inputs));
   const size = sizeOf(site.shape);
   return (codes, output, batch) => {
     const sums = site.workspace.take(Float64Array, 'sums', batch * size);
@@ -61,23 +56,22 @@ function summing(site: Site, unit: number, accumulate: Accumulate): RunLayer {
 }
 
 function rescaling(site: Site): RunLayer {
-  const encode = encoderOf(layerStep(site.layer, site.inputs[0].edge.scale));
+  const encode = encoderOf(stepOf(site.layer, site.inputs));
   return (codes, output, batch) => encode(batch * sizeOf(site.shape), decoded(site, codes, batch)[0], output);
 }
 
-function combining(site: Site, unit: number, weights: Int32Array): RunLayer {
+function combining(site: Site, weights: Int32Array): RunLayer {
   const [size, period] = site.inputs.map(({ shape }) => sizeOf(shape));
-  return summing(site, unit, ([a, b], batch, sums) => combineCodes(batch, size, period, a, b, weights, sums));
+  return summing(site, ([a, b], batch, sums) => combineCodes(batch, size, period, a, b, weights, sums));
 }
 
 function adding(site: Site): RunLayer {
   const edges = site.inputs.map(({ edge }) => edge);
   const { multipliers, shift } = addConstants(edges, site.layer.edge);
-  const unit = site.layer.edge.scale / powerOfTwo(shift);
-  const step = layerStep(site.layer, unit);
+  const step = stepOf(site.layer, site.inputs);
   const [size, period] = site.inputs.map(({ shape }) => sizeOf(shape));
   if (step.kind === 'thresholds' || size !== period || edges.some((edge) => edge.bits > 8)) {
-    return combining(site, unit, Int32Array.of(...multipliers, 0));
+    return combining(site, Int32Array.of(...multipliers, 0));
   }
   const constants = Int32Array.of(...multipliers, shift, step.low, step.high);
   return (codes, output, batch) => {
@@ -87,17 +81,13 @@ function adding(site: Site): RunLayer {
 }
 
 function averaging(site: Site, pool: Pool): RunLayer {
-  const [{ edge, shape }] = site.inputs;
-  const geometry = geometryOf(pool, shape);
-  const { weights, divisor } = poolConstants(poolDivisors(geometry, pool.countPads));
-  return summing(site, edge.scale / divisor, ([values], batch, sums) =>
-    sumPoolCodes(geometry, batch, values, weights, sums),
-  );
+  const geometry = geometryOf(pool, site.inputs[0].shape);
+  const { weights } = poolConstants(poolDivisors(geometry, pool.countPads));
+  return summing(site, ([values], batch, sums) => sumPoolCodes(geometry, batch, values, weights, sums));
 }
 
 function joining({ layer, inputs, shape: [height, width, channels], workspace }: Site): RunLayer {
-  const units = inputs.flatMap(({ edge, shape }) => new Array<number>(shape[2]).fill(edge.scale));
-  const encode = encoderOf(outputStep(units, [], layer.edge));
+  const encode = encoderOf(stepOf(layer, inputs));
   return (codes, output, batch) => {
     const pixels = batch * height * width;
     const joined = workspace.take(Int32Array, 'sums', pixels * channels);
@@ -111,27 +101,9 @@ function joining({ layer, inputs, shape: [height, width, channels], workspace }:
   };
 }
 
-/** For each output of a pad or a selection, its place in the input, or -1. */
-export function sourcesOf(
-  operation: Operation & { op: 'pad' | 'select' },
-  input: Shape,
-  output: Shape,
-): Int32Array {
-  const along = (axis: 0 | 1 | 2, position: number): number => {
-    if (operation.op === 'select') return axis === operation.axis ? operation.indices[position] : position;
-    return axis === 2 ? position : position - operation.pads[axis];
-  };
-  return new Int32Array(sizeOf(output)).map((_, at) => {
-    const pixel = Math.floor(at / output[2]);
-    const [y, x] = [along(0, Math.floor(pixel / output[1])), along(1, pixel % output[1])];
-    const inside = y >= 0 && y < input[0] && x >= 0 && x < input[1];
-    return inside ? (y * input[1] + x) * input[2] + along(2, at % output[2]) : -1;
-  });
-}
-
 export function weightlessLayer(site: Site): RunLayer {
   const { layer, shape } = site;
-  const [input, other] = site.inputs;
+  const [input] = site.inputs;
   const size = sizeOf(shape);
   switch (layer.op) {
     case 'batchNorm':
@@ -140,7 +112,7 @@ export function weightlessLayer(site: Site): RunLayer {
     case 'add':
       return adding(site);
     case 'multiply':
-      return combining(site, input.edge.scale * other.edge.scale, Int32Array.of(0, 0, 1));
+      return combining(site, Int32Array.of(0, 0, 1));
     case 'concat':
       return joining(site);
     case 'averagePool':
@@ -156,12 +128,12 @@ export function weightlessLayer(site: Site): RunLayer {
       return ([codes], output, batch) => lookUp(batch * size, codes, output, table, first);
     }
     case 'softmax': {
-      const { unit, accumulate } = softmaxOf(input.edge, shape[2], layer.log);
-      return summing(site, unit, ([values], batch, sums) => accumulate(batch * size, values, sums));
+      const { accumulate } = softmaxOf(input.edge, shape[2], layer.log);
+      return summing(site, ([values], batch, sums) => accumulate(batch * size, values, sums));
     }
     case 'pad':
     case 'select': {
-      const [sources, zero] = [sourcesOf(layer, input.shape, shape), codeOf(0, layer.edge)];
+      const [sources, zero] = [sourcesOf(layer, input.shape), codeOf(0, layer.edge)];
       return ([codes], output, batch) =>
         gatherCodes(batch, sizeOf(input.shape), codes, sources, zero, output);
     }

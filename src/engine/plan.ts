@@ -2,7 +2,8 @@
 import type { Edge, IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
 import { hasWeights, INPUT } from '../graph/graph.ts';
 import { Shapes, sizeOf } from '../graph/shapes.ts';
-import { type Port, type RunLayer, type Site, weightlessLayer } from './layers.ts';
+import { type RunLayer, type Site, weightlessLayer } from './layers.ts';
+import type { Port } from './steps.ts';
 import { WeightedLayer } from './weighted-layer.ts';
 import type { Workspace } from './workspace.ts';
 

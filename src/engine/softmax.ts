@@ -19,16 +19,21 @@ function logarithm(total: number): number {
   return result;
 }
 
+/** The real value of one unit of the sums. */
+export function softmaxUnit(log: boolean): number {
+  return log ? Math.LN2 / ONE : 1 / ONE;
+}
+
 export interface Softmax {
-  /** The real value of one unit of the sums. */
-  unit: number;
+  powers: Int32Array;
+  /** What a gap of 1 takes off a logarithm, in units. */
+  perGap: number;
   accumulate(count: number, values: Codes, sums: Float64Array): void;
 }
 
 export function softmaxOf(input: Edge, channels: number, log: boolean): Softmax {
   const powers = softmaxTable(input);
-  const unit = log ? Math.LN2 / ONE : 1 / ONE;
-  const perGap = Math.min(roundHalfUp(input.scale / unit), 2 ** 36);
+  const perGap = Math.min(roundHalfUp(input.scale / softmaxUnit(true)), 2 ** 36);
   const accumulate: Softmax['accumulate'] = (count, values, sums) => {
     for (let start = 0; start < count; start += channels) {
       const end = start + channels;
@@ -42,5 +47,5 @@ export function softmaxOf(input: Edge, channels: number, log: boolean): Softmax 
       }
     }
   };
-  return { unit, accumulate };
+  return { powers, perGap, accumulate };
 }

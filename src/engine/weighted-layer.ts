@@ -5,11 +5,12 @@ import { sizeOf } from '../graph/shapes.ts';
 import { type Geometry, geometryOf } from '../kernels/geometry.ts';
 import type { Codes, Scaling, Sums } from '../kernels/integer-output.ts';
 import { fanInOf, wideProduct } from '../kernels/integer-product.ts';
-import { accumulatorBits, layerStep } from './constants.ts';
+import { accumulatorBits } from './constants.ts';
 import { type FastProduct, fastProduct, type IndexProduct, indexProduct } from './datapaths.ts';
 import type { Accumulators, LayerHooks } from './hooks.ts';
 import type { Site } from './layers.ts';
 import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
+import { stepOf } from './steps.ts';
 
 /** For a fast path that stops at the sums. */
 const NO_SCALING: Scaling = { words: Int32Array.of(1, 0, 0), rows: new Float64Array() };
@@ -45,7 +46,7 @@ export class WeightedLayer {
     this.geometry = geometryOf(operation, shape);
     this.isWide = accumulatorBits(fanInOf(this.geometry), weights.bits, edge) === 64;
     this.fast = this.isWide ? undefined : fastProduct(this.geometry, weights, edge);
-    const step = layerStep(site.layer, edge.scale);
+    const step = stepOf(site.layer, site.inputs);
     this.scaling = step.kind === 'rescale' ? scalingOf(step) : undefined;
     this.encode = encoderOf(step);
   }

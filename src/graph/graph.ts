@@ -91,6 +91,15 @@ export interface Input {
   crop?: number;
 }
 
+/** The input's scaling as `gain * raw + bias`, with one value or one for each channel. */
+export function inputAffine({ scale, mean, std }: Input): { gain: number[]; bias: number[] } {
+  const channels = Array.from({ length: Math.max(mean.length, std.length) }, (_, channel) => channel);
+  return {
+    gain: channels.map((channel) => scale / std[channel % std.length]),
+    bias: channels.map((channel) => -mean[channel % mean.length] / std[channel % std.length]),
+  };
+}
+
 export interface Graph {
   input: Input;
   /** Each node comes after its inputs, and the last one is the output. */

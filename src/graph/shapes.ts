@@ -7,6 +7,7 @@ import {
   type Operation,
   type Pads,
   type Pair,
+  type Pool,
   type Shape,
   type Step,
   type Window,
@@ -123,6 +124,35 @@ export function outputShape(operation: Operation, inputs: readonly Shape[]): Sha
     default:
       return first;
   }
+}
+
+/** How far the last windows of a pool in ceil mode reach beyond its pads. */
+export function overhangOf(pool: Pool, input: Shape): Pads {
+  const output = outputShape(pool, [input]);
+  const [bottom, right] = [0, 1].map((axis) => {
+    const reach = (output[axis] - 1) * pool.stride[axis] + pool.kernel[axis];
+    return Math.max(0, reach - input[axis] - pool.pads[axis] - pool.pads[axis + 2]);
+  });
+  return [0, 0, bottom, right];
+}
+
+export function addPads(a: Pads, b: Pads): Pads {
+  return [a[0] + b[0], a[1] + b[1], a[2] + b[2], a[3] + b[3]];
+}
+
+/** For each output of a pad or a selection, its place in the input, or -1. */
+export function sourcesOf(operation: Operation & { op: 'pad' | 'select' }, input: Shape): Int32Array {
+  const output = outputShape(operation, [input]);
+  const along = (axis: 0 | 1 | 2, position: number): number => {
+    if (operation.op === 'select') return axis === operation.axis ? operation.indices[position] : position;
+    return axis === 2 ? position : position - operation.pads[axis];
+  };
+  return new Int32Array(sizeOf(output)).map((_, at) => {
+    const pixel = Math.floor(at / output[2]);
+    const [y, x] = [along(0, Math.floor(pixel / output[1])), along(1, pixel % output[1])];
+    const inside = y >= 0 && y < input[0] && x >= 0 && x < input[1];
+    return inside ? (y * input[1] + x) * input[2] + along(2, at % output[2]) : -1;
+  });
 }
 
 /** The shape of every edge of a graph, by the name of the step that makes it. */

@@ -7,20 +7,18 @@ import {
   type IntegerWeights,
   integerRange,
 } from '../blob/integer-graph.ts';
-import { largestMagnitude, powerOfTwo, roundHalfUp } from '../blob/numbers.ts';
+import { largestMagnitude, powerOfTwo } from '../blob/numbers.ts';
 import {
   accumulatorBits,
   addConstants,
   curveTable,
-  layerStep,
   type OutputStep,
-  outputStep,
   poolConstants,
   SOFTMAX_BITS,
-  softmaxTable,
 } from '../engine/constants.ts';
 import { type PlannedEdge, planEdges } from '../engine/plan.ts';
 import { softmaxOf } from '../engine/softmax.ts';
+import { stepOf } from '../engine/steps.ts';
 import type { Convolution, Dense, Pads, Pool } from '../graph/graph.ts';
 import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';
 import { fanInOf } from '../kernels/integer-product.ts';
@@ -65,9 +63,7 @@ export type Work =
 
 interface Arithmetic {
   work: Work;
-  /** From sums to codes. Absent where the work itself gives codes. */
-  step?: OutputStep;
-  /** No sum, finished or not, is larger in magnitude. */
+  /** No sum, finished or not, is larger in magnitude. Absent where the work itself gives codes. */
   reach?: number;
 }
 
@@ -77,7 +73,10 @@ interface Place {
   output: PlannedEdge;
 }
 
-export type LayerPlan = Place & Arithmetic;
+export interface LayerPlan extends Place, Arithmetic {
+  /** From sums to codes, where there are sums. */
+  step?: OutputStep;
+}
 
 function largestValue({ edge }: PlannedEdge): number {
   return largestMagnitude(edge.codebook ?? integerRange(edge));
@@ -98,41 +97,35 @@ function product({ layer, inputs: [input] }: Place, operation: Convolution | Den
       weights,
       accumulatorBits: accumulatorBits(fanIn, weights.bits, input.edge),
     },
-    step: layerStep(layer, input.edge.scale),
     reach: largestMagnitude(rowNorms) * largestValue(input),
   };
 }
 
 function sum({ layer, inputs }: Place): Arithmetic {
   const edges = inputs.map(({ edge }) => edge);
-  const { multipliers, shift } = addConstants(edges, layer.edge);
+  const { multipliers } = addConstants(edges, layer.edge);
   return {
     work: { kind: 'add', multipliers },
-    step: layerStep(layer, layer.edge.scale / powerOfTwo(shift)),
     reach: inputs.reduce((total, input, at) => total + largestValue(input) * multipliers[at], 0),
   };
 }
 
-function average({ layer, inputs: [input] }: Place, pool: Pool): Arithmetic {
+function average({ inputs: [input] }: Place, pool: Pool): Arithmetic {
   const geometry = geometryOf(pool, input.shape);
-  const { weights, divisor } = poolConstants(poolDivisors(geometry, pool.countPads));
+  const { weights } = poolConstants(poolDivisors(geometry, pool.countPads));
   return {
     work: { kind: 'averagePool', geometry, weights },
-    step: layerStep(layer, input.edge.scale / divisor),
     reach: pool.kernel[0] * pool.kernel[1] * Math.max(1, largestMagnitude(weights)) * largestValue(input),
   };
 }
 
-function softmax({ layer, inputs: [input] }: Place, log: boolean): Arithmetic {
-  const { unit } = softmaxOf(input.edge, input.shape[2], log);
-  const [step, powers] = [layerStep(layer, unit), softmaxTable(input.edge)];
+function softmax({ inputs: [input] }: Place, log: boolean): Arithmetic {
+  const { powers, perGap } = softmaxOf(input.edge, input.shape[2], log);
   const one = powerOfTwo(SOFTMAX_BITS);
-  if (!log) return { work: { kind: 'softmax', powers }, step, reach: one };
-  const perGap = Math.min(roundHalfUp(input.edge.scale / unit), 2 ** 36);
+  if (!log) return { work: { kind: 'softmax', powers }, reach: one };
   const largestLogarithm = 32 * one;
   return {
     work: { kind: 'softmax', powers, perGap },
-    step,
     reach: powers.length * perGap + largestLogarithm,
   };
 }
@@ -146,22 +139,13 @@ function arithmeticOf(place: Place): Arithmetic {
       return product(place, layer);
     case 'batchNorm':
     case 'clamp':
-      return {
-        work: { kind: 'rescale' },
-        step: layerStep(layer, input.edge.scale),
-        reach: largestValue(input),
-      };
-    case 'concat': {
-      const units = inputs.flatMap(({ edge, shape }) => new Array<number>(shape[2]).fill(edge.scale));
-      const reach = largestMagnitude(inputs.map(largestValue));
-      return { work: { kind: 'rescale' }, step: outputStep(units, [], layer.edge), reach };
-    }
+    case 'concat':
+      return { work: { kind: 'rescale' }, reach: largestMagnitude(inputs.map(largestValue)) };
     case 'add':
       return sum(place);
     case 'multiply':
       return {
         work: { kind: 'multiply' },
-        step: layerStep(layer, input.edge.scale * other.edge.scale),
         reach: largestValue(input) * largestValue(other),
       };
     case 'averagePool':
@@ -202,7 +186,8 @@ export function planLayers(graph: IntegerGraph): { edges: PlannedEdge[]; plans: 
     refuseUnknown(`layer "${layer.name}"`, layer.weights, KNOWN_FIELDS.weights);
     const output = edges[index + 1];
     const place = { layer, output, inputs: output.sources.map((source) => edges[source]) };
-    return { ...place, ...arithmeticOf(place) };
+    const { work, reach } = arithmeticOf(place);
+    return { ...place, work, reach, step: reach === undefined ? undefined : stepOf(layer, place.inputs) };
   });
   return { edges, plans };
 }

@@ -4,7 +4,7 @@ import * as tf from '@tensorflow/tfjs-core';
 import type { PlannedBlock } from '../engine/float-operations.ts';
 import type { NormNode } from '../graph/blocks.ts';
 import { type Convolution, type Pads, type Pool, tensorOf } from '../graph/graph.ts';
-import { weightShape } from '../graph/shapes.ts';
+import { addPads, overhangOf, weightShape } from '../graph/shapes.ts';
 import { valuesOf } from './host-backend.ts';
 import { type Finish, type Operations, trackStatistics } from './operations.ts';
 
@@ -54,11 +54,7 @@ function convolution(layer: Convolution, block: PlannedBlock, x: tf.Tensor, weig
 const BELOW_EVERYTHING = -3e38;
 
 function pooling(layer: Pool, block: PlannedBlock, x: tf.Tensor): tf.Tensor {
-  const [bottom, right] = [0, 1].map((axis) => {
-    const reach = (block.shape[axis] - 1) * layer.stride[axis] + layer.kernel[axis];
-    return Math.max(0, reach - layer.pads[axis] - block.inputShapes[0][axis]);
-  });
-  const pads: Pads = [layer.pads[0], layer.pads[1], bottom, right];
+  const pads = addPads(layer.pads, overhangOf(layer, block.inputShapes[0]));
   if (!block.divisors)
     return tf.maxPool(pad(x, pads, BELOW_EVERYTHING), [...layer.kernel], [...layer.stride], 'valid');
   const corrections = Float32Array.from(

@@ -103,10 +103,10 @@ function ruleOf(layer, inputs, shape) {
     case 'select':
       return (...place) => a.at(...place.with(layer.axis, layer.indices[place[layer.axis]]));
     case 'softmax': {
-      const { unit, accumulate } = softmaxOf(a.edge, shape[2], layer.log);
+      const { accumulate } = softmaxOf(a.edge, shape[2], layer.log);
       const sums = new Float64Array(a.values.length);
       accumulate(sums.length, Int32Array.from(a.values, Number), sums);
-      return (...place) => finish(BigInt(sums[flat(...place)]), unit);
+      return (...place) => finish(BigInt(sums[flat(...place)]), (layer.log ? Math.LN2 : 1) / 2 ** 22);
     }
     default: {
       const { table, first } = curveTable(layer, a.edge, layer.edge);

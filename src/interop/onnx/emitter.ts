@@ -9,8 +9,8 @@ import {
   type Shape,
   type Step,
 } from '../../graph/graph.ts';
-import { Shapes, weightShape } from '../../graph/shapes.ts';
-import { addPads, CLASSES_KEY, hasPads, isVector, overhangOf } from '../exporting.ts';
+import { addPads, overhangOf, Shapes, weightShape } from '../../graph/shapes.ts';
+import { CLASSES_KEY, hasPads, isVector } from '../exporting.ts';
 import { gather, rowMajor, transposed } from '../importing/layout.ts';
 import { type Attributes, OnnxWriter, type Values } from './write.ts';
 
@@ -118,6 +118,7 @@ export class Emitter {
   }
 
   pool(pool: Pool, input: Tensor, shape: Shape): string {
+    // Runtimes disagree on ceil mode, so it is written as pads.
     const overhang = overhangOf(pool, input.shape);
     const window = { kernel_shape: pool.kernel, strides: pool.stride, pads: addPads(pool.pads, overhang) };
     const image = this.image(input);

@@ -1,7 +1,6 @@
 // A float graph as ONNX, node for node.
 import { channelAffine } from '../../graph/blocks.ts';
-import { type Graph, type GraphNode, type Shape, tensorOf } from '../../graph/graph.ts';
-import { inputAffine } from '../exporting.ts';
+import { type Graph, type GraphNode, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
 import { Emitter, type Tensor } from './emitter.ts';
 
 function affine(

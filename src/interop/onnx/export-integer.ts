@@ -7,15 +7,9 @@ import {
   type IntegerWeights,
   integerRange,
 } from '../../blob/integer-graph.ts';
-import {
-  addConstants,
-  curveTable,
-  inputSteps,
-  layerStep,
-  outputStep,
-  poolConstants,
-  SOFTMAX_BITS,
-} from '../../engine/constants.ts';
+import { addConstants, curveTable, inputSteps, poolConstants } from '../../engine/constants.ts';
+import { softmaxUnit } from '../../engine/softmax.ts';
+import { stepOf } from '../../engine/steps.ts';
 import { type Convolution, type Curve, type Dense, INPUT, type Pool, type Shape } from '../../graph/graph.ts';
 import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';
 import { Emitter, type Tensor } from './emitter.ts';
@@ -44,9 +38,10 @@ function scaled(site: Site, name: string, factor: number): string {
   return site.out.node('Mul', [name, perChannel(site.out, 'factor', [factor], site.inputs[0])]);
 }
 
-/** Ends a layer whose sums, in doubles, count in `unit`s. */
-function finish({ out, layer, shape }: Site, sums: string, unit: number): string {
-  return applyStep(out, { name: sums, shape }, layerStep(layer, unit), layer.edge);
+/** Ends a layer, from the engine's sums in doubles. */
+function finish({ out, layer, inputs, edges, shape }: Site, sums: string): string {
+  const ports = inputs.map((input, index) => ({ shape: input.shape, edge: edges[index] }));
+  return applyStep(out, { name: sums, shape }, stepOf(layer, ports), layer.edge);
 }
 
 function rangeOf(edge: Edge): [low: number, high: number] {
@@ -84,35 +79,26 @@ function product(site: Site, layer: Convolution | Dense, weights: IntegerWeights
   if (largestSum(weights.values, shape[2], edges[0]) > EXACT_SUM) site.markInexact();
   const { dims, values } = out.weightsOf(layer, inputs[0].shape, weights.values);
   const sums = out.product(layer, inputs[0], shape, [storeWeights(out, weights, dims, values)]);
-  return finish(site, doubles(site, sums), edges[0].scale);
+  return finish(site, doubles(site, sums));
 }
 
 function add(site: Site): string {
   const { out, layer } = site;
-  const { multipliers, shift } = addConstants(site.edges, layer.edge);
+  const { multipliers } = addConstants(site.edges, layer.edge);
   const terms = out
     .operands(site.inputs)
     .map((name, index) => scaled(site, doubles(site, name), multipliers[index]));
-  return finish(site, out.node('Add', terms), layer.edge.scale / 2 ** shift);
+  return finish(site, out.node('Add', terms));
 }
 
 function multiply(site: Site): string {
   const factors = site.out.operands(site.inputs).map((name) => doubles(site, name));
-  return finish(site, site.out.node('Mul', factors), site.edges[0].scale * site.edges[1].scale);
+  return finish(site, site.out.node('Mul', factors));
 }
 
 function concat(site: Site): string {
-  const { out, layer, inputs, edges, shape } = site;
-  const units = inputs.flatMap((input, index) => new Array<number>(input.shape[2]).fill(edges[index].scale));
-  const name = doubles(
-    site,
-    out.node(
-      'Concat',
-      inputs.map((input) => input.name),
-      { axis: 1 },
-    ),
-  );
-  return applyStep(out, { name, shape }, outputStep(units, [], layer.edge), layer.edge);
+  const names = site.inputs.map((input) => input.name);
+  return finish(site, doubles(site, site.out.node('Concat', names, { axis: 1 })));
 }
 
 function average(site: Site, pool: Pool): string {
@@ -120,7 +106,7 @@ function average(site: Site, pool: Pool): string {
   const { divisor } = poolConstants(poolDivisors(geometryOf(pool, inputs[0].shape), pool.countPads));
   if (divisor * Math.max(...rangeOf(edges[0]).map(Math.abs)) > EXACT_AVERAGED_SUM) site.markInexact();
   const sums = out.node('Round', [scaled(site, doubles(site, out.pool(pool, inputs[0], shape)), divisor)]);
-  return finish(site, sums, edges[0].scale / divisor);
+  return finish(site, sums);
 }
 
 function curve(site: Site, operation: Curve): string {
@@ -142,18 +128,18 @@ function softmax(site: Site, log: boolean): string {
   site.markInexact();
   const real = scaled(site, doubles(site, site.inputs[0].name), site.edges[0].scale);
   const result = site.out.node(log ? 'LogSoftmax' : 'Softmax', [real], { axis: 1 });
-  return finish(site, scaled(site, result, 2 ** SOFTMAX_BITS), 2 ** -SOFTMAX_BITS);
+  return finish(site, scaled(site, result, 1 / softmaxUnit(log)));
 }
 
 function convert(site: Site): string {
-  const { out, layer, inputs, edges, shape } = site;
+  const { out, layer, inputs, shape } = site;
   switch (layer.op) {
     case 'conv':
     case 'dense':
       return product(site, layer, layer.weights as IntegerWeights);
     case 'batchNorm':
     case 'clamp':
-      return finish(site, doubles(site, inputs[0].name), edges[0].scale);
+      return finish(site, doubles(site, inputs[0].name));
     case 'add':
       return add(site);
     case 'multiply':

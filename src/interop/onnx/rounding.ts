@@ -59,7 +59,7 @@ export function countLevels(out: Emitter, values: Tensor, levels: readonly (read
 /** Doubles to whole doubles. */
 export function rescale(out: Emitter, sums: Tensor, { channels, low, high }: RescaleStep): string {
   const multipliers = channels.map(({ multiplier, shift }) => multiplier / 2 ** shift);
-  const offsets = channels.map(({ offset, shift }) => offset / 2 ** shift + 0.5);
+  const offsets = channels.map(({ offset, shift }) => offset / 2 ** shift);
   const scaled = out.node('Mul', [sums.name, perChannel(out, 'multiplier', multipliers, sums)]);
   const rounded = out.node('Floor', [out.node('Add', [scaled, perChannel(out, 'offset', offsets, sums)])]);
   return out.node('Clip', [

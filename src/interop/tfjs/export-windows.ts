@@ -1,8 +1,8 @@
 // Convolutions and pools in TF.js's layers, which have no groups and only two kinds of padding.
 import type { Convolution, Pool, Shape } from '../../graph/graph.ts';
-import { samePads, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
+import { addPads, overhangOf, samePads, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
 import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';
-import { addPads, hasPads, overhangOf } from '../exporting.ts';
+import { hasPads } from '../exporting.ts';
 import { offsetsOf, range } from '../importing/layout.ts';
 import type { Emitter, Tensor } from './emitter.ts';
 import type { Weights } from './write.ts';

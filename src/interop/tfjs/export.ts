@@ -1,10 +1,10 @@
 // A graph as a TF.js layers model that needs no custom layers.
 import { edgeReach, type IntegerGraph } from '../../blob/integer-graph.ts';
-import { type Graph, type GraphNode, INPUT, type Shape, tensorOf } from '../../graph/graph.ts';
+import { type Graph, type GraphNode, INPUT, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import type { Formats } from '../../lower/formats.ts';
 import { lift } from '../../lower/lift.ts';
-import { type Exported, inputAffine, inputNotes, isVector } from '../exporting.ts';
+import { type Exported, inputNotes, isVector } from '../exporting.ts';
 import { gather, rowMajor, transposed } from '../importing/layout.ts';
 import { Emitter, type NormTensors, type Tensor } from './emitter.ts';
 import { convolution, needsZeros, pooling } from './export-windows.ts';
@@ -91,7 +91,11 @@ function filesOf(graph: Graph, shapes: Shapes, formats?: Formats): Exported['fil
     dtype: 'float32',
   });
   const { gain, bias } = inputAffine(graph.input);
-  let last = new Emitter(writer, `${INPUT}.scaling`).affine(raw, gain, bias);
+  let last = new Emitter(writer, `${INPUT}.scaling`).affine(
+    raw,
+    Float32Array.from(gain),
+    Float32Array.from(bias),
+  );
   const names = new Map([[INPUT, last]]);
   for (const node of graph.nodes) {
     const inputs = node.inputs.map((name) => ({ name: names.get(name) as string, shape: shapes.of(name) }));

@@ -1,14 +1,13 @@
 import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it } from 'vitest';
 import { IntegerEngine } from '../../../src/engine/integer-engine.ts';
 import { INPUT } from '../../../src/graph/graph.ts';
 import { zooModel } from '../../../src/graph/zoo.ts';
 import { exportC } from '../../../src/interop/c/export.ts';
 import { planLayers } from '../../../src/interop/layer-plans.ts';
 import { importOnnx } from '../../../src/interop/onnx/import.ts';
-import { instructionSets, PORTABLE, useInstructionSet } from '../../../src/kernels/native.ts';
 import { lower } from '../../../src/lower/lower.ts';
 import { randomIntegerGraph, randomSamples } from '../../engine/random-networks.ts';
 import { dice } from '../../kernels/twins.ts';
@@ -91,9 +90,6 @@ describe("the exported C gives the engine's logits", () => {
       const layer = { op: 'reshape', name: 'same', inputs: [INPUT], shape: [1, 1, values.length], edge };
       return { graph: plainGraph([1, values.length / 6, 6], edge, [layer], scaling), inputs: [values] };
     });
-    // The plain twins are the definition; the C kernels take a subnormal float for 0.
-    useInstructionSet(PORTABLE);
-    onTestFinished(() => useInstructionSet(instructionSets()[0]));
     expectEngineLogits(cases, sanitizerFlags());
   });
 
