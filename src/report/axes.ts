@@ -23,7 +23,7 @@ export function rowAxis(
   names: readonly string[],
   narrow: boolean,
 ): { marginLeft: number; y: Plot.ScaleOptions } {
-  const labels = fitted(names, narrow ? 125 : 280);
+  const labels = fitted(names, narrow ? 132 : 280);
   const [, widest] = extent([42, ...labels.map(widthOf)]);
   return {
     marginLeft: Math.ceil(widest) + 10,

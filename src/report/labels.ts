@@ -17,9 +17,12 @@ export function widthOf(text: string): number {
   return width;
 }
 
-/** Cuts from the middle, since the names of imported layers differ at either end. */
+/** Cuts from the middle, since the names of imported layers differ at either end, and never through a number. */
 function shortened(name: string, room: number): string {
-  const characters = [...harmless(name).replaceAll('\n', ' ')];
+  const characters =
+    harmless(name)
+      .replaceAll('\n', ' ')
+      .match(/\d{1,4}|./gsu) ?? [];
   let label = characters.join('');
   for (let kept = Math.min(characters.length, Math.floor(room / 4)); widthOf(label) > room; kept--) {
     const head = Math.floor(kept / 3);
@@ -42,12 +45,7 @@ export function fitted(names: readonly string[], room: number): string[] {
   const pieces = long.map((name) => name.split(/(?<=[/\\.])|(?=[/\\.])/));
   const start = sharedStart(pieces);
   const end = sharedStart(pieces.map((own) => own.slice(start).reverse()));
-  const cores = new Map(
-    pieces.map((own, at) => [
-      long[at],
-      `${start ? '…' : ''}${own.slice(start, own.length - end).join('')}${end ? '…' : ''}`,
-    ]),
-  );
+  const cores = new Map(pieces.map((own, at) => [long[at], own.slice(start, own.length - end).join('')]));
   return names.map((name) => shortened(cores.get(name) ?? name, room));
 }
 

@@ -11,6 +11,7 @@ export interface Page {
 }
 
 export function renderPage({ title, sections }: Page, origin: Origin): string {
+  const command = `netpress ${origin.commandLine?.[0] ?? origin.call}`;
   const made = `By netpress ${packageVersion()}, with seed ${origin.seed}.`;
   return html`<!doctype html>
 <html lang="en">
@@ -19,11 +20,11 @@ export function renderPage({ title, sections }: Page, origin: Origin): string {
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <link rel="icon" href="data:,">
-<title>${title} · netpress ${origin.call}</title>
+<title>${title} · ${command}</title>
 <style>${new Html(STYLE)}</style>
 </head>
 <body>
-<header><p>netpress ${origin.call}</p><h1>${title}</h1></header>
+<header><p>${command}</p><h1>${title}</h1></header>
 <main>
 ${sections}
 ${section('How this page was made', made, html`<pre>${commandOf(origin)}</pre>`)}</main>

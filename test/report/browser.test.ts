@@ -52,7 +52,7 @@ it('keeps hostile names as text, and asks for nothing but the page', async (cont
   );
   expect(requests).toEqual([page.url()]);
   expect(messages).toEqual([]);
-  expect(await page.title()).toBe(`${HOSTILE[2]} · netpress inspect`);
+  expect(await page.title()).toBe(`${HOSTILE[2]} · netpress ${HOSTILE[0]}`);
   expect(await page.locator('script, img, b, [onload], [src], body [href]').count()).toBe(0);
   for (const place of ['td', 'figcaption', '.legend li']) {
     const texts = await page.$$eval(place, (all) =>

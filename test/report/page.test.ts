@@ -105,7 +105,9 @@ it('shortens long names to what tells them apart', () => {
     ['/model/encoder/layer1/conv/Conv', '/model/encoder/layer12/conv/Conv', 'short'],
     100,
   );
-  expect(labels).toEqual(['…layer1…', '…layer12…', 'short']);
+  expect(labels).toEqual(['layer1', 'layer12', 'short']);
+  for (let room = 40; room < 160; room += 4)
+    expect(fitted(['encoder.layer128.conv'], room)[0]).toMatch(/^\D*(128)?\D*$/);
   expect(widthOf(fitted(['層'.repeat(50)], 100)[0])).toBeLessThanOrEqual(100);
 });
 
