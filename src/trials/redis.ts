@@ -64,7 +64,7 @@ export async function connect({ shown, options }: Address, progress?: Progress):
   try {
     await new Promise((resolve, reject) => {
       redis.once('ready', resolve).on('error', reject);
-      const silence = `it does not answer${options.tls ? '' : ' (if it uses TLS, write rediss://)'}`;
+      const silence = `it does not answer (write ${options.tls ? 'redis:// if it has no' : 'rediss:// if it has'} TLS)`;
       timer = setTimeout(reject, CONNECT_MILLISECONDS, new Error(silence));
     });
     await redis.ping();

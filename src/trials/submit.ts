@@ -3,7 +3,6 @@
 import { type Job, Queue, QueueEvents } from 'bullmq';
 import type { Redis } from 'ioredis';
 import { InputError } from '../base/errors.ts';
-import { packageVersion } from '../base/files.ts';
 import { type Answer, asSent, type Work } from './kind.ts';
 import {
   blobKey,
@@ -15,14 +14,14 @@ import {
   SECONDS,
   upload,
   verdictSchema,
-  WORKER_KEY,
 } from './protocol.ts';
-import { type Address, connect, explained, parseAddress } from './redis.ts';
+import { connect, explained, parseAddress } from './redis.ts';
+import { watch } from './watch.ts';
 
 /** How many jobs are in Redis at a time. */
 const WINDOW = 4096;
 const MOST_ATTEMPTS = 20;
-const MILLISECONDS = { beat: 500, review: 10_000, tell: 2000, giveUp: 120_000 };
+const MILLISECONDS = { rest: 500, review: 10_000, patience: 120_000 };
 
 interface Open {
   key: string;
@@ -82,7 +81,7 @@ class Submission {
     let timer: NodeJS.Timeout | undefined;
     await new Promise<void>((resolve) => {
       this.wake = resolve;
-      timer = setTimeout(resolve, MILLISECONDS.beat);
+      timer = setTimeout(resolve, MILLISECONDS.rest);
     });
     clearTimeout(timer);
   }
@@ -122,7 +121,8 @@ class Submission {
     if (!job) return this.add(id, open);
     let answer: Answer | undefined;
     try {
-      answer = await this.answerOf(job);
+      // What failed under an earlier submitter gets another try.
+      answer = open.attempts === 0 && !job.returnvalue?.row ? undefined : await this.answerOf(job);
       if (answer) this.work.finish(open.key, answer);
     } finally {
       // Only now, when the row is in the journal.
@@ -161,38 +161,8 @@ class Submission {
   }
 }
 
-/** Tells the user when no worker is there, and fails when that lasts or Redis stays away. */
-function watch(
-  redis: Redis,
-  { shown }: Address,
-  { context }: Work,
-  beat: () => Promise<void>,
-  signal: AbortSignal,
-): Promise<never> {
-  const noWorker = `no worker of netpress ${packageVersion()} is at ${shown}; start one with: netpress worker --redis URL`;
-  let [missed, asking] = [0, false];
-  const ask = async (): Promise<void> => {
-    asking = true;
-    const [present] = await Promise.all([redis.exists(WORKER_KEY), beat()]);
-    asking = false;
-    if (present) missed = 0;
-    else if (missed >= MILLISECONDS.tell && !told) context.progress.note(`Waiting: ${noWorker}`);
-    told = missed >= MILLISECONDS.tell;
-  };
-  let told = false;
-  return new Promise((_, reject) => {
-    const timer = setInterval(() => {
-      // Counted in beats, so that a laptop that has slept does not give up as it wakes.
-      missed += MILLISECONDS.beat;
-      if (missed > MILLISECONDS.giveUp)
-        reject(new InputError(redis.status === 'ready' ? noWorker : `Redis at ${shown} has not come back`));
-      if (!asking) ask().catch(reject);
-    }, MILLISECONDS.beat);
-    signal.addEventListener('abort', () => clearInterval(timer));
-  });
-}
-
-export async function runQueued(work: Work, url: string): Promise<void> {
+/** `patience` is how many milliseconds it waits for a worker, or for Redis to come back. */
+export async function runQueued(work: Work, url: string, patience = MILLISECONDS.patience): Promise<void> {
   const address = parseAddress(url);
   const redis = await connect(address, work.context.progress);
   const [name, options] = [queueName(work.kind.long), { connection: redis, prefix: PREFIX }];
@@ -206,14 +176,23 @@ export async function runQueued(work: Work, url: string): Promise<void> {
   try {
     await Promise.race([
       events.waitUntilReady().then(() => submission.run(ending.signal)),
-      watch(redis, address, work, () => submission.announce(), ending.signal),
+      watch(redis, address, {
+        progress: work.context.progress,
+        patience,
+        beat: () => submission.announce(),
+        signal: ending.signal,
+      }),
     ]);
   } catch (error) {
     throw explained(error, address);
   } finally {
     ending.abort();
-    if (redis.status === 'ready') await redis.expire(campaignKey(work.key), SECONDS.worker).catch(ignore);
-    await Promise.allSettled([events.close(), queue.close()]);
+    // Not awaited: while Redis is away, these never settle.
+    void Promise.allSettled([
+      redis.expire(campaignKey(work.key), SECONDS.worker),
+      events.close(),
+      queue.close(),
+    ]);
     redis.disconnect();
   }
 }

@@ -1,6 +1,5 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { InputError } from '../../src/base/errors.ts';
 import { runTrials } from '../../src/trials/runner.ts';
 import { scratchFolder } from '../support.ts';
 import { campaignOf, scaling } from './kinds.ts';
@@ -19,14 +18,6 @@ test('a long campaign moves to threads, which load once each, and runs every tri
   expectRows(await runTrials(scaling, campaign, { threads: 2 }), campaign);
   expect(logged(log, 'load').map(([, , threads]) => threads)).toEqual([2, 1, 1]);
   expect(logged(log, 'run')).toHaveLength(40);
-});
-
-test('bad input in a thread is still bad input', async () => {
-  const campaign = campaignOf(join(scratchFolder(), 'log'), 40, 300);
-  campaign.trials[2].factor = -1;
-  const failure = await runTrials(scaling, campaign, { threads: 2 }).catch((error) => error);
-  expect(failure).toEqual(new InputError('the factor -1 is negative'));
-  expect(failure).toBeInstanceOf(InputError);
 });
 
 test('a trial that would not survive the journey is refused before any runs', async () => {

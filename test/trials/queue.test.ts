@@ -1,14 +1,16 @@
 import { spawnSync } from 'node:child_process';
 import { join } from 'node:path';
+import { Queue } from 'bullmq';
 import { expect, onTestFinished, test } from 'vitest';
 import { InputError } from '../../src/base/errors.ts';
 import { packageVersion } from '../../src/base/files.ts';
 import { silent } from '../../src/base/progress.ts';
-import { nameOf } from '../../src/trials/blobs.ts';
-import { blobKey, download, upload } from '../../src/trials/protocol.ts';
+import { keyOf, nameOf } from '../../src/trials/blobs.ts';
+import { blobKey, campaignKey, download, PREFIX, queueName, upload } from '../../src/trials/protocol.ts';
 import { connect, parseAddress } from '../../src/trials/redis.ts';
 import { runTrials } from '../../src/trials/runner.ts';
 import { serve } from '../../src/trials/serve.ts';
+import { runQueued } from '../../src/trials/submit.ts';
 import { scratchFolder } from '../support.ts';
 import { campaignOf, scaling } from './kinds.ts';
 import {
@@ -99,6 +101,38 @@ test('a worker runs only kinds that it knows, on values that their schemas allow
   );
   expect(logged(log, 'run')).toEqual([]);
   expect(await submit({}, { factor: -1 })).toEqual(new InputError('the factor -1 is negative'));
+});
+
+test('a trial that failed while no submitter was there gets another try', async (context) => {
+  const { url: redis } = await startRedis(context);
+  const campaign = campaignOf(join(scratchFolder(), 'log'), 1);
+  const options = { connection: await client(redis), prefix: PREFIX };
+  const jobId = `${keyOf([packageVersion(), scaling.name, campaign.setting])}-${keyOf(campaign.trials[0])}`;
+  const queue = new Queue(queueName(), options);
+  await queue.add(scaling.name, 'not a job', { jobId });
+  startWorker(redis);
+  await until(() => queue.getCompletedCount());
+  expectRows(await runTrials(scaling, campaign, { redis }), campaign);
+  expect(await queue.getCompletedCount()).toBe(0);
+});
+
+test('the submitter gives up when no worker comes, and when Redis stays away', async (context) => {
+  const { url, stop } = await startRedis(context);
+  const { setting, trials, blobs } = campaignOf('', 1);
+  const work = {
+    kind: scaling,
+    key: keyOf(1),
+    setting,
+    trials: [{ key: 'a', trial: trials[0] }],
+    context: { blobs, progress: silent },
+  };
+  await expect(runQueued(work, url, 600)).rejects.toThrow(/^no worker of netpress/);
+  const redis = await client(url);
+  await redis.flushall();
+  const failure = failureOf(runQueued(work, url, 1200));
+  await until(() => redis.exists(campaignKey(work.key)));
+  await stop();
+  expect((await failure).message).toBe(`Redis at ${url} has stopped answering`);
 });
 
 test('a blob travels in chunks and once, and a damaged one is not believed', async (context) => {

@@ -85,7 +85,7 @@ export async function startRedis(context, flags = []) {
     await setTimeout(300);
     server = await boot();
   };
-  return { port, url: `redis://127.0.0.1:${port}`, restart };
+  return { port, url: `redis://127.0.0.1:${port}`, restart, stop: () => server.kill() };
 }
 
 /** Runs a worker in this process until the test ends, or until the function that it gives is called. */
