@@ -11,3 +11,4 @@ stages:
       schedule: one-cycle
       smoothing: 0.1
       augment: { crop: 2, flip: true }
+  - quantize: { epochs: 0 }

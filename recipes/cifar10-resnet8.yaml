@@ -10,3 +10,4 @@ stages:
       decay: 0.0005
       schedule: one-cycle
       augment: { crop: 2, flip: true }
+  - quantize: { epochs: 0 }

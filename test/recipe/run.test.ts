@@ -6,7 +6,7 @@ import { readPress } from '../../src/blob/read.ts';
 import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
 import { evaluate, inspect, run } from '../../src/index.ts';
 import { instructionSets, useInstructionSet } from '../../src/kernels/native.ts';
-import { readCheckpoint } from '../../src/train/checkpoint.ts';
+import { readCheckpoint, writeCheckpoint } from '../../src/train/checkpoint.ts';
 import { project, SMALL_MODEL } from '../fixtures.ts';
 
 const RECIPE = `${SMALL_MODEL}stages:
@@ -121,6 +121,32 @@ it('lifts a file into a model that packs to the same bytes, and trains on under 
       values.every((value, at) => value !== 0 || after[layer].values[at] === 0),
     ),
   ).toBe(true);
+});
+
+it.each([
+  'quantize: { weights: 2, activations: 3 }',
+  'quantize: { weights: 16, activations: 16, scales: layer }',
+  'codebook: { weights: 256, activations: 16 }',
+  'codebook: { weights: 2, activations: 2, method: codex }',
+  'prune: { sparsity: 0.9, epochs: 1 }',
+])('takes all-zero and constant tensors and channels through %s', async (stage) => {
+  const { folder, recipe, out } = project(SMALL_MODEL);
+  await run(recipe, { out, limit: 64 });
+  const path = join(out, 'model.safetensors');
+  const { model } = readCheckpoint(path);
+  const [conv, hidden, last] = weightLayers(model).map((node) => node.tensors.weights);
+  conv.fill(0, 0, 9).fill(0.5, 9, 18);
+  hidden.fill(0);
+  last.fill(0.25);
+  writeCheckpoint(path, { model });
+  writeFileSync(recipe, `model: out/model.safetensors\ndata: .\nstages:\n  - ${stage}\n`);
+  const result = await run(recipe, {
+    out: join(folder, 'again'),
+    limit: 64,
+    set: [`stages.0.${stage.split(':')[0]}.learningRate=0`],
+  });
+  // Every class has the same logit, so the first one is predicted.
+  expect(result).toMatchObject({ accuracy: 0.25, agreement: 1 });
 });
 
 it('trains on the portable backend too', async () => {

@@ -1,0 +1,70 @@
+// What every kind of constraint promises.
+import { describe, expect, it } from 'vitest';
+import { fixedPointCodebook } from '../../src/constraints/codebook.ts';
+import { makeConstraint } from '../../src/constraints/constraint.ts';
+import { CONSTRAINTS, restoreConstraint, saveConstraint } from '../../src/constraints/constraints.ts';
+import { fitGrid } from '../../src/constraints/grid.ts';
+import { startTraining } from '../../src/constraints/trained-codebook.ts';
+import { decodeTree, encodeTree } from '../../src/train/safetensors.ts';
+import { dice } from '../kernels/twins.ts';
+
+const ROWS = 4;
+const WEIGHTS = dice('weights')
+  .floats(ROWS * 25)
+  .map((weight, at) => (at % 7 === 0 ? 0 : weight));
+const CODEBOOK = fixedPointCodebook([-0.7, -0.2, 0, 0.4], 8, true);
+
+/** A new kind needs a state here. */
+const STATES = {
+  mask: { kept: WEIGHTS.map((_, at) => at % 2) },
+  lasso: { strength: 0.1, rows: ROWS },
+  rate: { strength: 0.1, steps: new Float32Array(ROWS).fill(0.25) },
+  grid: fitGrid(WEIGHTS, 3, ROWS),
+  codebook: CODEBOOK,
+  'trained-codebook': startTraining(CODEBOOK),
+  'memory-faults': {
+    device: { seed: 1, memory: [{ kind: 'flip', rate: 0.1, site: 'stored' }] },
+    layer: { name: 'dense1', index: 0, outputs: ROWS },
+    format: fitGrid(WEIGHTS, 8, 1),
+  },
+};
+
+function effectOf(constraint) {
+  const [out, gradient] = [WEIGHTS.map(() => Number.NaN), WEIGHTS.map(() => 1)];
+  if (constraint.apply) constraint.apply(WEIGHTS.slice(), out, 3);
+  else out.set(WEIGHTS);
+  constraint.backward?.(WEIGHTS, gradient);
+  return { out, gradient, penalty: constraint.penalty?.(WEIGHTS, gradient) ?? 0 };
+}
+
+describe.each(CONSTRAINTS)('$name', (kind) => {
+  const make = () => makeConstraint(kind, 'dense1', 'weights', structuredClone(STATES[kind.name]));
+
+  it('does something, and the same after a trip through a checkpoint', () => {
+    const effect = effectOf(make());
+    expect(effect.penalty > 0 || effect.out.some((value, at) => value !== WEIGHTS[at])).toBe(true);
+    expect([...effect.out, ...effect.gradient].every(Number.isFinite)).toBe(true);
+    expect(effectOf(restoreConstraint(decodeTree(encodeTree(saveConstraint(make())))))).toEqual(effect);
+  });
+
+  it('works in place, and keeps pruned weights at zero unless it is a fault', () => {
+    const values = WEIGHTS.slice();
+    make().apply?.(values, values, 3);
+    expect(values).toEqual(effectOf(make()).out);
+    expect(kind.role === 'device' || WEIGHTS.every((weight, at) => weight !== 0 || values[at] === 0)).toBe(
+      true,
+    );
+  });
+
+  if (!make().format) return;
+  it('gives the integers that its format names', () => {
+    const { bits, scales, codebook } = make().format();
+    effectOf(make()).out.forEach((value, at) => {
+      const integer = value / scales[Math.floor((at * scales.length) / WEIGHTS.length)];
+      expect(Number.isInteger(integer) && integer >= -(2 ** (bits - 1)) && integer < 2 ** (bits - 1)).toBe(
+        true,
+      );
+      expect(codebook?.includes(integer) ?? true).toBe(true);
+    });
+  });
+});
