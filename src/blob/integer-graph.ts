@@ -51,6 +51,8 @@ export type IntegerLayer = Step & {
   gain?: Float32Array;
   bias?: Float32Array;
   statistics?: NormStatistics;
+  /** Its weights were trained for faults in fixed-width words, so `auto` keeps that format. */
+  pinned?: boolean;
 };
 
 export interface IntegerGraph {

@@ -65,6 +65,7 @@ class PressReader {
     demand(padding >= 0 && padding < 8, 'its streams do not fill it');
     if (sections.classes)
       this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
+    if (sections.pinned) this.readPins(new BitReader(bitsOf(sections.pinned)));
     this.countShared(sections);
   }
 
@@ -132,6 +133,10 @@ class PressReader {
       const stored = { codec, parameters, streams: lengths.map((length) => reader.take(length)) };
       layer.weights = withContext(`layer "${layer.name}"`, () => decodeWeights(format, shape, stored));
     });
+  }
+
+  private readPins(reader: BitReader): void {
+    for (const layer of this.graph.layers) if (hasWeights(layer) && reader.flag()) layer.pinned = true;
   }
 
   private countShared(sections: Sections): void {

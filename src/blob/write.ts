@@ -22,10 +22,20 @@ export interface WriteOptions {
   names?: boolean;
 }
 
-function storedOf(name: string, weights: IntegerWeights, shape: WeightShape, options: WriteOptions): Stored {
+function storedOf(
+  { name, pinned }: IntegerLayer,
+  weights: IntegerWeights,
+  shape: WeightShape,
+  options: WriteOptions,
+): Stored {
   const format = typeof options.format === 'function' ? options.format(name) : options.format;
   if (format === undefined && weights.stored) return weights.stored;
-  return encodeTensor(toSymbols(weights, shape), format ?? 'auto', options.codecOptions?.(name));
+  const chosen = format ?? 'auto';
+  return encodeTensor(
+    toSymbols(weights, shape),
+    pinned && chosen === 'auto' ? 'fixed' : chosen,
+    options.codecOptions?.(name),
+  );
 }
 
 /** Writes what describes the weights, and returns their streams. */
@@ -64,10 +74,10 @@ function writeNetwork(writer: BitWriter, graph: IntegerGraph, options: WriteOpti
   const streams = graph.layers.flatMap((layer, index) => {
     const sources = layer.inputs.map((name) => index - (places.get(name) ?? 0));
     writeLayer(writer, layer, sources);
-    const { name, weights } = layer;
+    const { weights } = layer;
     if (!hasWeights(layer) || !weights) return [];
     const shape = weightShape(layer, shapes.of(layer.inputs[0]));
-    return writeWeights(writer, weights, () => storedOf(name, weights, shape, options));
+    return writeWeights(writer, weights, () => storedOf(layer, weights, shape, options));
   });
   for (const stream of streams) writer.append(stream);
 }
@@ -96,6 +106,13 @@ function statisticsSection(layers: readonly IntegerLayer[]): Uint8Array | undefi
   });
 }
 
+function pinnedSection(layers: readonly IntegerLayer[]): Uint8Array | undefined {
+  if (!layers.some((layer) => layer.pinned)) return undefined;
+  return section((writer) => {
+    for (const { weights, pinned = false } of layers) if (weights) writer.flag(pinned);
+  });
+}
+
 export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uint8Array {
   const { classes, layers } = graph;
   const sections: Sections = {
@@ -103,6 +120,7 @@ export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uin
     classes: classes && section((writer) => fields.classesField.write(writer, classes)),
     names: options.names === false ? undefined : namesSection(layers),
     statistics: statisticsSection(layers),
+    pinned: pinnedSection(layers),
   };
   const bytes = joinSections(sections);
   // The reader's checks are the only ones, so nothing is written that it would refuse.

@@ -1,6 +1,7 @@
 import type { CommandSpec } from './command.ts';
 import { evalCommand } from './commands/eval.ts';
 import { exportCommand } from './commands/export.ts';
+import { faultsCommand } from './commands/faults.ts';
 import { inferCommand } from './commands/infer.ts';
 import { inspectCommand } from './commands/inspect.ts';
 import { listCommand } from './commands/list.ts';
@@ -12,6 +13,7 @@ export const COMMANDS: readonly CommandSpec[] = [
   runCommand,
   evalCommand,
   inferCommand,
+  faultsCommand,
   inspectCommand,
   packCommand,
   exportCommand,

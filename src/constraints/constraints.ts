@@ -4,10 +4,19 @@ import { type Constraint, type ConstraintKind, makeConstraint, type Saved } from
 import { grid } from './grid.ts';
 import { lasso } from './lasso.ts';
 import { mask } from './mask.ts';
+import { memoryFaults } from './memory-faults.ts';
 import { rate } from './rate.ts';
 import { trainedCodebook } from './trained-codebook.ts';
 
-export const CONSTRAINTS: readonly ConstraintKind[] = [mask, lasso, rate, grid, codebook, trainedCodebook];
+export const CONSTRAINTS: readonly ConstraintKind[] = [
+  mask,
+  lasso,
+  rate,
+  grid,
+  codebook,
+  trainedCodebook,
+  memoryFaults,
+];
 
 export function saveConstraint({ kind, layer, site, state }: Constraint): Saved {
   return { kind, layer, site, state };

@@ -35,6 +35,6 @@ export function sampleEdges(
     if (values.length <= perBatch) for (const value of values) list.push(value);
     else for (let at = 0; at < perBatch; at++) list.push(values[draw(firstSample, at) % values.length]);
   };
-  predict(networkOf(model, 'quantizer', watch), samples, BATCH);
+  predict(networkOf(model, 'device', watch), samples, BATCH);
   return new Map([...sampled].map(([name, list]) => [name, Float32Array.from(list)]));
 }

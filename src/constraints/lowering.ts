@@ -6,6 +6,7 @@ import { lift } from '../lower/lift.ts';
 import { type LowerOptions, lower } from '../lower/lower.ts';
 import { codebook } from './codebook.ts';
 import type { NumberFormat, Site } from './constraint.ts';
+import { pinnedLayers } from './fault-training.ts';
 import { grid } from './grid.ts';
 import { mask } from './mask.ts';
 import { constrainedGraph, impose, type Model, weightLayers } from './model.ts';
@@ -23,7 +24,15 @@ export function formatsOf(model: Model): Formats {
 }
 
 export function lowerModel(model: Model, options: LowerOptions): IntegerGraph {
-  return lower(constrainedGraph(model), formatsOf(model), options);
+  // Activations get the ranges that they have on the device that the model was trained for.
+  const onDevice = model.constraints.some(({ role }) => role === 'device');
+  const calibrated = onDevice ? constrainedGraph(model, 'device') : undefined;
+  const lowered = lower(constrainedGraph(model), formatsOf(model), { ...options, calibrated });
+  const pinned = pinnedLayers(model);
+  return {
+    ...lowered,
+    layers: lowered.layers.map((layer) => (pinned.has(layer.name) ? { ...layer, pinned: true } : layer)),
+  };
 }
 
 export function imposeFormat(model: Model, layer: string, site: Site, format: NumberFormat): void {

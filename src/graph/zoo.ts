@@ -27,6 +27,26 @@ function lenet5(net: GraphBuilder, classCount: number): void {
   classifier(net, [500], classCount);
 }
 
+/** The networks of AEP (Zhao, Zhang and Yang, 2017), which need a batch norm after every layer to absorb faults. */
+function normed(convolutions: readonly number[], hidden: readonly number[]): ZooModel['build'] {
+  return (net, classCount) => {
+    for (const filters of convolutions) {
+      net.conv({ filters, kernel: 5, bias: false });
+      net.batchNorm();
+      net.relu();
+      net.pool('maxPool', { kernel: 2 });
+    }
+    net.flatten();
+    for (const units of hidden) {
+      net.dense(units, { bias: false });
+      net.batchNorm();
+      net.relu();
+    }
+    net.dense(classCount, { bias: false });
+    net.batchNorm();
+  };
+}
+
 /** MLPerf Tiny gives every convolution a bias and its shortcuts no norm; He et al. do the opposite. */
 function resnet(blocksPerStage: number, style: 'mlperf' | 'he'): ZooModel['build'] {
   return (net, classCount) => {
@@ -70,6 +90,14 @@ export const ZOO: readonly ZooModel[] = [
     build: resnet(3, 'he'),
   },
   { name: 'resnet-32', description: 'the same with five blocks in a stage', build: resnet(5, 'he') },
+  {
+    name: 'aep-mlps',
+    description: 'hidden layers of 240 and 240 units, with batch norm',
+    build: normed([], [240, 240]),
+  },
+  { name: 'aep-mlpm', description: 'the same with 500 and 250', build: normed([], [500, 250]) },
+  { name: 'aep-mlpl', description: 'the same with 1500, 1000 and 500', build: normed([], [1500, 1000, 500]) },
+  { name: 'aep-cnn1', description: 'lenet-5 with batch norm', build: normed([20, 50], [500]) },
 ];
 
 /** Scalings that 8 bits hold exactly: grey pixels become 0..1 and colour ones -2..2. */

@@ -38,6 +38,7 @@ const KNOWN_FIELDS = {
     gain: true,
     bias: true,
     statistics: true,
+    pinned: true,
   },
 } satisfies {
   graph: Record<keyof IntegerGraph, true>;

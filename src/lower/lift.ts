@@ -39,6 +39,7 @@ function liftLayer(layer: IntegerLayer): { parts: Part[]; format?: WeightFormat 
     name: _name,
     inputs: _inputs,
     edge: _edge,
+    pinned: _pinned,
     bounds,
     weights,
     gain,

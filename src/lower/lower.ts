@@ -32,6 +32,8 @@ const TINY = 2 ** -100;
 export interface LowerOptions {
   /** Needed if `formats` lacks an edge. */
   calibration?: Samples;
+  /** The graph whose activations are measured, if not the one that is lowered. */
+  calibrated?: Graph;
   /** Significant bits of a gain, from 1 to `FINEST_BITS`, the default. */
   gainBits?: number;
   /** A bias is a multiple of 2^-biasBits of its edge's range, taken up to a power of two. Likewise. */
@@ -131,7 +133,7 @@ export function lower(graph: Graph, formats: Formats, options: LowerOptions = {}
   checkFinite(graph);
   checkCodebooks(formats);
   const shapes = new Shapes(graph.input.shape, graph.nodes);
-  const edgeOf = edgeSource(graph, formats, options.calibration);
+  const edgeOf = edgeSource(options.calibrated ?? graph, formats, options.calibration);
   const inputEdge = edgeOf(INPUT);
   const blocks = blocksOf(withoutFinalSoftmax(graph));
   const layers: IntegerLayer[] = [];

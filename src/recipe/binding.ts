@@ -66,7 +66,10 @@ export function measureBinding(bound: Bound, known: Pick<Binding, 'ownDevice' | 
   const accuracy = (file: PressFile, on?: Device): number =>
     accuracyOn(on ? fileOnDevice(file, on) : file.network, test);
   const packed = (other: Model): PressFile =>
-    openPress(shipped.name, packModel(other, { ...pack, names: true, format: 'fixed' }, calibration));
+    openPress(
+      shipped.name,
+      packModel(other, { ...pack, names: true, layerNames: true, format: 'fixed' }, calibration),
+    );
 
   const others = Array.from({ length: OTHER_CHIPS }, (_, chip) =>
     accuracy(shipped, { ...device, seed: streamKey(device.seed, 'other chip', chip) }),

@@ -2,7 +2,7 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { mapping, oneOf, whole } from '../base/schema.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
+import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
 import { toSymbols } from '../blob/symbols.ts';
 import { writePress } from '../blob/write.ts';
 import type { CodecOptions, SymbolTensor } from '../codecs/codec.ts';
@@ -57,22 +57,22 @@ export class Packer {
   write(graph: IntegerGraph): Uint8Array {
     const shapes = new Shapes(graph.input.shape, graph.layers);
     const layers = graph.layers.map((layer) => {
-      const { name, weights } = layer;
+      const { weights } = layer;
       if (!hasWeights(layer) || !weights || weights.stored || weights.floats) return layer;
       const tensor = toSymbols(weights, weightShape(layer, shapes.of(layer.inputs[0])));
-      return { ...layer, weights: { ...weights, stored: this.encode(name, tensor) } };
+      return { ...layer, weights: { ...weights, stored: this.encode(layer, tensor) } };
     });
     return writePress({ ...graph, layers }, { names: this.options.names && this.options.layerNames });
   }
 
-  private encode(layer: string, tensor: SymbolTensor): Stored {
+  private encode({ name: layer, pinned }: IntegerLayer, tensor: SymbolTensor): Stored {
     const { symbols, ...layout } = tensor;
     const key = createHash('sha256')
       .update(JSON.stringify([layer, layout]))
       .update(symbols)
       .digest('hex');
     const chosen = this.chosen.get(layer);
-    const format = chosen?.format ?? formatFor(this.options, layer);
+    const format = chosen?.format ?? (pinned ? 'fixed' : formatFor(this.options, layer));
     const stored = this.streams.get(key) ?? encodeTensor(tensor, format, chosen?.options);
     this.streams.set(key, stored);
     return stored;

@@ -1,6 +1,7 @@
 // Options that a `layers` key overrides, by name or glob.
 import { z } from 'zod';
 import { unknownName } from '../base/errors.ts';
+import { matchesLayer } from '../base/patterns.ts';
 import { mapping } from '../base/schema.ts';
 import type { KeyPath, YamlFile } from '../base/yaml.ts';
 
@@ -15,15 +16,6 @@ export function overridesSchema(shape: z.ZodRawShape): z.ZodType<Layered['layers
     z.optional(field instanceof z.ZodDefault ? field.unwrap() : field),
   ]);
   return z.record(z.string(), z.union([z.literal(false), mapping(Object.fromEntries(optional))])).optional();
-}
-
-/** `*` stands for any run of characters and `?` for one; all else, `/` and `.` too, is literal. */
-export function matchesLayer(pattern: string, name: string): boolean {
-  const source = pattern.replace(
-    /[^\w*?]/gu,
-    (character) => `\\u{${character.codePointAt(0)?.toString(16)}}`,
-  );
-  return new RegExp(`^${source.replace(/\*+/g, '.*').replaceAll('?', '.')}$`, 'su').test(name);
 }
 
 /** What the patterns say about one layer, later ones winning; undefined if it is to be left alone. */

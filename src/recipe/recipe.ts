@@ -7,6 +7,7 @@ import { packagePath } from '../base/files.ts';
 import { anyNumber, mapping, namedItem, oneOf, positive, whole } from '../base/schema.ts';
 import { readText } from '../base/text.ts';
 import { YamlFile } from '../base/yaml.ts';
+import { deviceKeySchema } from './device.ts';
 import { layerSchema } from './layer-list.ts';
 import { packSchema } from './packing.ts';
 import { STAGES } from './stages.ts';
@@ -42,6 +43,7 @@ export const recipeSchema = mapping({
     std: perChannel(positive),
   }).optional(),
   seed: whole(0).default(1),
+  device: deviceKeySchema,
   stages: z
     .array(namedItem('stage', Object.fromEntries(STAGES.map((stage) => [stage.name, stage.schema]))))
     .default([]),

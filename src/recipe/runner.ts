@@ -7,6 +7,7 @@ import { packageVersion } from '../base/files.ts';
 import { formatPercent } from '../base/numbers.ts';
 import type { Progress } from '../base/progress.ts';
 import { streamKey } from '../base/random.ts';
+import { followFormats } from '../constraints/fault-training.ts';
 import { cloneModel, type Model, networkOf, saveModel } from '../constraints/model.ts';
 import { digestOf } from '../data/selections.ts';
 import { accuracyOn, countMatches, predict } from '../engine/network.ts';
@@ -32,6 +33,9 @@ export type StageResult = Findings & {
   /** In the trainer, on test data. */
   accuracy: number;
   validationAccuracy: number;
+  /** Under the device's faults, once the model trains on them. */
+  deviceAccuracy?: number;
+  deviceValidationAccuracy?: number;
   seconds: number;
   /** Over the training steps alone; 0 if there were none. */
   imagesPerSecond: number;
@@ -69,6 +73,11 @@ export async function checkStages(recipe: Recipe, start: Start): Promise<(Teache
     checkLayerNames(recipe.file, ['stages', index, name, 'layers'], options.layers, names);
     if (findByName('stage', name, STAGES).last && index < recipe.stages.length - 1)
       throw recipe.file.error(['stages', index], `${name} must be the last stage`);
+    if (findByName('stage', name, STAGES).needsDevice && !start.device)
+      throw recipe.file.error(
+        ['stages', index],
+        `${name} needs a device: add the key device, or give --device`,
+      );
     teachers.push(await findTeacher(recipe, index, start));
   }
   return teachers;
@@ -108,7 +117,7 @@ class Runner {
   async runNext(teacher: Teacher | undefined): Promise<void> {
     const index = this.outcomes.length;
     const { name } = this.recipe.stages[index];
-    this.key = stageKey(this.key, this.recipe, index, teacher);
+    this.key = stageKey(this.key, this.recipe, index, teacher, this.start.device);
     const given = this.options.earlier?.[index];
     if (given) return void this.outcomes.push(given);
     const path = join(this.options.folder, `${index}-${name}-${this.key.slice(0, 16)}.safetensors`);
@@ -122,9 +131,13 @@ class Runner {
             predictions: Int32Array.from(finished.predictions),
           }
         : await this.compute(path, teacher, saved);
-    const { validationAccuracy, seconds } = outcome.result;
+    const { validationAccuracy, deviceValidationAccuracy, seconds } = outcome.result;
+    const onDevice =
+      deviceValidationAccuracy === undefined
+        ? ''
+        : ` (${formatPercent(deviceValidationAccuracy)} on the device)`;
     this.options.progress.note(
-      `${this.label}: validation ${formatPercent(validationAccuracy)}, ${finished ? 'reused' : `${seconds.toFixed(1)} s`}`,
+      `${this.label}: validation ${formatPercent(validationAccuracy)}${onDevice}, ${finished ? 'reused' : `${seconds.toFixed(1)} s`}`,
     );
     this.outcomes.push(outcome);
   }
@@ -171,14 +184,15 @@ class Runner {
     const elapsed = (): number => (saved?.notes?.seconds ?? 0) + (performance.now() - began) / 1000;
     const { name, options } = this.recipe.stages[this.outcomes.length];
     const { backend, progress } = this.options;
-    const { data, calibration, test } = this.start;
+    const { data, calibration, test, device } = this.start;
     const { heldOut, label } = this;
     const stage = findByName('stage', name, STAGES);
     const settings = this.settings(teacher);
-    const context = { data, calibration, seed: settings.seed, pack: this.recipe.pack, progress };
+    const context = { data, calibration, device, seed: settings.seed, pack: this.recipe.pack, progress };
 
     const first = saved?.model ?? releaseLogits(cloneModel(this.modelAfter(this.outcomes.length - 1)));
     const plan = saved ? saved.notes?.plan : await stage.prepare(first, options, context);
+    followFormats(first);
     const training: Training = { ...startTraining(first), ...saved?.training };
     if (saved) progress.note(`${label}: resuming after step ${training.step}`);
     const model = await fit(training, {
@@ -197,13 +211,19 @@ class Runner {
         }),
     });
     const findings = await stage.finish?.(model, plan, context);
+    followFormats(model);
 
     const network = networkOf(model);
+    const faulty = model.constraints.some(({ role }) => role === 'device') && networkOf(model, 'device');
     const predictions = predict(network, test);
     const result = {
       name,
       accuracy: countMatches(predictions, test.labels) / predictions.length,
       validationAccuracy: accuracyOn(network, data.validation),
+      ...(faulty && {
+        deviceAccuracy: accuracyOn(faulty, test),
+        deviceValidationAccuracy: accuracyOn(faulty, data.validation),
+      }),
       seconds: elapsed(),
       imagesPerSecond: training.images > 0 ? training.images / training.seconds : 0,
       reused: false,

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { findByName } from '../base/errors.ts';
+import type { Device } from '../device/device.ts';
 import type { Recipe } from './recipe.ts';
 import { STAGES } from './stages.ts';
 import type { Teacher } from './teachers.ts';
@@ -14,12 +15,15 @@ export function stageKey(
   recipe: Recipe,
   index: number,
   teacher: Teacher | undefined,
+  device: Device | undefined,
 ): string {
   const { name, options } = recipe.stages[index];
+  const stage = findByName('stage', name, STAGES);
   return digest(
     earlier,
     JSON.stringify([name, options]),
-    findByName('stage', name, STAGES).packs?.(options) ? JSON.stringify(recipe.pack) : '',
+    stage.packs?.(options) ? JSON.stringify(recipe.pack) : '',
+    stage.needsDevice ? JSON.stringify(device) : '',
     typeof teacher === 'object' ? teacher.content : '',
   );
 }

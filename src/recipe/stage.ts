@@ -4,6 +4,7 @@ import type { Progress } from '../base/progress.ts';
 import { mapping } from '../base/schema.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples, TrainingData } from '../data/samples.ts';
+import type { Device } from '../device/device.ts';
 import type { ChosenFormats, PackOptions } from './packing.ts';
 import { overridesSchema } from './per-layer.ts';
 import {
@@ -18,6 +19,7 @@ export interface StageContext {
   data: TrainingData;
   /** Some training samples, for measuring ranges. */
   calibration: Samples;
+  device?: Device;
   /** The stage's own. */
   seed: number;
   /** For a stage that `packs`. */
@@ -36,6 +38,8 @@ export interface Stage<Options = TrainingOptions, Plan = unknown> {
   name: string;
   description: string;
   schema: z.ZodType<Options>;
+  /** Whether it trains on the recipe's device. Only then does another device make it run again. */
+  needsDevice?: boolean;
   habits(options: Options): TrainingHabits;
   /** Whether its result depends on the recipe's `pack` key. */
   packs?(options: Options): boolean;

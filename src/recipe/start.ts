@@ -7,10 +7,13 @@ import type { Model } from '../constraints/model.ts';
 import { type DataOptions, loadData, NAMED_SETS } from '../data/load.ts';
 import { type DataSet, type Samples, sliceSamples, type TrainingData } from '../data/samples.ts';
 import { calibrationSamples, digestOf } from '../data/selections.ts';
+import type { Device } from '../device/device.ts';
+import type { DeviceSource } from '../device/read.ts';
 import { GraphBuilder } from '../graph/builder.ts';
 import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { sizeOf } from '../graph/shapes.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
+import { recipeDevice } from './device.ts';
 import { fitTo, type ModelFile, openModel, trainableModel } from './model-file.ts';
 import type { Recipe } from './recipe.ts';
 
@@ -21,12 +24,15 @@ export interface Start {
   data: TrainingData;
   test: Samples;
   calibration: Samples;
+  device?: Device;
 }
 
 export interface StartOptions {
   limit?: number;
   /** Takes the place of the recipe's. */
   validationData?: string;
+  /** Likewise. */
+  device?: DeviceSource;
   progress: Progress;
 }
 
@@ -120,7 +126,7 @@ function openOrigin({ model, file, input }: Recipe): Promise<ModelFile> | undefi
 
 export async function startRecipe(
   recipe: Recipe,
-  { limit = Infinity, validationData, progress }: StartOptions,
+  { limit = Infinity, validationData, device, progress }: StartOptions,
 ): Promise<Start> {
   const origin = await openOrigin(recipe);
   const set = await openData(recipe, { ...(origin && fitTo(origin.network)), validationData, progress });
@@ -134,6 +140,11 @@ export async function startRecipe(
       'This model may have trained on the validation samples, which flatters it; --val-data names others.',
     );
   }
+  if (origin?.kind === 'press' && origin.graph.layers.some((layer) => layer.pinned)) {
+    progress.note(
+      `Warning: ${origin.name} was trained for a device's faults, and a recipe keeps that only by training on them again.`,
+    );
+  }
   const model = origin ? await trainableModel(origin) : freshModel(recipe, set, train);
   model.graph.classes ??= set.classes;
   return {
@@ -142,5 +153,6 @@ export async function startRecipe(
     data: { train, validation },
     test,
     calibration: calibrationSamples(train, recipe.seed),
+    device: recipeDevice(recipe, model.graph, device),
   };
 }

@@ -1,5 +1,6 @@
 import { CODECS } from '../codecs/codecs.ts';
 import { NAMED_SETS } from '../data/load.ts';
+import { bundledDevices } from '../device/read.ts';
 import { ZOO } from '../graph/zoo.ts';
 import { bundledRecipes } from '../recipe/recipe.ts';
 import { STAGES } from '../recipe/stages.ts';
@@ -9,7 +10,10 @@ export interface Entry {
   description: string;
 }
 
-export type ListResult = Record<'recipes' | 'stages' | 'models' | 'datasets' | 'formats', Entry[]>;
+export type ListResult = Record<
+  'recipes' | 'stages' | 'models' | 'datasets' | 'formats' | 'devices',
+  Entry[]
+>;
 
 function entries(items: readonly Entry[]): Entry[] {
   return items.map(({ name, description }) => ({ name, description }));
@@ -23,5 +27,6 @@ export async function list(): Promise<ListResult> {
     models: entries(ZOO),
     datasets: entries(NAMED_SETS),
     formats: entries(CODECS),
+    devices: bundledDevices(),
   };
 }

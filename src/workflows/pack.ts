@@ -39,13 +39,18 @@ export async function pack(
   model: ModelSource,
   options: PackOptions,
 ): Promise<InspectResult & { file: string }> {
-  begin(options);
+  const { progress } = begin(options);
   const { out, format = 'auto', formatOptions = {} } = options;
   const codec = findByName('format', format, [{ name: 'auto', options: [] as readonly string[] }, ...CODECS]);
   const stray = Object.keys(formatOptions).find((key) => !codec.options.includes(key));
   if (stray) throw new InputError(unknownName(`${format} option`, stray, codec.options));
   const report = planReport('pack', [model], options);
   const graph = await integersOf(await openModel(model, options), options);
+  if (format !== 'fixed' && graph.layers.some((layer) => layer.pinned)) {
+    const outcome =
+      format === 'auto' ? 'so auto keeps that format' : `and as ${format} it will not work on its device`;
+    progress.note(`Warning: this model was trained for faults in fixed-width words, ${outcome}.`);
+  }
   writeWhole(out, writePress(graph, { format, codecOptions: () => formatOptions }));
   const packed = openPress(out, readWhole(out));
   const contents = inspectPress(packed, false);

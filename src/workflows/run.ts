@@ -3,18 +3,20 @@ import { InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { withFolderLock } from '../base/lock.ts';
 import { digestOf } from '../data/selections.ts';
+import type { Binding } from '../recipe/binding.ts';
 import { recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
 import type { StageResult } from '../recipe/runner.ts';
 import { startRecipe } from '../recipe/start.ts';
 import { writeCheckpoint } from '../train/checkpoint.ts';
 import type { TrialOptions } from '../trials/runner.ts';
-import { begin, type CommonOptions } from './options.ts';
+import { bindingOf } from './device-results.ts';
+import { begin, type CommonOptions, type DeviceOptions } from './options.ts';
 import { planReport, type ReportOptions } from './reporting.ts';
 import { reportRun } from './run-report.ts';
 import { type Measures, ship } from './ship.ts';
 import type { SweepTable } from './sweep-table.ts';
 
-export interface RunOptions extends CommonOptions, ReportOptions, TrialOptions {
+export interface RunOptions extends CommonOptions, DeviceOptions, ReportOptions, TrialOptions {
   /** The folder for the results: runs/<recipe name> by default. */
   out?: string;
   /** Changes to the recipe, such as `stages.0.train.epochs=2`. */
@@ -26,6 +28,8 @@ export interface RunOptions extends CommonOptions, ReportOptions, TrialOptions {
 export interface RunResult extends Measures {
   file: string;
   stages: StageResult[];
+  /** After `error-mask`. */
+  binding?: Binding;
   /** By how much a stated budget was missed, if one was. */
   missedBudget?: string;
   /** If the recipe has a sweep. The other fields then describe its chosen point. */
@@ -71,6 +75,7 @@ export async function run(name: string, options: RunOptions = {}): Promise<RunRe
       file,
       ...measures,
       stages,
+      binding: bindingOf(shipped, measures, start, outcomes, recipe.pack),
       missedBudget: stages.find((stage) => stage.missedBudget)?.missedBudget,
     };
     writeWhole(join(out, 'result.json'), `${JSON.stringify(result, null, 2)}\n`);

@@ -6,9 +6,10 @@ import { packModel } from '../recipe/packing.ts';
 import type { Recipe } from '../recipe/recipe.ts';
 import type { Outcome } from '../recipe/runner.ts';
 import type { Start } from '../recipe/start.ts';
+import { measureOnDevice, type OnDevice } from './device-results.ts';
 import { type Sizes, sizesOf } from './inspect.ts';
 
-export interface Measures extends Sizes {
+export interface Measures extends Sizes, OnDevice {
   /** Of the file, read back and run in the engine, on test data. */
   accuracy: number;
   correct: number;
@@ -37,6 +38,7 @@ export function ship(
     total,
     validationAccuracy: accuracyOn(network, start.data.validation),
     agreement: countMatches(predictions, expected) / total,
+    ...measureOnDevice(shipped, last?.model ?? start.model, start),
   };
   return { shipped, measures };
 }

@@ -1,6 +1,8 @@
 import { formatCount, formatPercent } from '../../base/numbers.ts';
 import type { RunOptions, RunResult } from '../../workflows/run.ts';
+import { showBinding } from '../binding.ts';
 import type { CommandSpec } from '../command.ts';
+import { deviceFlag } from '../device-flag.ts';
 import { commonFlags, flag, repeated, validationFlag } from '../flags.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
@@ -9,9 +11,9 @@ import { trialFlags } from '../trial-flags.ts';
 
 export function showRun(result: RunResult): string {
   const stages = result.stages.map((stage) => [
-    stage.reused ? `${stage.name} (reused)` : stage.name,
-    formatPercent(stage.validationAccuracy),
-    formatPercent(stage.accuracy),
+    `${stage.name}${stage.deviceAccuracy === undefined ? '' : ', on the device'}${stage.reused ? ' (reused)' : ''}`,
+    formatPercent(stage.deviceValidationAccuracy ?? stage.validationAccuracy),
+    formatPercent(stage.deviceAccuracy ?? stage.accuracy),
     stage.seconds.toFixed(1),
     stage.imagesPerSecond > 0 ? formatCount(stage.imagesPerSecond) : '-',
   ]);
@@ -22,11 +24,17 @@ export function showRun(result: RunResult): string {
       'accuracy',
       `${formatPercent(result.accuracy)} (${formatCount(result.correct)} of ${formatCount(result.total)} test samples, in the integer engine)`,
     ],
+    ...(result.deviceAccuracy === undefined
+      ? []
+      : [['on the device', formatPercent(result.deviceAccuracy)] as const]),
     ['agreement', `${formatPercent(result.agreement)} with the trainer`],
   ]);
-  return stages.length > 0
-    ? `${table([['stage', 'validation', 'test', 'seconds', 'images/s'], ...stages])}\n\n${summary}`
-    : summary;
+  const heading = ['stage', 'validation', 'test', 'seconds', 'images/s'];
+  return [
+    ...(stages.length > 0 ? [table([heading, ...stages])] : []),
+    summary,
+    ...(result.binding ? [showBinding(result.binding)] : []),
+  ].join('\n\n');
 }
 
 export const runCommand: CommandSpec<RunOptions, RunResult> = {
@@ -43,6 +51,7 @@ export const runCommand: CommandSpec<RunOptions, RunResult> = {
     ]),
     validationFlag(),
     reportFlag(),
+    deviceFlag(),
     ...commonFlags(),
     ...trialFlags(),
   ],

@@ -60,7 +60,7 @@ export function quantizeEdges(
 ): void {
   const logits = logitsEdge(model.graph);
   for (const [name, edge] of calibrateEdges(
-    constrainedGraph(model),
+    constrainedGraph(model, 'device'),
     calibration,
     (block) => bitsOf(block) || 8,
   )) {

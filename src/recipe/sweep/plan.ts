@@ -41,13 +41,19 @@ function startKey(seed: number, { data, test }: Start, sent: SentStart): string 
     validation: digestOf(data.validation),
     test: digestOf(test),
   };
-  return digest(JSON.stringify({ ...sent, ...samples, calibration: seed }));
+  return digest(JSON.stringify({ ...sent, ...samples, calibration: seed, device: undefined }));
 }
 
-function keysOf(recipe: Recipe, first: string, teachers: readonly (Teacher | undefined)[]): string[] {
+function keysOf(
+  recipe: Recipe,
+  first: string,
+  teachers: readonly (Teacher | undefined)[],
+  { device }: Start,
+): string[] {
   const keys = [first];
-  for (const [index, teacher] of teachers.entries()) keys.push(stageKey(keys[index], recipe, index, teacher));
-  return [...keys.slice(1), digest(keys[teachers.length], JSON.stringify(recipe.pack))];
+  for (const [index, teacher] of teachers.entries())
+    keys.push(stageKey(keys[index], recipe, index, teacher, device));
+  return [...keys.slice(1), digest(keys[teachers.length], JSON.stringify([recipe.pack, device]))];
 }
 
 function withoutRepeats(progress: Progress): Progress {
@@ -80,7 +86,7 @@ export async function planSweep(
       for (const index of group) {
         point = points[index];
         const teachers = await checkStages(point.recipe, start);
-        const keys = keysOf(point.recipe, first, teachers);
+        const keys = keysOf(point.recipe, first, teachers, start);
         planned.push({
           ...point,
           index,

@@ -3,6 +3,7 @@ import { z } from 'zod';
 import { YamlFile } from '../../base/yaml.ts';
 import { isPress } from '../../blob/container.ts';
 import { type Model, networkOf, restoreModel, type SavedModel, saveModel } from '../../constraints/model.ts';
+import { deviceSchema } from '../../device/device.ts';
 import { decodeTree, encodeTree } from '../../train/safetensors.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
 import { openPress } from '../model-file.ts';
@@ -26,12 +27,13 @@ export const sentStart = z.strictObject({
   validation: sentSamples,
   test: sentSamples,
   calibration: sentSamples,
+  device: deviceSchema.optional(),
 });
 
 export type SentStart = z.output<typeof sentStart>;
 
 export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentStart {
-  const { model, origin: _, data, test, calibration, ...unsent } = start;
+  const { model, origin: _, data, test, calibration, device, ...unsent } = start;
   // The compiler objects here when a Start gains something that has to travel too.
   unsent satisfies Record<string, never>;
   const [train, validation] = [bank.send(data.train), bank.send(data.validation)];
@@ -41,6 +43,7 @@ export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentSta
     validation,
     test: bank.send(test),
     calibration: bank.send(calibration),
+    device,
   };
 }
 
@@ -51,7 +54,13 @@ export function receiveStart(sent: SentStart, blobs: Blobs): Start {
     sent.test,
     sent.calibration,
   ].map((samples) => receiveSamples(samples, blobs));
-  return { model: receiveModel(sent.model, blobs), data: { train, validation }, test, calibration };
+  return {
+    model: receiveModel(sent.model, blobs),
+    data: { train, validation },
+    test,
+    calibration,
+    device: sent.device,
+  };
 }
 
 /** The keys of a recipe that its start does not already stand for. The receiver checks them as any recipe. */

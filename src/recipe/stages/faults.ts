@@ -1,0 +1,94 @@
+// Training under a device's memory faults. `error-mask` is AEP (Zhao, Zhang and Yang, 2017): it learns the faulty
+// cells of one chip. `fault-aware` meets another chip at every step.
+import type { z } from 'zod';
+import { InputError } from '../../base/errors.ts';
+import { whole } from '../../base/schema.ts';
+import { type Chips, imposeFaults } from '../../constraints/fault-training.ts';
+import { fitGrid, type GridState, grid } from '../../constraints/grid.ts';
+import { constrainedWeights, impose, type Model, weightLayers } from '../../constraints/model.ts';
+import { formatOn, graphLayers } from '../../constraints/on-device.ts';
+import { type Device, effectsOf } from '../../device/device.ts';
+import type { GraphNode } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { type Layered, optionsFor } from '../per-layer.ts';
+import { type Stage, type StageContext, stageSchema } from '../stage.ts';
+import { quantizeEdges } from './quantize.ts';
+
+const ACTIVATION_BITS = 8;
+
+/** Faults need words, so each tensor that has no format yet gets the one that `wordsFor` gives. */
+function giveWords<Options extends Layered>(
+  model: Model,
+  options: Options,
+  wordsFor: (node: GraphNode, own: Options) => GridState,
+): void {
+  for (const node of weightLayers(model)) {
+    const own = optionsFor(options, node.name);
+    if (own && !formatOn(model, node.name, 'weights'))
+      impose(model, grid, node.name, 'weights', wordsFor(node, own));
+  }
+}
+
+function expose(model: Model, options: Layered, chips: Chips, { calibration, progress }: StageContext): void {
+  const layers = graphLayers(model.graph)
+    .filter(({ name }) => optionsFor(options, name))
+    .map((layer) => ({ layer, ...effectsOf(chips.device, layer) }));
+  if (!layers.some(({ stored, weights, activations }) => stored ?? weights ?? activations))
+    throw new InputError(
+      'the device has no faults in the weights or activations of these layers to train on',
+    );
+  if (layers.some(({ accumulators }) => accumulators))
+    progress.note('Training leaves out the faults in accumulators; deviceAccuracy has them.');
+
+  for (const { layer, stored, weights } of layers)
+    if (stored ?? weights) imposeFaults(model, layer, 'weights', chips);
+  const edges = layers.filter(({ activations }) => activations).map(({ layer }) => layer);
+  if (edges.length === 0) return;
+  quantizeEdges(model, calibration, (edge) => !formatOn(model, edge, 'activations') && ACTIVATION_BITS);
+  // The logits get their format only when the model is packed.
+  for (const layer of edges)
+    if (formatOn(model, layer.name, 'activations')) imposeFaults(model, layer, 'activations', chips);
+}
+
+function deviceOf({ device }: StageContext): Device {
+  if (!device) throw new Error('a stage that needs a device was started without one');
+  return device;
+}
+
+const maskSchema = stageSchema({ bits: whole(2, 16).default(16), fractionBits: whole(0, 30).optional() }, {});
+
+export const errorMask: Stage<z.output<typeof maskSchema>, void> = {
+  name: 'error-mask',
+  description: "train on one chip's faulty cells, which binds the model to that chip",
+  schema: maskSchema,
+  needsDevice: true,
+  habits: () => ({ epochs: 10, rateShare: 1, keep: 'best' }),
+
+  prepare(model, options, context) {
+    giveWords(model, options, (_, { bits, fractionBits = bits - 1 }) => ({
+      bits,
+      signed: true,
+      scales: Float32Array.of(2 ** -fractionBits),
+    }));
+    expose(model, options, { device: deviceOf(context) }, context);
+  },
+};
+
+const awareSchema = stageSchema({ bits: whole(2, 16).default(8) }, {});
+
+export const faultAware: Stage<z.output<typeof awareSchema>, void> = {
+  name: 'fault-aware',
+  description: 'train on fresh faults at every step, for any chip of a kind',
+  schema: awareSchema,
+  needsDevice: true,
+  // One chip's validation accuracy would be a poor guide to the best epoch.
+  habits: () => ({ epochs: 4, rateShare: 1, keep: 'last' }),
+
+  prepare(model, options, context) {
+    const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
+    giveWords(model, options, (node, { bits }) =>
+      fitGrid(constrainedWeights(model, node, 'mask'), bits, shapes.of(node.name)[2]),
+    );
+    expose(model, options, { device: deviceOf(context), chips: context.seed }, context);
+  },
+};
