@@ -1,7 +1,6 @@
-import { existsSync, statSync } from 'node:fs';
-import { dirname } from 'node:path';
 import { InputError, withContext } from '../base/errors.ts';
-import { isWritable, writeWhole } from '../base/files.ts';
+import { writeWhole } from '../base/files.ts';
+import { checkOutputPath } from '../base/output-path.ts';
 import type { Split } from '../data/load.ts';
 import type { Samples } from '../data/samples.ts';
 import type { Device } from '../device/device.ts';
@@ -20,6 +19,7 @@ import {
 } from './faults/plan.ts';
 import type { Tables } from './faults/tables.ts';
 import { type DeviceTrial, deviceTrials, subjectOf } from './faults/trial.ts';
+import { reportFaults } from './faults-report.ts';
 import {
   begin,
   checkCount,
@@ -28,12 +28,13 @@ import {
   dataFor,
   type ModelOptions,
 } from './options.ts';
+import { planReport, type ReportOptions } from './reporting.ts';
 
 const USUAL_TRIALS = 10;
 const MOST_TRIALS = 1e6;
 
 /** With `rates`, their faults come on top of the `device`. Without, each trial is another chip of that device. */
-export interface FaultsOptions extends ModelOptions, DataSource, DeviceOptions, Injection {
+export interface FaultsOptions extends ModelOptions, DataSource, DeviceOptions, Injection, ReportOptions {
   /** For each model and rate; 10 by default. */
   trials?: number;
   split?: Split;
@@ -55,14 +56,6 @@ interface Plan {
   conditions: Condition[][];
   base?: Device;
   about?: Omit<FaultsResult, keyof Tables>;
-}
-
-function checkOutput(path: string | undefined): void {
-  if (
-    path !== undefined &&
-    (!isWritable(dirname(path)) || (existsSync(path) && statSync(path).isDirectory()))
-  )
-    throw new InputError(`cannot write ${path}`);
 }
 
 /** Beside imported models, whose scaling the options give, there may be files that remember their own. */
@@ -128,7 +121,8 @@ export async function faults(
   const { conditions, base, about } = planCampaign(files, options, seed);
   if (conditions.flat().length * count > MOST_TRIALS)
     throw new InputError('a campaign has at most a million trials');
-  for (const path of [csv, trialsCsv]) checkOutput(path);
+  for (const path of [csv, trialsCsv]) if (path !== undefined) checkOutputPath(path);
+  const report = planReport('faults', [models], options);
 
   const [samples, blobs] = [await samplesFor(files, options), new Blobs()];
   const subjects = files.map((file, at) => subjectOf(file, samples[at], blobs));
@@ -149,5 +143,6 @@ export async function faults(
   };
   if (csv !== undefined) writeWhole(csv, toCsv(result.summary));
   if (trialsCsv !== undefined) writeWhole(trialsCsv, toCsv(result.trials));
+  await reportFaults(report, result);
   return result;
 }

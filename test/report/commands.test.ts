@@ -4,6 +4,7 @@ import { parseHTML } from 'linkedom';
 import { expect, it } from 'vitest';
 import { formatCount, formatPercent } from '../../src/base/numbers.ts';
 import { evaluate, InputError, inspect, pack, run } from '../../src/index.ts';
+import { faults } from '../../src/workflows/faults.ts';
 import { smallPress } from '../device/support.ts';
 import { netpress, project, SMALL_MODEL } from '../fixtures.ts';
 import { scratchFolder } from '../support.ts';
@@ -70,4 +71,33 @@ it('refuses a bad path before any work, and writes over no model', async () => {
   }
   expect(existsSync(out)).toBe(false);
   expect(new Uint8Array(readFileSync(model))).toEqual(smallPress());
+});
+
+it('charts a fault campaign by rate, by bit and by chip', async () => {
+  const { folder, model } = modelFile();
+  const [data, report] = ['data.csv', 'page.html'].map((name) => join(folder, name));
+  const rows = Array.from({ length: 12 }, (_, row) => [
+    row % 4,
+    ...Array.from({ length: 36 }, (_, at) => (row * at * 7) % 256),
+  ]);
+  writeFileSync(data, rows.join('\n'));
+  const campaigns = {
+    'Accuracy against fault rate': { rates: [0, 0.01, 0.1] },
+    'Sensitivity by bit': { rates: [0.1], by: 'bit' },
+    'Accuracy on each chip': { device: { memory: { rate: 0.1 } } },
+  };
+  for (const [title, options] of Object.entries(campaigns)) {
+    const { summary } = await faults(model, {
+      data,
+      labelColumn: 'first',
+      trials: 2,
+      threads: 1,
+      report,
+      ...options,
+    });
+    expect(textsOf(report, 'h2')).toEqual([title, 'How this page was made']);
+    expect(textsOf(report, 'details td:last-child')).toEqual(
+      summary.map(({ changed }) => formatPercent(changed)),
+    );
+  }
 });

@@ -4,6 +4,7 @@ import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
 import { asList, asNumber, asNumbers, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
 import { table } from '../print.ts';
+import { reportFlag } from '../report-flag.ts';
 
 function formatRate(rate: number | null): string {
   if (rate === null) return '-';
@@ -52,6 +53,7 @@ export const faultsCommand: CommandSpec<FaultsOptions, FaultsResult> = {
     flag('--trials-csv <file>', 'write every trial as CSV'),
     ...dataFlags(true),
     flag('--split <name>', 'which samples to score (default: test)').choices(['train', 'validation', 'test']),
+    reportFlag(),
     ...commonFlags(),
     ...scalingFlags(),
   ],
