@@ -70,12 +70,26 @@ describe('histograms', () => {
     ).toHaveLength(4);
   });
 
-  it('draw a bin no taller than its count', () => {
+  it('draw bins of equal count level, with nothing at zero', () => {
     const { document } = parseHTML(
-      pageOf(show.weightHistograms([histogramOf('layer', Int32Array.of(1, 2, 3))])),
+      pageOf(show.weightHistograms([histogramOf('layer', Int32Array.of(-2, -1, 0, 1, 2))])),
     );
     const outline = document.querySelector('[aria-label=area] path').getAttribute('d');
-    expect(new Set(outline.match(/(?<=,)[\d.]+/g)).size).toBe(2);
+    const heights = outline.match(/(?<=,)[\d.]+/g);
+    const [top, axis] = [heights[0], heights.at(-1)];
+    expect(heights.slice(0, heights.length / 2)).toEqual([
+      top,
+      top,
+      top,
+      top,
+      axis,
+      axis,
+      top,
+      top,
+      top,
+      top,
+    ]);
+    expect(top).not.toBe(axis);
   });
 });
 

@@ -78,9 +78,11 @@ export function allSections(layers, few) {
     device: show.accuracyOnDevice({ accuracy: 0.2, deviceAccuracy: 1, binding }),
     stages: show.sizeByStage(stages, 1e6),
     bytes: show.bytesByLayer(inspection(layers)),
-    weights: show.weightHistograms(layers.slice(0, 10).map((name) => histogramOf(name, weights))),
+    weights: show.weightHistograms(layers.slice(0, 7).map((name) => histogramOf(name, weights))),
     rates: show.accuracyByRate(campaign(few, rates)),
-    sensitivity: show.sensitivity(campaign(few.slice(0, 2), rates.slice(2), 'layer', layers)),
+    sensitivity: show.sensitivity(
+      campaign(few.slice(0, layers.length > 9 ? 1 : 2), rates.slice(3), 'layer', layers),
+    ),
     chips: show.accuracyByChip(campaign(few, [null])),
     front: show.sweepFront(sweep(few)),
   };

@@ -2,20 +2,24 @@ import * as Plot from '@observablehq/plot';
 import { formatCount } from '../../base/numbers.ts';
 import { compact, extent, X_AXIS, Y_AXIS } from '../axes.ts';
 import { legend, smallChart } from '../chart.ts';
-import type { WeightHistogram } from '../histograms.ts';
+import type { Bin, WeightHistogram } from '../histograms.ts';
 import { folded, type Html, html, section } from '../html.ts';
 import { BLUE, FAINT, VERMILION } from '../style.ts';
 
 const SHOWN_AT_FIRST = 6;
 const ENTRY = { label: 'codebook entry', colour: VERMILION, symbol: 'triangle' } as const;
 
+/** One shape is far shorter than a bar for each bin. It drops to the axis where the zeros would be. */
+function outlineOf(bins: readonly Bin[]): number[][] {
+  return bins.flatMap(({ from, to, count }, at) => {
+    const gap = at === bins.length / 2 ? [bins[at - 1].to, from].map((x) => [x, 0]) : [];
+    return [...gap, [from, count], [to, count]];
+  });
+}
+
 function marksOf({ bins, codebook }: WeightHistogram): Plot.Markish[] {
   if (!codebook) {
-    const outline = bins.flatMap(({ from, to, count }) => [
-      [from, count],
-      [to, count],
-    ]);
-    return [Plot.areaY(outline, { x: '0', y1: 0, y2: '1', fill: BLUE })];
+    return [Plot.areaY(outlineOf(bins), { x: '0', y1: 0, y2: '1', fill: BLUE })];
   }
   return [
     Plot.ruleX(bins, { x: 'from', y: 'count', stroke: BLUE, strokeWidth: bins.length > 32 ? 1 : 3 }),
