@@ -59,7 +59,7 @@ export function sizeByStage(stages: readonly PackedStage[], floatBytes: number):
   if (stages.length === 0) return undefined;
   return section(
     'Size against accuracy, by stage',
-    'The model after each stage is packed, read back and run in the integer engine. Float weights become int8.',
+    'The model after each stage is packed, read back and run in the integer engine without faults. Float weights become int8.',
     stageChart(stages, floatBytes),
     table(stages, [
       { heading: 'Stage', cell: ({ name }, at) => `${at + 1} ${name}`, text: true },
