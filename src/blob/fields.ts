@@ -101,7 +101,7 @@ export function converted<T, S>(field: Field<S>, to: (value: T) => S, from: (sto
   };
 }
 
-const byte: Field<number> = {
+export const byte: Field<number> = {
   write: (writer, value) => writer.write(value, 8),
   read: (reader) => reader.read(8),
 };

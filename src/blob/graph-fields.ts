@@ -3,6 +3,7 @@ import { InputError } from '../base/errors.ts';
 import type { Bounds, Input, Operation, Pads, Pair, Shape } from '../graph/graph.ts';
 import {
   ascending,
+  byte,
   checked,
   constant,
   converted,
@@ -134,6 +135,7 @@ const LAYOUTS: Layouts = {
     indices,
   },
   softmax: { log: flag },
+  trees: { depth: whole(1), tested: indices, thresholds: list(byte), zero: byte, step: positiveFloat },
 };
 
 const OPERATIONS = Object.entries(LAYOUTS).map(([op, fields]) => ({ op, field: record<object>(fields) }));

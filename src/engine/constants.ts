@@ -10,7 +10,8 @@ import {
   roundHalfUp,
   roundToBits,
 } from '../blob/numbers.ts';
-import { type Bounds, type Curve, type Input, inputAffine } from '../graph/graph.ts';
+import { type Bounds, type Curve, type Input, inputAffine, type Trees } from '../graph/graph.ts';
+import { realThresholds } from '../graph/trees.ts';
 import { curveAt, exponential } from './curves.ts';
 
 /** The significant bits of a multiplier and of an offset, so that a float32 holds either. */
@@ -161,4 +162,18 @@ export function curveTable(curve: Curve, input: Edge, edge: Edge): { table: Int3
 export function softmaxTable(input: Edge): Int32Array {
   const gaps = new Int32Array(powerOfTwo(input.bits));
   return gaps.map((_, gap) => roundHalfUp(exponential(-gap * input.scale) * powerOfTwo(SOFTMAX_BITS)));
+}
+
+/** For each node of the trees, the least integer of the input that goes right. */
+export function treeLevels(trees: Trees, input: Edge): Int32Array {
+  const [low, high] = integerRange(input);
+  return Int32Array.from(realThresholds(trees), (value) =>
+    clamp(Math.ceil(value / input.scale), low, high + 1),
+  );
+}
+
+/** The integer that marks a leaf which is reached. */
+export function leafMark(edge: Edge): number {
+  const code = codeOf(1, edge);
+  return edge.codebook?.[code] ?? code;
 }

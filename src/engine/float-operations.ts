@@ -3,6 +3,7 @@ import type { Block } from '../graph/blocks.ts';
 import { blocksOf } from '../graph/blocks.ts';
 import { type Bounds, type Curve, type Graph, hasWeights, type Shape } from '../graph/graph.ts';
 import { Shapes, sizeOf, sourcesOf } from '../graph/shapes.ts';
+import { markLeaves, realThresholds } from '../graph/trees.ts';
 import { convolve } from '../kernels/convolution.ts';
 import { addArrays } from '../kernels/elementwise.ts';
 import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';
@@ -16,6 +17,8 @@ export interface PlannedBlock extends Block {
   divisors?: Int32Array;
   /** For an operation that rearranges one input: where each value of a sample comes from, or -1 for a zero. */
   sources?: Int32Array;
+  /** For trees, in real units. */
+  thresholds?: Float32Array;
   /** Whether anything trained comes before it, so that its input needs a gradient. */
   learnsInput: boolean;
 }
@@ -40,6 +43,7 @@ export function planBlocks(graph: Graph): PlannedBlock[] {
       shape,
       geometry,
       divisors,
+      thresholds: node.op === 'trees' ? realThresholds(node) : undefined,
       sources: node.op === 'pad' || node.op === 'select' ? sourcesOf(node, inputShapes[0]) : undefined,
     };
   });
@@ -125,6 +129,8 @@ export function runOperation(block: PlannedBlock, operands: Float32Array[], out:
       const place = placeOf(block, input);
       for (let at = 0; at < values.length; at++) out[place(at)] = values[at];
     });
+  } else if (node.op === 'trees' && block.thresholds) {
+    markLeaves(node, block.thresholds, { values: x, size: x.length / batch, batch }, out.fill(0), 1);
   } else if (node.op === 'softmax') {
     softmaxRows(x, out, block.shape[2], node.log);
   } else if (node.op === 'elu' || node.op === 'sigmoid' || node.op === 'tanh') {

@@ -1,7 +1,8 @@
 // Turns each layer without weights into a function over its edges' codes.
 import type { IntegerLayer } from '../blob/integer-graph.ts';
-import type { Pool, Shape } from '../graph/graph.ts';
+import type { Pool, Shape, Trees } from '../graph/graph.ts';
 import { sizeOf, sourcesOf } from '../graph/shapes.ts';
+import { markLeaves } from '../graph/trees.ts';
 import { geometryOf, poolDivisors } from '../kernels/geometry.ts';
 import { type Codes, lookUp } from '../kernels/integer-output.ts';
 import {
@@ -12,7 +13,7 @@ import {
   placeChannels,
   sumPoolCodes,
 } from '../kernels/integer-pointwise.ts';
-import { addConstants, codeOf, curveTable, poolConstants } from './constants.ts';
+import { addConstants, codeOf, curveTable, poolConstants, treeLevels } from './constants.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf, valuesOf } from './output.ts';
 import { softmaxOf } from './softmax.ts';
@@ -101,6 +102,17 @@ function joining({ layer, inputs, shape: [height, width, channels], workspace }:
   };
 }
 
+function walking(site: Site, trees: Trees): RunLayer {
+  const [{ edge, shape }] = site.inputs;
+  const levels = treeLevels(trees, edge);
+  const [zero, one] = [0, 1].map((value) => codeOf(value, site.layer.edge));
+  return (codes, output, batch) => {
+    const [values] = decoded(site, codes, batch);
+    output.fill(zero, 0, batch * site.shape[2]);
+    markLeaves(trees, levels, { values, size: shape[2], batch }, output, one);
+  };
+}
+
 export function weightlessLayer(site: Site): RunLayer {
   const { layer, shape } = site;
   const [input] = site.inputs;
@@ -131,6 +143,8 @@ export function weightlessLayer(site: Site): RunLayer {
       const { accumulate } = softmaxOf(input.edge, shape[2], layer.log);
       return summing(site, ([values], batch, sums) => accumulate(batch * size, values, sums));
     }
+    case 'trees':
+      return walking(site, layer);
     case 'pad':
     case 'select': {
       const [sources, zero] = [sourcesOf(layer, input.shape), codeOf(0, layer.edge)];

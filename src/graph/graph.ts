@@ -41,11 +41,30 @@ export interface Bounds {
 
 export type Curve = { op: 'elu'; alpha: number } | { op: 'sigmoid' } | { op: 'tanh' };
 
+export const MOST_TREE_DEPTH = 8;
+
+/**
+ * Decision trees over a vector. The output has a value for each leaf of each tree: 1 if it is reached, else 0.
+ * A dense layer that reads it only adds one weight for each tree, so its weights are lookup tables.
+ */
+export interface Trees {
+  op: 'trees';
+  depth: number;
+  /** For each tree and level, the input that all nodes of the level test. */
+  tested: readonly number[];
+  /** A byte for each tree and node, level by level. An input of at least `(byte - zero) * step` goes right. */
+  thresholds: readonly number[];
+  zero: number;
+  /** A float32. */
+  step: number;
+}
+
 export type Operation =
   | Convolution
   | Dense
   | Pool
   | Curve
+  | Trees
   /** A frozen norm keeps its statistics in training, which makes it a per-channel scale and bias. */
   | { op: 'batchNorm'; epsilon: number; frozen: boolean }
   | ({ op: 'clamp' } & Bounds)
@@ -141,4 +160,9 @@ export function defaultNames(): (op: string) => string {
     counts.set(op, count);
     return `${op}${count}`;
   };
+}
+
+/** The wanted name, made longer if a node has it already. */
+export function freeName(graph: Pick<Graph, 'nodes'>, wanted: string): string {
+  return graph.nodes.some(({ name }) => name === wanted) ? freeName(graph, `${wanted}_`) : wanted;
 }

@@ -4,12 +4,14 @@ import {
   type Convolution,
   type Dense,
   INPUT,
+  MOST_TREE_DEPTH,
   type Operation,
   type Pads,
   type Pair,
   type Pool,
   type Shape,
   type Step,
+  type Trees,
   type Window,
 } from './graph.ts';
 
@@ -71,6 +73,19 @@ function checkArity(operation: Operation, count: number): void {
   demand(fits, `${operation.op} takes ${wanted === 1 ? 'one input' : 'two inputs'}, not ${count}`);
 }
 
+function leafCount({ depth, tested, thresholds }: Trees, input: Shape): number {
+  const count = tested.length / depth;
+  const isWhole =
+    depth <= MOST_TREE_DEPTH && Number.isInteger(count) && thresholds.length === count * (2 ** depth - 1);
+  demand(isWhole, `its trees are incomplete, or have over ${MOST_TREE_DEPTH} levels`);
+  demand(sizeOf(input) === input[2], `trees take a vector, not ${formatShape(input)}`);
+  demand(
+    tested.every((index) => index >= 0 && index < input[2]),
+    `a tree tests a value outside its ${formatShape(input)} input`,
+  );
+  return count * 2 ** depth;
+}
+
 export function outputShape(operation: Operation, inputs: readonly Shape[]): Shape {
   checkArity(operation, inputs.length);
   const [first, second] = inputs;
@@ -121,6 +136,8 @@ export function outputShape(operation: Operation, inputs: readonly Shape[]): Sha
       const extent = (which: number): number => (which === axis ? indices.length : first[which]);
       return [extent(0), extent(1), extent(2)];
     }
+    case 'trees':
+      return [1, 1, leafCount(operation, first)];
     default:
       return first;
   }

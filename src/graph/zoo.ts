@@ -76,6 +76,24 @@ function resnet(blocksPerStage: number, style: 'mlperf' | 'he'): ZooModel['build
   };
 }
 
+/** Lawhern et al., 2018. The input has a row for each electrode and a column for each sample. */
+function eegnet(net: GraphBuilder, classCount: number): void {
+  const condense = (samples: number): void => {
+    net.batchNorm();
+    net.add({ op: 'elu', alpha: 1 });
+    net.pool('averagePool', { kernel: [1, samples] });
+    net.add({ op: 'dropout', rate: 0.25 });
+  };
+  net.conv({ filters: 8, kernel: [1, 32], padding: 'same', bias: false });
+  net.batchNorm();
+  net.conv({ filters: 16, groups: 8, kernel: [net.shapeAt()[0], 1], bias: false });
+  condense(4);
+  net.conv({ filters: 16, groups: 16, kernel: [1, 16], padding: 'same', bias: false });
+  net.conv({ filters: 16, kernel: 1, bias: false });
+  condense(8);
+  classifier(net, [], classCount);
+}
+
 export const ZOO: readonly ZooModel[] = [
   {
     name: 'lenet-300-100',
@@ -98,6 +116,11 @@ export const ZOO: readonly ZooModel[] = [
   { name: 'aep-mlpm', description: 'the same with 500 and 250', build: normed([], [500, 250]) },
   { name: 'aep-mlpl', description: 'the same with 1500, 1000 and 500', build: normed([], [1500, 1000, 500]) },
   { name: 'aep-cnn1', description: 'lenet-5 with batch norm', build: normed([20, 50], [500]) },
+  {
+    name: 'eegnet',
+    description: 'temporal and spatial filters for trials of electrodes x samples',
+    build: eegnet,
+  },
 ];
 
 /** Scalings that 8 bits hold exactly: grey pixels become 0..1 and colour ones -2..2. */

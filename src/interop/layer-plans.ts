@@ -12,9 +12,11 @@ import {
   accumulatorBits,
   addConstants,
   curveTable,
+  leafMark,
   type OutputStep,
   poolConstants,
   SOFTMAX_BITS,
+  treeLevels,
 } from '../engine/constants.ts';
 import { type PlannedEdge, planEdges } from '../engine/plan.ts';
 import { softmaxOf } from '../engine/softmax.ts';
@@ -48,7 +50,15 @@ const KNOWN_FIELDS = {
 };
 
 export type Work =
-  | { kind: 'product'; geometry: Geometry; weights: IntegerWeights; accumulatorBits: 32 | 64 }
+  /** With `isLookup`, the inputs are the 0 and 1 of trees, so the sums need no multiplier. */
+  | {
+      kind: 'product';
+      geometry: Geometry;
+      weights: IntegerWeights;
+      accumulatorBits: 32 | 64;
+      isLookup: boolean;
+    }
+  | { kind: 'trees'; depth: number; tested: readonly number[]; levels: Int32Array }
   /** The sums are the inputs themselves, joined along the channels if there are several. */
   | { kind: 'rescale' }
   | { kind: 'add'; multipliers: number[] }
@@ -72,6 +82,7 @@ interface Place {
   layer: IntegerLayer;
   inputs: PlannedEdge[];
   output: PlannedEdge;
+  readsTrees: boolean;
 }
 
 export interface LayerPlan extends Place, Arithmetic {
@@ -83,7 +94,7 @@ function largestValue({ edge }: PlannedEdge): number {
   return largestMagnitude(edge.codebook ?? integerRange(edge));
 }
 
-function product({ layer, inputs: [input] }: Place, operation: Convolution | Dense): Arithmetic {
+function product({ layer, inputs: [input], readsTrees }: Place, operation: Convolution | Dense): Arithmetic {
   const { weights } = layer;
   if (!weights) throw new Error(`${layer.name} has no weights`);
   const geometry = geometryOf(operation, input.shape);
@@ -97,6 +108,7 @@ function product({ layer, inputs: [input] }: Place, operation: Convolution | Den
       geometry,
       weights,
       accumulatorBits: accumulatorBits(fanIn, weights.bits, input.edge),
+      isLookup: readsTrees && layer.op === 'dense' && leafMark(input.edge) === 1,
     },
     reach: largestMagnitude(rowNorms) * largestValue(input),
   };
@@ -159,6 +171,15 @@ function arithmeticOf(place: Place): Arithmetic {
       return { work: { kind: 'curve', ...curveTable(layer, input.edge, layer.edge) } };
     case 'softmax':
       return softmax(place, layer.log);
+    case 'trees':
+      return {
+        work: {
+          kind: 'trees',
+          depth: layer.depth,
+          tested: layer.tested,
+          levels: treeLevels(layer, input.edge),
+        },
+      };
     case 'pad':
       return { work: { kind: 'pad', pads: layer.pads } };
     case 'select':
@@ -186,7 +207,8 @@ export function planLayers(graph: IntegerGraph): { edges: PlannedEdge[]; plans: 
     refuseUnknown(`layer "${layer.name}"`, layer.edge, KNOWN_FIELDS.edge);
     refuseUnknown(`layer "${layer.name}"`, layer.weights, KNOWN_FIELDS.weights);
     const output = edges[index + 1];
-    const place = { layer, output, inputs: output.sources.map((source) => edges[source]) };
+    const readsTrees = graph.layers[output.sources[0] - 1]?.op === 'trees';
+    const place = { layer, output, readsTrees, inputs: output.sources.map((source) => edges[source]) };
     const { work, reach } = arithmeticOf(place);
     return { ...place, work, reach, step: reach === undefined ? undefined : stepOf(layer, place.inputs) };
   });

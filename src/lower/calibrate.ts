@@ -16,6 +16,9 @@ const RESCALE_BITS = 14;
 /** From this width up, rounding costs so little that an edge keeps room for twice the largest value seen. */
 const ROOMY_BITS = 12;
 
+/** Trees put out only 0 and 1. */
+const LEAF_EDGE: Edge = { bits: 2, signed: false, scale: 1 };
+
 /** The name of the edge whose format the network's outputs have. */
 export function logitsEdge(graph: Graph): string {
   const blocks = blocksOf(withoutFinalSoftmax(graph));
@@ -27,7 +30,7 @@ export function logitsEdge(graph: Graph): string {
 
 function canBeNegative({ node, bounds, inputs }: Block, negative: ReadonlySet<string>): boolean {
   if ((bounds?.high ?? 0) < 0) return true;
-  if ((bounds?.low ?? -1) >= 0 || node.op === 'sigmoid') return false;
+  if ((bounds?.low ?? -1) >= 0 || node.op === 'sigmoid' || node.op === 'trees') return false;
   if (node.op === 'softmax') return node.log;
   return hasWeights(node) || node.op === 'batchNorm' || inputs.some((name) => negative.has(name));
 }
@@ -94,6 +97,7 @@ export function calibrateEdges(
     const scaleBits = node && !hasWeights(node) ? RESCALE_BITS : SCALE_BITS;
     edges.set(name, { ...format, scale: roundToBits(scale > 2 ** -100 ? scale : 1 / high, scaleBits) });
   }
+  for (const { name, node } of blocks) if (node.op === 'trees') edges.set(name, { ...LEAF_EDGE });
   const exact = arePixels(samples.values) ? pixelEdge(graph.input, bitsOf(INPUT)) : undefined;
   return exact ? edges.set(INPUT, exact) : edges;
 }

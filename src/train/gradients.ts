@@ -1,7 +1,8 @@
 // The gradient of each operation in engine/float-operations.ts.
 import { type PlannedBlock, partnerOf, placeOf } from '../engine/float-operations.ts';
-import { type Curve, hasWeights } from '../graph/graph.ts';
+import { type Curve, hasWeights, type Trees } from '../graph/graph.ts';
 import { sizeOf } from '../graph/shapes.ts';
+import { leafOf, realThresholds, testAt, treeCount } from '../graph/trees.ts';
 import { convolveInputGradient, convolveWeightGradient } from '../kernels/convolution.ts';
 import { poolGradient } from '../kernels/pooling.ts';
 import { buffers } from './host-backend.ts';
@@ -40,6 +41,31 @@ function softmaxGradient(y: Float32Array, dy: Float32Array, channels: number, lo
     const total = totals[Math.floor(at / channels)];
     return log ? dy[at] - Math.exp(y[at]) * total : y[at] * (dy[at] - total);
   });
+}
+
+/** How far from a threshold an input still has a gradient, in steps: a sixteenth of the range. */
+const BLUR_STEPS = 16;
+
+/** A test has no slope, so this takes each one on a sample's path as if its threshold were blurred by a triangle. */
+function treesGradient(trees: Trees, x: Float32Array, dy: Float32Array, batch: number): Float32Array {
+  const dx = buffers.take(x.length).fill(0);
+  const [thresholds, blur] = [realThresholds(trees), BLUR_STEPS * trees.step];
+  const [size, outputs] = [x.length / batch, dy.length / batch];
+  for (let row = 0; row < batch; row++) {
+    const sample = x.subarray(row * size, (row + 1) * size);
+    for (let tree = 0; tree < treeCount(trees); tree++) {
+      const below = (node: number): number =>
+        dy[row * outputs + leafOf(trees, thresholds, sample, tree, node)];
+      for (let node = 1; node < 1 << trees.depth; ) {
+        const { input, at } = testAt(trees, tree, node);
+        const gap = sample[input] - thresholds[at];
+        const slope = (1 - Math.abs(gap) / blur) / blur;
+        if (slope > 0) dx[row * size + input] += slope * (below(2 * node + 1) - below(2 * node));
+        node = 2 * node + Number(gap >= 0);
+      }
+    }
+  }
+  return dx;
 }
 
 /** One gradient for each operand, given the output `y` and its gradient. */
@@ -88,6 +114,8 @@ export function operationGradients(
         const place = placeOf(block, input);
         return mapped(values.length, (at) => dy[place(at)]);
       });
+    case 'trees':
+      return [treesGradient(node, x, dy, batch)];
     case 'softmax':
       return [softmaxGradient(y, dy, block.shape[2], node.log)];
     case 'elu':

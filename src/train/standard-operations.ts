@@ -1,10 +1,11 @@
 // The operations in standard TF.js, for the tensorflow backend. They keep to the forms that have gradients there:
 // no dilation, no groups and no padding inside a convolution or a pool.
 import * as tf from '@tensorflow/tfjs-core';
-import type { PlannedBlock } from '../engine/float-operations.ts';
+import { type PlannedBlock, runOperation } from '../engine/float-operations.ts';
 import type { NormNode } from '../graph/blocks.ts';
 import { type Convolution, type Pads, type Pool, tensorOf } from '../graph/graph.ts';
 import { addPads, overhangOf, weightShape } from '../graph/shapes.ts';
+import { operateWith } from './fused-operations.ts';
 import { valuesOf } from './host-backend.ts';
 import { type Finish, type Operations, trackStatistics } from './operations.ts';
 
@@ -97,6 +98,8 @@ function operate(block: PlannedBlock, operands: tf.Tensor[]): tf.Tensor {
         node.axis + 1,
       );
     }
+    case 'trees':
+      return operateWith(runOperation, block, operands);
     case 'softmax':
       return node.log ? tf.logSoftmax(x) : tf.softmax(x);
     case 'elu':

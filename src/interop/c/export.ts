@@ -16,9 +16,10 @@ const BAND = 64;
 
 export interface ExportedC extends Exported, Needs {}
 
-/** The type of every sum, and how many of them the widest band of a convolution has. */
+/** The type of every sum, and how many of them a lookup or the widest band of a convolution has. */
 function sumsOf(plans: readonly LayerPlan[]): { bits: 32 | 64; count: number } {
-  const bands = plans.map(({ layer, output: { shape } }) => {
+  const bands = plans.map(({ layer, work, output: { shape } }) => {
+    if (work.kind === 'product' && work.isLookup) return shape[2];
     const rows = Math.min(shape[0], Math.max(1, Math.floor(BAND / shape[1])));
     return layer.op === 'conv' ? rows * shape[1] : 0;
   });

@@ -108,6 +108,8 @@ export function callsOf(
   ];
   switch (work.kind) {
     case 'product': {
+      if (work.isLookup)
+        return call('lookup', 'add_entries', from, declare.table('tables', work.weights.values));
       const weights = declare.weights(work.weights.values);
       if (layer.op === 'dense') return call('dense', 'dense', from, weights);
       const fields = { window: windowOf(work.geometry), groups: work.geometry.groups };
@@ -135,6 +137,18 @@ export function callsOf(
     }
     case 'softmax':
       return call('softmax', 'softmax', from, declare.struct('Softmax', softmaxFields(work, declare)));
+    case 'trees': {
+      const tables = [declare.table('tested', work.tested), declare.table('tree_levels', work.levels)];
+      return call(
+        'trees',
+        'walk_trees',
+        from,
+        work.depth,
+        ...tables,
+        codeOf(0, layer.edge),
+        codeOf(1, layer.edge),
+      );
+    }
     case 'pad':
       return call('pad', 'pad', from, work.pads[0], work.pads[1], codeOf(0, layer.edge));
     case 'select':

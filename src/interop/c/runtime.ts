@@ -20,6 +20,8 @@ const NEEDS = {
   softmax: [],
   pad: [],
   select: [],
+  trees: [],
+  lookup: [],
 } as const;
 
 export type Piece = keyof typeof NEEDS;

@@ -116,6 +116,17 @@ export function describeWork({ work, layer }: LayerPlan): Described {
       const parameters = { log: work.perGap !== undefined, fractionBits: SOFTMAX_BITS, perGap: work.perGap };
       return only('table', { ...unsigned(SOFTMAX_BITS + 1), words: work.powers, meaning }, parameters);
     }
+    case 'trees': {
+      const tested = 'for each tree and level, the input that it tests';
+      const levels = 'for each tree and node, level by level, the least integer that goes right';
+      return {
+        images: {
+          tested: { ...unsigned(32), words: work.tested, meaning: tested },
+          levels: { ...signed(32), words: work.levels, meaning: levels },
+        },
+        parameters: { depth: work.depth, zeroCode: codeOf(0, layer.edge), oneCode: codeOf(1, layer.edge) },
+      };
+    }
     case 'pad':
       return { images: {}, parameters: { pads: work.pads, zeroCode: codeOf(0, layer.edge) } };
     case 'select': {

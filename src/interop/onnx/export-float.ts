@@ -1,7 +1,9 @@
 // A float graph as ONNX, node for node.
 import { channelAffine } from '../../graph/blocks.ts';
 import { type Graph, type GraphNode, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
+import { realThresholds } from '../../graph/trees.ts';
 import { Emitter, type Tensor } from './emitter.ts';
+import { markedLeaves } from './trees.ts';
 
 function affine(
   out: Emitter,
@@ -56,6 +58,8 @@ function convert(out: Emitter, node: GraphNode, inputs: Tensor[], shape: Shape):
       return out.node(node.log ? 'LogSoftmax' : 'Softmax', [input.name], { axis: 1 });
     case 'dropout':
       return out.node('Dropout', [input.name, scalar('rate', node.rate)]);
+    case 'trees':
+      return markedLeaves(out, node, input.name, realThresholds(node), 1);
     default:
       return out.move(node, input, shape);
   }

@@ -7,13 +7,21 @@ import {
   type IntegerWeights,
   integerRange,
 } from '../../blob/integer-graph.ts';
-import { addConstants, curveTable, inputSteps, poolConstants } from '../../engine/constants.ts';
+import {
+  addConstants,
+  curveTable,
+  inputSteps,
+  leafMark,
+  poolConstants,
+  treeLevels,
+} from '../../engine/constants.ts';
 import { softmaxUnit } from '../../engine/softmax.ts';
 import { stepOf } from '../../engine/steps.ts';
 import { type Convolution, type Curve, type Dense, INPUT, type Pool, type Shape } from '../../graph/graph.ts';
 import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';
 import { Emitter, type Tensor } from './emitter.ts';
 import { applyStep, cast, compact, countLevels, lookUp, perChannel, rescale } from './rounding.ts';
+import { markedLeaves } from './trees.ts';
 
 const EXACT_SUM = 2 ** 24;
 /** An average is rounded to float32 before we multiply it back into a sum, which costs two more bits. */
@@ -154,6 +162,8 @@ function convert(site: Site): string {
       return curve(site, layer);
     case 'softmax':
       return softmax(site, layer.log);
+    case 'trees':
+      return markedLeaves(out, layer, inputs[0].name, treeLevels(layer, site.edges[0]), leafMark(layer.edge));
     default:
       return out.move(layer, inputs[0], shape);
   }

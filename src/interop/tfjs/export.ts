@@ -1,4 +1,5 @@
 // A graph as a TF.js layers model that needs no custom layers.
+import { InputError } from '../../base/errors.ts';
 import { edgeReach, type IntegerGraph } from '../../blob/integer-graph.ts';
 import { type Graph, type GraphNode, INPUT, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
@@ -75,6 +76,10 @@ function convert(
       return out.settle(out.pad(out.image(input), node.pads), shape);
     case 'select':
       return out.settle(out.select(out.image(input), input.shape[node.axis], node.axis, node.indices), shape);
+    case 'trees':
+      throw new InputError(
+        `TF.js layers cannot express the decision trees of "${node.name}"; export to ONNX, C or hex`,
+      );
     case 'dropout':
       return node.rate > 0 ? out.main('Dropout', [input.name], { rate: node.rate }) : input.name;
   }

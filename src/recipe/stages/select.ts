@@ -1,0 +1,44 @@
+// Keeps the input channels that the first weights lean on most: electrodes, colours or features.
+import type { z } from 'zod';
+import { InputError, withContext } from '../../base/errors.ts';
+import { oneOf, whole } from '../../base/schema.ts';
+import { restoreConstraint } from '../../constraints/constraints.ts';
+import { constrainedWeights } from '../../constraints/model.ts';
+import { parameterCount } from '../../graph/graph.ts';
+import { AXES, type Axis, InputSelection } from '../../graph/select-inputs.ts';
+import { type Stage, stageSchema } from '../stage.ts';
+
+const schema = stageSchema({}, { count: whole(1), axis: oneOf('axis', AXES).optional() });
+
+export const select: Stage<z.output<typeof schema>, { kept: number[] }> = {
+  name: 'select',
+  description: 'keep the most useful channels, rows or features of the input',
+  schema,
+  habits: () => ({ epochs: 8, rateShare: 1, keep: 'last' }),
+
+  prepare(model, options) {
+    const { graph, constraints } = model;
+    if (constraints.some(({ role }) => role === 'device'))
+      throw new InputError(
+        "select: a device's faults belong to the model's shapes, so select the inputs first",
+      );
+    const axis = (options.axis ? AXES.indexOf(options.axis) : graph.input.shape[2] > 1 ? 2 : 0) as Axis;
+    const selection = withContext('select', () => new InputSelection(graph, axis));
+    const { candidates } = selection;
+    if (options.count > candidates.length)
+      throw new InputError(
+        `select: count is ${options.count}, but the model reads ${candidates.length} ${AXES[axis]}`,
+      );
+
+    const scores = selection.scores((node) => constrainedWeights(model, node));
+    const kept = new Set(candidates.toSorted((a, b) => scores[b] - scores[a]).slice(0, options.count));
+    model.graph = { ...selection.keep(kept), originalParameters: parameterCount(graph) };
+    model.constraints = constraints.map((constraint) => {
+      const state = constraint.slice?.(selection.cutOf(constraint.layer, kept));
+      return state === undefined ? constraint : restoreConstraint({ ...constraint, state });
+    });
+    return { kept: candidates.filter((index) => kept.has(index)) };
+  },
+
+  finish: (_model, { kept }) => ({ kept }),
+};
