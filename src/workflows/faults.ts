@@ -8,7 +8,7 @@ import { readDevice } from '../device/read.ts';
 import { fitTo, type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
 import { fileLayers } from '../recipe/on-device.ts';
 import { Blobs } from '../trials/blobs.ts';
-import { runTrials } from '../trials/runner.ts';
+import { runTrials, type TrialOptions } from '../trials/runner.ts';
 import {
   type Breakdown,
   type Condition,
@@ -16,9 +16,10 @@ import {
   type Injection,
   injectedConditions,
   injectedFaults,
+  planTrials,
 } from './faults/plan.ts';
 import type { Tables } from './faults/tables.ts';
-import { type DeviceTrial, deviceTrials, subjectOf } from './faults/trial.ts';
+import { deviceTrials, subjectOf } from './faults/trial.ts';
 import { reportFaults } from './faults-report.ts';
 import {
   begin,
@@ -31,10 +32,15 @@ import {
 import { planReport, type ReportOptions } from './reporting.ts';
 
 const USUAL_TRIALS = 10;
-const MOST_TRIALS = 1e6;
 
 /** With `rates`, their faults come on top of the `device`. Without, each trial is another chip of that device. */
-export interface FaultsOptions extends ModelOptions, DataSource, DeviceOptions, Injection, ReportOptions {
+export interface FaultsOptions
+  extends ModelOptions,
+    DataSource,
+    DeviceOptions,
+    Injection,
+    ReportOptions,
+    TrialOptions {
   /** For each model and rate; 10 by default. */
   trials?: number;
   split?: Split;
@@ -101,14 +107,6 @@ function planCampaign(files: readonly ModelFile[], options: FaultsOptions, seed:
   };
 }
 
-/** A model's first trial has no faults. */
-function trialsOf(conditions: readonly Condition[], subject: number, count: number): DeviceTrial[] {
-  const devices = conditions.flatMap(({ deviceFor }) =>
-    Array.from({ length: count }, (_, trial) => deviceFor(trial)),
-  );
-  return [{ seed: 0 }, ...devices].map((device) => ({ subject, device }));
-}
-
 /** Measures how the accuracy of some models falls as their memory fails. */
 export async function faults(
   models: ModelSource | readonly ModelSource[],
@@ -119,21 +117,28 @@ export async function faults(
   checkCount('trials', count);
   const files = await openModels([models].flat(), options);
   const { conditions, base, about } = planCampaign(files, options, seed);
-  if (conditions.flat().length * count > MOST_TRIALS)
-    throw new InputError('a campaign has at most a million trials');
+  const planned = planTrials(conditions, count);
   for (const path of [csv, trialsCsv]) if (path !== undefined) checkOutputPath(path);
   const report = planReport('faults', [models], options);
 
   const [samples, blobs] = [await samplesFor(files, options), new Blobs()];
   const subjects = files.map((file, at) => subjectOf(file, samples[at], blobs));
-  const trials = conditions.flatMap((own, subject) => trialsOf(own, subject, count));
-  const campaign = { setting: { subjects, base }, trials, blobs, label: 'trials' };
+  const campaign = {
+    setting: { subjects, base },
+    trials: planned.map(({ trial }) => trial),
+    blobs,
+    label: 'trials',
+  };
   const finished = await runTrials(deviceTrials, campaign, { ...options, progress });
 
   const { tabulate, toCsv } = await import('./faults/tables.ts');
+  const scores = new Map(finished.map(({ trial, row }) => [trial, row]));
   const tables = files.map((file, subject) => {
-    const scores = finished.filter(({ trial }) => trial.subject === subject).map(({ row }) => row);
-    return tabulate(file, samples[subject].labels.length, conditions[subject], scores);
+    const scored = planned.flatMap((each) => {
+      const score = scores.get(each.trial);
+      return score && each.trial.subject === subject ? { ...each, score } : [];
+    });
+    return tabulate(file, samples[subject].labels.length, scored);
   });
   const result = {
     ...about,

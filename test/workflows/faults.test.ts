@@ -97,6 +97,14 @@ test('the seed decides the rows, and the thread count does not', async () => {
   expect((await run({ seed: 2 })).trials).not.toEqual((await run()).trials);
 });
 
+test('shards share out the trials, and merge', async () => {
+  const { folder, fixed, sparse, options } = setUp();
+  const run = (more) => faults([fixed, sparse], { ...options, rates: [0.01, 0.1], ...more });
+  const [whole, journal] = [await run(), join(folder, 'journal')];
+  expect((await run({ shard: '2/5', journal })).trials).toEqual([1, 6, 11].map((at) => whole.trials[at]));
+  expect(await run({ journal })).toEqual(whole);
+});
+
 test('layers, bits and streams share out the faults, and are ranked', async () => {
   const { fixed, sparse, options } = setUp();
   const by = async (what, model = fixed) =>

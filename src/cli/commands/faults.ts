@@ -5,6 +5,7 @@ import { deviceFlag } from '../device-flag.ts';
 import { asList, asNumber, asNumbers, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
 import { table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
+import { trialFlags } from '../trial-flags.ts';
 
 function formatRate(rate: number | null): string {
   if (rate === null) return '-';
@@ -55,6 +56,7 @@ export const faultsCommand: CommandSpec<FaultsOptions, FaultsResult> = {
     flag('--split <name>', 'which samples to score (default: test)').choices(['train', 'validation', 'test']),
     reportFlag(),
     ...commonFlags(),
+    ...trialFlags(),
     ...scalingFlags(),
   ],
   perform: async (models, options) => (await import('../../workflows/faults.ts')).faults(models, options),

@@ -5,7 +5,9 @@ import { complaintAbout, type Device } from '../../device/device.ts';
 import type { KindName } from '../../device/fault-kinds.ts';
 import { type MemoryFaults, memoryFaultsSchema, reaches } from '../../device/memory.ts';
 import type { Layer, Region, Site } from '../../device/part.ts';
+import type { DeviceTrial } from './trial.ts';
 
+const MOST_TRIALS = 1e6;
 const BREAKDOWNS = ['layer', 'bit', 'stream'] as const;
 export type Breakdown = (typeof BREAKDOWNS)[number];
 
@@ -103,4 +105,25 @@ export function injectedConditions(
 /** The device's own chip, and then those with the following seeds. */
 export function chipsOf(device: Device): Condition {
   return { rate: null, deviceFor: (trial) => ({ ...device, seed: (device.seed + trial) % 2 ** 32 }) };
+}
+
+/** A trial, and where it stands in the campaign. */
+export interface Planned {
+  condition: Condition;
+  number: number;
+  trial: DeviceTrial;
+}
+
+export function planTrials(conditionsByModel: readonly Condition[][], count: number): Planned[] {
+  if (conditionsByModel.flat().length * count > MOST_TRIALS)
+    throw new InputError('a campaign has at most a million trials');
+  return conditionsByModel.flatMap((conditions, subject) =>
+    conditions.flatMap((condition) =>
+      Array.from({ length: count }, (_, number) => ({
+        condition,
+        number,
+        trial: { subject, device: condition.deviceFor(number) },
+      })),
+    ),
+  );
 }

@@ -2,7 +2,7 @@
 import { from, op } from 'arquero';
 import { marginOfMean } from '../../base/statistics.ts';
 import type { ModelFile } from '../../recipe/model-file.ts';
-import type { Condition, Where } from './plan.ts';
+import type { Condition, Planned, Where } from './plan.ts';
 import type { Score } from './trial.ts';
 
 interface Labels extends Where {
@@ -63,31 +63,45 @@ function statisticsOf(scores: readonly Score[], total: number): Statistics {
   };
 }
 
-/** The first score is the one without faults. Those of each condition follow. */
+interface Scored extends Planned {
+  score: Score;
+}
+
+function byCondition(scored: readonly Scored[]): Scored[][] {
+  const groups = new Map<Condition, Scored[]>(scored.map(({ condition }) => [condition, []]));
+  for (const each of scored) groups.get(each.condition)?.push(each);
+  return [...groups.values()];
+}
+
+/** The tables of one model, from those of its trials that were run. */
 export function tabulate(
   { name: model, bytes }: ModelFile,
   total: number,
-  conditions: readonly Condition[],
-  [sound, ...scores]: readonly Score[],
+  scored: readonly Scored[],
 ): Tables {
-  const count = scores.length / conditions.length;
-  const lines = conditions.map(({ deviceFor, ...where }, line) => {
-    const own = scores.slice(line * count, (line + 1) * count);
-    const trials = own.map(({ correct, changed, faults }, trial) => {
-      const { seed } = deviceFor(trial);
-      return { model, ...where, trial, seed, accuracy: correct / total, changed: changed / total, faults };
-    });
-    return { trials, summary: { model, ...where, ...statisticsOf(own, total) } };
-  });
-  const rates = conditions.map(({ rate }) => rate);
+  const labelsOf = ({ condition: { deviceFor: _, ...where } }: Scored): Labels => ({ model, ...where });
+  const trials = scored.map((each) => ({
+    ...labelsOf(each),
+    trial: each.number,
+    seed: each.trial.device.seed,
+    accuracy: each.score.correct / total,
+    changed: each.score.changed / total,
+    faults: each.score.faults,
+  }));
+  const lines = byCondition(scored).map((group) => ({
+    ...labelsOf(group[0]),
+    ...statisticsOf(
+      group.map(({ score }) => score),
+      total,
+    ),
+  }));
+  const rates = lines.map(({ rate }) => rate);
   return {
-    models: [{ model, bytes, accuracy: sound.correct / total, total }],
-    trials: lines.flatMap(({ trials }) => trials),
-    summary: lines
-      .map(({ summary }) => summary)
-      .sort(
-        (a, b) => rates.indexOf(a.rate) - rates.indexOf(b.rate) || a.mean - b.mean || b.changed - a.changed,
-      ),
+    models: scored.slice(0, 1).map(({ score }) => ({ model, bytes, accuracy: score.usual / total, total })),
+    trials,
+    summary: lines.sort(
+      (a, b) => rates.indexOf(a.rate) - rates.indexOf(b.rate) || a.mean - b.mean || b.changed - a.changed,
+    ),
   };
 }
 

@@ -32,8 +32,8 @@ const subjectSchema = z.strictObject({
 /** `base` is a device that every trial's own comes on top of. */
 const settingSchema = z.strictObject({ subjects: z.array(subjectSchema), base: deviceSchema.optional() });
 const trialSchema = z.strictObject({ subject: count, device: deviceSchema });
-/** `changed` counts the predictions that differ from those without the trial's device. */
-const rowSchema = z.strictObject({ correct: count, changed: count, faults: count });
+/** Without the trial's device, `usual` predictions are correct, and `changed` predictions differ. */
+const rowSchema = z.strictObject({ correct: count, usual: count, changed: count, faults: count });
 
 export type Subject = z.output<typeof subjectSchema>;
 export type DeviceSetting = z.output<typeof settingSchema>;
@@ -106,13 +106,14 @@ function counting(effects: Effects, onFault: () => void): Effects {
 
 function scorerOf({ labels, predict }: Runner, base?: Device): (device: Device) => Score {
   const baseOn = (layer: Layer): Effects => (base ? effectsOf(base, layer) : {});
-  const usual = predict(baseOn);
+  const before = predict(baseOn);
+  const usual = countMatches(before, labels);
   return (device) => {
     let faults = 0;
     const own = (layer: Layer): Effects => counting(effectsOf(device, layer), () => faults++);
     const predictions = predict((layer) => combine(baseOn(layer), own(layer)));
-    const changed = labels.length - countMatches(predictions, usual);
-    return { correct: countMatches(predictions, labels), changed, faults };
+    const changed = labels.length - countMatches(predictions, before);
+    return { correct: countMatches(predictions, labels), usual, changed, faults };
   };
 }
 
