@@ -2,7 +2,7 @@
 import { nearestEntry, roundHalfUp } from '../blob/numbers.ts';
 import type { Effects, Faults } from '../device/part.ts';
 import { forEachSampleFault, strike, wordRegion, wordsOf } from '../device/words.ts';
-import { FLOAT_WORDS, wordFaults } from '../engine/faulty-weights.ts';
+import { FLOAT_WORDS, strikeWeights, wordFaults } from '../engine/faulty-weights.ts';
 import { codeWidth, strikeCode } from '../engine/on-device.ts';
 import type { NumberFormat } from './constraint.ts';
 
@@ -13,9 +13,7 @@ export function weightFaults(
   effects: Effects,
 ): (weights: Float32Array) => void {
   const passes = wordFaults(format ?? FLOAT_WORDS, count, effects);
-  return (weights) => {
-    for (const pass of passes) pass.apply(format ? weights : wordsOf(weights), format?.scales);
-  };
+  return (weights) => strikeWeights(format ? weights : wordsOf(weights), passes, format?.scales);
 }
 
 /** `values` are whole samples of `size` activations each. */

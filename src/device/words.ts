@@ -30,28 +30,35 @@ export function strikeStream(bits: Bits, region: Region, faults: Faults): Bits {
 
 /** The words of up to 32 bits that hold a faulty cell. Each is read as `(word & ~stuck) ^ toggled`. */
 export interface WordMasks {
-  places: Uint32Array;
+  places: Int32Array;
   stuck: Int32Array;
   toggled: Int32Array;
 }
 
 export function wordMasks(region: Region, faults: Faults): WordMasks {
-  const { width, length } = region;
+  const { width } = region;
   const [places, stuck, toggled]: number[][] = [[], [], []];
-  const slotsFromOne = new Int32Array(length && length / width);
+  // Cells come in ascending order unless several kinds of fault share the region; only then is an index needed.
+  let slots: Map<number, number> | undefined;
+  const slotOf = (place: number): number => {
+    const last = places.length - 1;
+    if (last >= 0 && place === places[last]) return last;
+    if (last >= 0 && place < places[last]) slots ??= new Map(places.map((known, slot) => [known, slot]));
+    const known = slots?.get(place);
+    if (known !== undefined) return known;
+    slots?.set(place, last + 1);
+    stuck.push(0);
+    toggled.push(0);
+    return places.push(place) - 1;
+  };
   faults(region, (cell, fault) => {
     const place = Math.floor(cell / width);
-    if (slotsFromOne[place] === 0) {
-      slotsFromOne[place] = places.push(place);
-      stuck.push(0);
-      toggled.push(0);
-    }
-    const slot = slotsFromOne[place] - 1;
+    const slot = slotOf(place);
     const bit = (place + 1) * width - 1 - cell;
     if (fault !== 'flip') stuck[slot] |= 1 << bit;
     toggled[slot] = strike(toggled[slot], bit, fault);
   });
-  return { places: new Uint32Array(places), stuck: new Int32Array(stuck), toggled: new Int32Array(toggled) };
+  return { places: new Int32Array(places), stuck: new Int32Array(stuck), toggled: new Int32Array(toggled) };
 }
 
 /** Hands `hit` each faulty bit of `count` words, which are whole samples that use the region in turn. */

@@ -12,63 +12,73 @@ import { sizeOf, type WeightShape } from '../graph/shapes.ts';
 type Format = Pick<IntegerWeights, 'bits' | 'codebook'>;
 
 export const FLOAT_WORDS: Format = { bits: 32 };
-const UNIT_SCALE = Float32Array.of(1);
+const UNIT_SCALE: Float32Array = Float32Array.of(1);
+/** For a layout of which only the range of symbols is wanted. */
+const ANY_SHAPE: WeightShape = [1, 1, 1, 1];
 /** A stream without words of its own counts its bit positions in bytes. */
 const BYTE = 8;
 
+type Weights = Int32Array | Float32Array;
+
 /** The faults of a tensor that is kept as one word for each weight. */
-export class WordFaults {
-  private readonly format: Format;
-  private readonly width: number;
-  private readonly masks: WordMasks;
-
-  constructor(format: Format, count: number, faults: Faults) {
-    this.format = format;
-    this.width = storedWidth(format);
-    this.masks = wordMasks(wordRegion(count, this.width), faults);
-  }
-
-  /** Changes weights of the form `integer * scale` in place, and says whether any has changed. */
-  apply(weights: Int32Array | Float32Array, scales: Float32Array = UNIT_SCALE): boolean {
-    const { places } = this.masks;
-    const run = weights.length / scales.length;
-    const read = this.reader();
-    let changed = false;
-    for (let slot = 0; slot < places.length; slot++) {
-      const place = places[slot];
-      const scale = scales[scales.length > 1 ? Math.floor(place / run) : 0];
-      const written = roundHalfUp(weights[place] / scale);
-      const value = read(written, slot);
-      weights[place] = value * scale;
-      changed ||= value !== written;
-    }
-    return changed;
-  }
-
-  private reader(): (written: number, slot: number) => number {
-    const { width, format } = this;
-    const { stuck, toggled } = this.masks;
-    const { codebook } = format;
-    if (!codebook) return (written, slot) => signExtend((written & ~stuck[slot]) ^ toggled[slot], width);
-    const layout = layoutOf(format, [1, 1, 1, 1]);
-    return (written, slot) => {
-      const word = (nearestEntry(codebook, written) + layout.low) & ((1 << width) - 1);
-      return codebook[symbolOfWord((word & ~stuck[slot]) ^ toggled[slot], width, layout) - layout.low];
-    };
-  }
+export interface WordFaults extends WordMasks {
+  format: Format;
 }
 
 /** The width of a word under the `fixed` codec: that of a weight, or of an index. */
 export function storedWidth(format: Format): number {
-  return format.codebook ? wordWidth(layoutOf(format, [1, 1, 1, 1])) : format.bits;
+  return format.codebook ? wordWidth(layoutOf(format, ANY_SHAPE)) : format.bits;
 }
 
 /** What stored words go through in turn: their own memory, and then that of the decoded weights. */
 export function wordFaults(format: Format, count: number, { stored, weights }: Effects): WordFaults[] {
-  return [
-    ...(stored ? [new WordFaults(format, count, stored)] : []),
-    ...(weights ? [new WordFaults({ bits: format.bits }, count, weights)] : []),
+  const drawn = (own: Format, faults?: Faults): WordFaults[] =>
+    faults ? [{ format: own, ...wordMasks(wordRegion(count, storedWidth(own)), faults) }] : [];
+  const passes = [...drawn(format, stored), ...drawn({ bits: format.bits }, weights)];
+  return passes.filter(({ places }) => places.length > 0);
+}
+
+function strikeIntegers(
+  weights: Weights,
+  scales: Float32Array,
+  { format, places, stuck, toggled }: WordFaults,
+): void {
+  const [run, width] = [weights.length / scales.length, format.bits];
+  for (let slot = 0; slot < places.length; slot++) {
+    const place = places[slot];
+    const scale = scales[scales.length > 1 ? Math.floor(place / run) : 0];
+    const word = (roundHalfUp(weights[place] / scale) & ~stuck[slot]) ^ toggled[slot];
+    weights[place] = signExtend(word, width) * scale;
+  }
+}
+
+function strikeIndices(
+  weights: Weights,
+  scales: Float32Array,
+  codebook: Int32Array,
+  faults: WordFaults,
+): void {
+  const { format, places, stuck, toggled } = faults;
+  const [run, width, layout] = [
+    weights.length / scales.length,
+    storedWidth(format),
+    layoutOf(format, ANY_SHAPE),
   ];
+  for (let slot = 0; slot < places.length; slot++) {
+    const place = places[slot];
+    const scale = scales[scales.length > 1 ? Math.floor(place / run) : 0];
+    const symbol = nearestEntry(codebook, weights[place] / scale) + layout.low;
+    const word = (symbol & ((1 << width) - 1) & ~stuck[slot]) ^ toggled[slot];
+    weights[place] = codebook[symbolOfWord(word, width, layout) - layout.low] * scale;
+  }
+}
+
+/** Changes weights of the form `integer * scale` in place. The tensor is cut into equal parts, one for each scale. */
+export function strikeWeights(weights: Weights, passes: readonly WordFaults[], scales = UNIT_SCALE): void {
+  for (const pass of passes) {
+    if (pass.format.codebook) strikeIndices(weights, scales, pass.format.codebook, pass);
+    else strikeIntegers(weights, scales, pass);
+  }
 }
 
 function streamRegions({ codec, streams }: Stored): Region[] {
@@ -104,8 +114,10 @@ function readWords(weights: IntegerWeights, count: number, effects: Effects): In
   const { bits, codebook, floats } = weights;
   const passes = wordFaults(floats ? FLOAT_WORDS : weights, count, effects);
   if (passes.length === 0) return weights;
-  const words = (floats ? wordsOf(floats) : weights.values).slice();
-  if (!passes.map((pass) => pass.apply(words)).includes(true)) return weights;
+  const written = floats ? wordsOf(floats) : weights.values;
+  const words = written.slice();
+  strikeWeights(words, passes);
+  if (passes.every(({ places }) => places.every((place) => words[place] === written[place]))) return weights;
   if (floats) return floatWeights(new Float32Array(words.buffer));
   // A decoded weight with a faulty bit need not be an entry of the codebook.
   return { bits, values: words, codebook: effects.weights ? undefined : codebook };
