@@ -19,7 +19,7 @@ import type { Row } from './row.ts';
 
 const IMAGES = 1000;
 const RATE = 1e-4;
-const TRIALS = { ours: 100, theirs: 15 };
+const TRIALS = { ours: 300, theirs: 15 };
 const CASES = {
   'every layer': ['conv1', 'conv2', 'dense1', 'dense2'],
   'dense1 alone': ['dense1'],
