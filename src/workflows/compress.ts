@@ -2,7 +2,7 @@ import { existsSync, mkdtempSync, realpathSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { InputError } from '../base/errors.ts';
-import { readWhole, writeWhole } from '../base/files.ts';
+import { writeWhole } from '../base/files.ts';
 import { formatPercent } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { accuracyOn } from '../engine/network.ts';
@@ -10,11 +10,14 @@ import { Draft } from '../recipe/compress/draft.ts';
 import { startRecipe } from '../recipe/start.ts';
 import { Goal } from '../search/budget.ts';
 import { begin, checkCount, type DataSource, type ModelOptions } from './options.ts';
-import { type RunOptions, type RunResult, run } from './run.ts';
+import { planReport } from './reporting.ts';
+import type { RunOptions, RunResult } from './run.ts';
+import { reportRun } from './run-report.ts';
+import { ship } from './ship.ts';
 
 const USUAL_MINUTES = 5;
 
-export interface CompressOptions extends ModelOptions, DataSource, Pick<RunOptions, 'backend'> {
+export interface CompressOptions extends ModelOptions, DataSource, Pick<RunOptions, 'backend' | 'report'> {
   out: string;
   /** The points of accuracy that may be lost. With it, the smallest file is sought. */
   maxDrop?: number;
@@ -24,7 +27,7 @@ export interface CompressOptions extends ModelOptions, DataSource, Pick<RunOptio
   minutes?: number;
 }
 
-export interface CompressResult extends RunResult {
+export interface CompressResult extends Omit<RunResult, 'sweep'> {
   /** The path of the recipe that makes the same file. */
   recipe: string;
   /** Of the model that was given, on test data. */
@@ -60,9 +63,9 @@ function noteTestDrop(
   );
 }
 
-/** `folder` keeps the stages, so that the closing `run` of the recipe trains nothing. */
+/** `folder` keeps the stages that candidates share. */
 async function compressIn(folder: string, model: string, options: CompressOptions): Promise<CompressResult> {
-  const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, threads, limit } = options;
+  const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, limit } = options;
   const deadline = performance.now() + 60_000 * minutes;
   const { seed, progress } = begin(options);
   const [{ chooseBackend }, { recipeOf, Trials }, { Timetable }, { compressInRounds }] = await Promise.all([
@@ -72,6 +75,7 @@ async function compressIn(folder: string, model: string, options: CompressOption
     import('../recipe/compress/rounds.ts'),
   ]);
   const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
+  const report = planReport('compress', [model], options);
   const backend = await chooseBackend(options.backend, progress);
   const start = await startRecipe(recipeOf(draft, []), { limit, progress });
   const trials = new Trials(draft, start, { folder: join(folder, 'stages'), backend, progress });
@@ -82,33 +86,29 @@ async function compressIn(folder: string, model: string, options: CompressOption
   const { best, tried } = await compressInRounds({
     trials,
     goal,
-    timetable: new Timetable(deadline, trials.forwardSeconds * start.data.train.labels.length),
+    timetable: new Timetable(deadline, minutes, start.data.train.labels.length, trials.forwardSeconds),
     progress,
-    keep({ content, recipe }) {
+    keep({ content, stages }) {
       writeWhole(out, content);
-      writeWhole(draft.path, recipe);
+      writeWhole(draft.path, draft.text(stages));
     },
   });
 
-  const shipped = await run(draft.path, {
-    out: folder,
-    backend: options.backend,
-    threads,
-    limit,
-    progress: silent,
-  });
-  if (Buffer.compare(readWhole(shipped.file), best.content) !== 0)
-    throw new InputError(`${draft.path} no longer gives ${out}; did the model or the data change meanwhile?`);
-  return {
-    ...shipped,
+  const recipe = recipeOf(draft, best.stages);
+  const { outcomes } = best;
+  const { shipped, measures } = ship(recipe, start, outcomes.at(-1));
+  const result = {
     file: out,
+    ...measures,
     recipe: draft.path,
-    stages: shipped.stages.map((stage) => ({ ...stage, reused: false })),
+    stages: outcomes.map((outcome) => ({ ...outcome.result, reused: false })),
     baselineAccuracy,
     baselineValidationAccuracy: trials.baseline,
     candidates: tried,
     missedBudget: goal.missed(best),
   };
+  await reportRun(report, { recipe, start, outcomes, shipped, result });
+  return result;
 }
 
 /** Writes the smallest file that it finds within the budget, and beside it the recipe that makes that file. */

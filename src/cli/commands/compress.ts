@@ -3,6 +3,7 @@ import type { CompressOptions, CompressResult } from '../../workflows/compress.t
 import type { CommandSpec } from '../command.ts';
 import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
 import { describeSize, facts, table } from '../print.ts';
+import { reportFlag } from '../report-flag.ts';
 
 /** `0.5%` is what people call half a point. */
 function asPoints(text: string): number {
@@ -37,6 +38,7 @@ export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
     ),
     flag('--minutes <m>', 'how long to look (default: 5)', asNumber),
     validationFlag(),
+    reportFlag(),
     ...dataFlags(true),
     ...commonFlags(),
     ...scalingFlags(),

@@ -17,7 +17,7 @@ import type { PackOptions } from '../packing.ts';
 /** The share of its present weights that a layer keeps. */
 const KEEPS = [1, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2, 0.12];
 /** The grid's step, in spreads of the layer's weights: from some 60 levels in use down to 3. */
-const STEPS = [0.1, 0.2, 0.3, 0.45, 0.65, 0.9, 1.25];
+const STEPS = [0.1, 0.2, 0.3, 0.45, 0.65, 0.9, 1.2, 1.6];
 const SCALES = ['channel', 'layer'] as const;
 const KNOBS = { keep: KEEPS, step: STEPS, scales: SCALES };
 /** The coder pays for the levels in use, not for the width. */
@@ -37,6 +37,8 @@ export interface Share extends Rounding {
 
 export interface Allocation {
   shares: Share[];
+  /** The share of all present weights that pruning takes. */
+  removed: number;
   /** The length of the file before any training. */
   bytes: number;
 }
@@ -72,10 +74,9 @@ class Layer {
     this.original = stateOf(model, mask, node.name, 'weights')?.original?.weights ?? this.weights.length;
   }
 
-  /** `thinning` takes away a further share of the weights. */
-  shareIn(choices: Choices, thinning = 0): Share {
-    const [keep, step, scales] = Object.keys(KNOBS).map((knob) => choices.get(siteName(knob, this.name)));
-    const kept = Math.max(1, this.count * Number(keep) * (1 - thinning));
+  shareIn(choices: Choices, keep = Number(choices.get(siteName('keep', this.name)))): Share {
+    const [step, scales] = ['step', 'scales'].map((knob) => choices.get(siteName(knob, this.name)));
+    const kept = Math.max(1, this.count * keep);
     const density = Number((kept / this.original).toPrecision(3));
     return { layer: this.name, sparsity: Number((1 - density).toFixed(10)), step, scales } as Share;
   }
@@ -149,9 +150,14 @@ export async function allocate(request: Request): Promise<Allocation> {
 
   // Where the search fell short, as on a model too large for the time, the larger layers give up the rest.
   const missing = Math.max(0, 1 - bytes / found.cost);
-  const usual = layers.reduce((sum, { count }) => sum + count, 0) / layers.length;
+  const total = layers.reduce((sum, { count }) => sum + count, 0);
+  const keeps = layers.map(({ name, count }) => {
+    const keep = Number(found.choices.get(siteName('keep', name)));
+    return count * layers.length >= total ? keep * (1 - missing) : keep;
+  });
   return {
-    shares: layers.map((layer) => layer.shareIn(found.choices, layer.count >= usual ? missing : 0)),
+    shares: layers.map((layer, at) => layer.shareIn(found.choices, keeps[at])),
+    removed: layers.reduce((sum, { count }, at) => sum + count * (1 - keeps[at]), 0) / Math.max(1, total),
     bytes: Math.min(bytes, found.cost),
   };
 }

@@ -50,9 +50,8 @@ export class Draft {
   }
 
   private nameOrPath(source: string): string {
-    return NAMED_SETS.some(({ name }) => name === source) || !existsSync(source)
-      ? source
-      : this.pathTo(source);
+    const isWord = /^[\w -]+$/.test(source) && !existsSync(source);
+    return isWord || NAMED_SETS.some(({ name }) => name === source) ? source : this.pathTo(source);
   }
 
   /** Starts with a dot, so that a file is never taken for the name of a model or a data set. */

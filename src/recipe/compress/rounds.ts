@@ -11,14 +11,14 @@ import { OutOfTime, type Trial, type Trials } from './trials.ts';
 import { roundingAlone, type StageText, Tuning } from './tuning.ts';
 
 const UNTRAINED_STEPS = [0.08, 0.2, 0.4];
-/** A round aims at this share of the last size: `bold` while little accuracy is lost, and `least` is not worth one. */
+/** A round aims at this share of the last size: `bold` while little accuracy is lost, and `least` is no headway. */
 const STRIDE = { bold: 0.55, usual: 0.72, least: 0.96 };
 /** Under a size alone, the number of rounds in which to get there, and how far below it to aim. */
 const TO_SIZE = { rounds: 4, aim: 0.99 };
-const FIRST_PACE = 0.03;
+const FIRST_PACE = 0.02;
 /** A round that misses the budget by this many points is taken to have trained too fast. */
 const WRECKED_POINTS = 5;
-const MOST_FAILURES = 4;
+const MOST_FAILURES = 3;
 
 export interface Course {
   trials: Trials;
@@ -79,7 +79,7 @@ class Rounds {
     if (this.fitsSizeAlone && this.trunk.trial.stages.length === 0) return;
     for (let round = 1; this.failures < MOST_FAILURES && timetable.hasRoom; round++) {
       try {
-        if (!(await this.round(`round ${round}`))) this.failures++;
+        if (!(await this.round(round))) this.failures++;
       } catch (error) {
         if (error instanceof OutOfTime) return;
         if (!(error instanceof InputError)) throw error;
@@ -95,26 +95,26 @@ class Rounds {
     return goal.budget.maxDrop === undefined && goal.excess(this.trunk.trial) === 0;
   }
 
-  private target(): number {
+  private target(round: number): number {
     const { budget, baseline } = this.course.goal;
-    const { trial, stages } = this.trunk;
+    const { trial } = this.trunk;
     if (budget.maxDrop === undefined) {
       const aim = (budget.maxCost ?? trial.cost) * TO_SIZE.aim;
-      const stride = (aim / trial.cost) ** (1 / Math.max(1, TO_SIZE.rounds - stages.length));
+      const stride = (aim / trial.cost) ** (1 / Math.max(1, TO_SIZE.rounds + 1 - round));
       return Math.max(aim, trial.cost * Math.min(STRIDE.usual, stride));
     }
     const hasSlack = 100 * (baseline - trial.accuracy) <= budget.maxDrop / 4;
     const stride = hasSlack ? STRIDE.bold : STRIDE.usual;
-    return trial.cost * Math.min(STRIDE.least, stride ** (1 / 2 ** this.failures));
+    return trial.cost * stride ** (1 / 2 ** this.failures);
   }
 
   /** Says whether it made headway. */
-  private async round(label: string): Promise<boolean> {
+  private async round(round: number): Promise<boolean> {
     const { trials, goal, timetable, progress } = this.course;
     const { trunk } = this;
-    const { shares, bytes } = await allocate({
+    const allocation = await allocate({
       model: trunk.model,
-      bytes: this.target() / this.drift,
+      bytes: this.target(round) / this.drift,
       earlier: trunk.shares,
       samples: trials.start.calibration,
       pack: trials.pack,
@@ -122,17 +122,20 @@ class Rounds {
       progress,
     });
     const effort = { epochs: timetable.epochsFor(2 ** this.failures), pace: this.pace };
-    const stages = [...trunk.stages, this.tuning.pruning(shares, effort)];
+    const { pruning, rounding } = this.tuning.round(allocation, effort);
+    const stages = [...trunk.stages, ...pruning];
     const began = performance.now();
-    const trial = await trials.attempt([...stages, this.tuning.rounding(shares, effort)], timetable.deadline);
+    const trial = await trials.attempt([...stages, rounding], timetable.deadline);
     timetable.record(effort.epochs, trial.trainingSeconds, (performance.now() - began) / 1000);
 
-    const isBest = this.consider(trial, label);
-    this.drift = Math.min(1 / STRIDE.usual, Math.max(STRIDE.usual, trial.cost / bytes));
+    const isBest = this.consider(trial, `round ${round}`);
+    this.drift = Math.min(1 / STRIDE.usual, Math.max(STRIDE.usual, trial.cost / allocation.bytes));
     if (goal.shortfall(trial) > WRECKED_POINTS) this.pace /= 4;
     const holds = goal.shortfall(trial) === 0;
-    if (holds && (isBest || goal.budget.maxDrop === undefined))
-      this.trunk = { stages, model: trial.models[stages.length - 1], shares, trial };
+    if (holds && (isBest || goal.budget.maxDrop === undefined)) {
+      const { model } = trial.outcomes[stages.length - 1] ?? trials.start;
+      this.trunk = { stages, model, shares: allocation.shares, trial };
+    }
     return isBest && holds && trial.cost < STRIDE.least * trunk.trial.cost;
   }
 

@@ -1,9 +1,11 @@
 // Divides the time that `compress` has among its rounds.
+import { clamp } from '../../blob/numbers.ts';
 
 const USUAL_ROUNDS = 8;
 /** The share of a round that the search for an allocation may take. */
 const SEARCH_SHARE = 0.5;
-const MOST_EPOCHS = 8;
+/** The longest usual round, for each minute allowed, so that a small model finishes early. */
+const PER_MINUTE = { samples: 100_000, leastEpochs: 1, mostEpochs: 8 };
 /** A backward pass costs about two forward ones, and the teacher one more. */
 const PASSES_PER_STEP = 4;
 /** The share of the remaining time that a last round may count on. */
@@ -13,15 +15,18 @@ export class Timetable {
   /** On the clock of `performance.now()`. */
   readonly deadline: number;
   private readonly roundSeconds: number;
+  private readonly mostEpochs: number;
   private epochSeconds: number;
   /** What the latest attempt took beside its training steps. */
   private overhead = 0;
 
-  /** `forwardSeconds` is the time of one forward pass over the training data. */
-  constructor(deadline: number, forwardSeconds: number) {
+  /** `forwardSeconds` is the time that one of the training `samples` takes through the model. */
+  constructor(deadline: number, minutes: number, samples: number, forwardSeconds: number) {
     this.deadline = deadline;
     this.roundSeconds = this.secondsLeft / USUAL_ROUNDS;
-    this.epochSeconds = PASSES_PER_STEP * forwardSeconds;
+    this.mostEpochs =
+      minutes * clamp(PER_MINUTE.samples / samples, PER_MINUTE.leastEpochs, PER_MINUTE.mostEpochs);
+    this.epochSeconds = PASSES_PER_STEP * samples * forwardSeconds;
   }
 
   get secondsLeft(): number {
@@ -30,7 +35,7 @@ export class Timetable {
 
   /** Whether a round that is worth starting still fits. */
   get hasRoom(): boolean {
-    return this.trainingSeconds > Math.min(this.roundSeconds / 2, MOST_EPOCHS * this.epochSeconds);
+    return this.trainingSeconds > Math.min(this.roundSeconds / 2, this.mostEpochs * this.epochSeconds);
   }
 
   get searchDeadline(): number {
@@ -39,7 +44,7 @@ export class Timetable {
 
   /** For a round that should train `patience` times as long as usual. */
   epochsFor(patience: number): number {
-    const usual = Math.min(MOST_EPOCHS, (this.roundSeconds * (1 - SEARCH_SHARE / 2)) / this.epochSeconds);
+    const usual = Math.min(this.mostEpochs, (this.roundSeconds * (1 - SEARCH_SHARE / 2)) / this.epochSeconds);
     return Math.max(0, Math.min(patience * usual, this.trainingSeconds / this.epochSeconds));
   }
 

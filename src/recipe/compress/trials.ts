@@ -2,14 +2,14 @@
 // so whatever else a file must go through, or stand up to, belongs there.
 import type { Progress } from '../../base/progress.ts';
 import { YamlFile } from '../../base/yaml.ts';
-import { type Model, networkOf } from '../../constraints/model.ts';
+import { networkOf } from '../../constraints/model.ts';
 import type { Network } from '../../engine/network.ts';
 import type { Priced } from '../../search/budget.ts';
 import { Scorer } from '../../search/scorer.ts';
 import { openPress } from '../model-file.ts';
 import { type PackOptions, packModel } from '../packing.ts';
 import { type Recipe, recipeFrom } from '../recipe.ts';
-import { checkStages, type RunnerOptions, runStages } from '../runner.ts';
+import { checkStages, type Outcome, type RunnerOptions, runStages } from '../runner.ts';
 import type { Start } from '../start.ts';
 import type { Draft } from './draft.ts';
 import type { StageText } from './tuning.ts';
@@ -19,10 +19,8 @@ const STANDARD_ERRORS = 1.645;
 
 export interface Trial extends Priced {
   stages: readonly StageText[];
-  recipe: string;
   content: Uint8Array;
-  /** The model after each of the stages. */
-  models: Model[];
+  outcomes: Outcome[];
   /** Spent on training steps alone, in the stages that were new. */
   trainingSeconds: number;
 }
@@ -81,8 +79,8 @@ export class Trials {
     const recipe = recipeOf(draft, stages);
     const runner = { ...this.runner, progress: until(deadline, this.runner.progress) };
     const outcomes = await runStages(recipe, start, await checkStages(recipe, start), runner);
-    const models = outcomes.map(({ model }) => model);
-    const content = packModel(models.at(-1) ?? start.model, recipe.pack, start.calibration);
+    const last = outcomes.at(-1);
+    const content = packModel((last ?? start).model, recipe.pack, start.calibration, last?.result.formats);
     const { network } = openPress('a candidate', content);
     const { accuracy, margin } = this.scorer.score(network.run(start.data.validation.values));
     const trainingSeconds = outcomes.reduce((sum, { result }, index) => {
@@ -90,6 +88,6 @@ export class Trials {
       return result.reused || images === 0 ? sum : sum + images / result.imagesPerSecond;
     }, 0);
     const score = { accuracy, margin: STANDARD_ERRORS * margin, cost: content.length };
-    return { ...score, stages, recipe: draft.text(stages), content, models, trainingSeconds };
+    return { ...score, stages, content, outcomes, trainingSeconds };
   }
 }

@@ -2,7 +2,7 @@
 import { constrainedWeights, weightLayers } from '../../constraints/model.ts';
 import { parameterCount } from '../../graph/graph.ts';
 import type { Start } from '../start.ts';
-import { GRID_BITS, type Share } from './allocation.ts';
+import { type Allocation, GRID_BITS, type Share } from './allocation.ts';
 
 export type StageText = Record<string, object>;
 
@@ -13,9 +13,10 @@ export interface Effort {
   pace: number;
 }
 
-const PRUNING_SHARE = 0.6;
-/** Rounding trains at a lower rate than pruning, as it has less far to go. */
-const ROUNDING_PACE = 0.5;
+/** Pruning gets as large a share of a round as it takes of the weights, up to this. */
+const MOST_PRUNING = 0.6;
+/** Less than this needs no training of its own. */
+const LEAST_PRUNING = 0.1;
 const DISTILL = { temperature: 2, weight: 0.8 };
 /** Few samples make too few steps with the usual batch. */
 const SMALL_DATA = { samples: 4096, batch: 32 };
@@ -53,15 +54,29 @@ export class Tuning {
     };
   }
 
-  pruning(shares: readonly Share[], { epochs, pace }: Effort): StageText {
-    const layers = this.layers(shares, pace, ({ sparsity }) => ({ sparsity }));
-    return { prune: { epochs: short(epochs * PRUNING_SHARE), ramp: 0.4, ...this.common, layers } };
-  }
-
-  rounding(shares: readonly Share[], { epochs, pace }: Effort): StageText {
-    const layers = this.layers(shares, pace * ROUNDING_PACE, ({ step, scales }) => ({ step, scales }));
-    const training = { epochs: short(epochs * (1 - PRUNING_SHARE)), settle: 0.3, keep: 'last', shrink: true };
-    return { quantize: { weights: GRID_BITS, activations: false, ...training, ...this.common, layers } };
+  /** The stages that join the trunk, and the one that rounds the result. */
+  round(
+    { shares, removed }: Allocation,
+    { epochs, pace }: Effort,
+  ): { pruning: StageText[]; rounding: StageText } {
+    const part = removed < LEAST_PRUNING ? 0 : Math.min(MOST_PRUNING, removed);
+    const prune = {
+      epochs: short(epochs * part),
+      ramp: 0.4,
+      ...this.common,
+      layers: this.layers(shares, pace, ({ sparsity }) => ({ sparsity })),
+    };
+    const quantize = {
+      weights: GRID_BITS,
+      activations: false,
+      epochs: short(epochs * (1 - part)),
+      settle: 0.3,
+      keep: 'last',
+      shrink: true,
+      ...this.common,
+      layers: this.layers(shares, pace * (1 - part), ({ step, scales }) => ({ step, scales })),
+    };
+    return { pruning: removed > 0 ? [{ prune }] : [], rounding: { quantize } };
   }
 
   private layers(shares: readonly Share[], pace: number, own: (share: Share) => object): object {
