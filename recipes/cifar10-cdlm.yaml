@@ -9,7 +9,6 @@ stages:
       weights: 16
       activations: 16
       method: cdlm
-      epochs: 3
-      learningRate: 0.0005
+      learningRate: 0.001
       augment: { crop: 2, flip: true }
 pack: { gainBits: 8, biasBits: 12 }
