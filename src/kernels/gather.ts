@@ -1,6 +1,6 @@
 import { PICK_LENGTH } from '../data/batches.ts';
 import type { RawValues } from '../data/samples.ts';
-import type { Input } from '../graph/graph.ts';
+import { type Input, inputAffine } from '../graph/graph.ts';
 import { defineKernel } from './native.ts';
 
 /** Folds a coordinate back into the image, without repeating the edge. */
@@ -49,11 +49,9 @@ export function plainPicks(count: number): Int32Array {
 }
 
 /** A model's input scaling as the gain and bias of each channel. */
-export function inputScaling({ shape, scale, mean, std }: Input): [gain: Float32Array, bias: Float32Array] {
-  const perChannel = (value: (channel: number) => number): Float32Array =>
-    Float32Array.from({ length: shape[2] }, (_, channel) => value(channel));
-  return [
-    perChannel((channel) => scale / std[channel % std.length]),
-    perChannel((channel) => -mean[channel % mean.length] / std[channel % std.length]),
-  ];
+export function inputScaling(input: Input): [gain: Float32Array, bias: Float32Array] {
+  const { gain, bias } = inputAffine(input);
+  const perChannel = (values: number[]): Float32Array =>
+    Float32Array.from({ length: input.shape[2] }, (_, channel) => values[channel % values.length]);
+  return [perChannel(gain), perChannel(bias)];
 }

@@ -72,7 +72,8 @@ export function inspectPress({ graph, content }: PressFile, compareFormats: bool
   graph.layers.forEach((layer, index) => {
     const { name, format = '', bytes, parts } = sizes.layers[index];
     if (!layer.weights || !hasWeights(layer)) {
-      other.layers += bytes;
+      const part = layer.op === 'trees' ? 'trees' : 'layers';
+      other[part] = (other[part] ?? 0) + bytes;
       return;
     }
     const summary: LayerSummary = { name, ...countValues(layer.weights.values), format, bytes, parts };

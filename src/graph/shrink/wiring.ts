@@ -32,7 +32,7 @@ export function forEachWeight(
 /** For each output channel the channels it is made from, unless the operation mixes them all. */
 function sourcesOf(operation: Operation, inputs: number[][], count: number): number[][] | undefined {
   const [first] = inputs;
-  if (operation.op === 'softmax' || hasWeights(operation)) return undefined;
+  if (operation.op === 'softmax' || operation.op === 'trees' || hasWeights(operation)) return undefined;
   if (operation.op === 'concat') return inputs.flat().map((channel) => [channel]);
   if (operation.op === 'select' && operation.axis === 2)
     return operation.indices.map((index) => [first[index]]);
