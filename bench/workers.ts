@@ -69,18 +69,14 @@ async function compare(file: string, redis: string, trials: number): Promise<Row
   });
   if (!results.every((result) => isDeepStrictEqual(result, results[0])))
     throw new Error('the campaigns differ');
-  const work = `${trials} fault trials of LeNet-5 on 10,000 images, two one-thread workers`;
+  const work = `${trials} fault trials of LeNet-300-100 on 10,000 images, two one-thread workers`;
   return { work, unit: 'trials/s', ours: median(two), peer: 'one worker', theirs: median(one) };
 }
 
-export async function measure(trials = 100): Promise<Row[]> {
+export async function measure(trials = 300): Promise<Row[]> {
   const folder = mkdtempSync(join(tmpdir(), 'netpress-'));
   try {
-    const { file } = await run('mnist-lenet5', {
-      out: folder,
-      limit: 2000,
-      set: ['stages=[train: { epochs: 2 }]'],
-    });
+    const { file } = await run('quickstart', { out: folder, limit: 1000 });
     const port = String(await freePort());
     const server = ['redis-server', '--bind', '127.0.0.1', '--port', port, '--save', '', '--dir', folder];
     return [
@@ -92,4 +88,4 @@ export async function measure(trials = 100): Promise<Row[]> {
 }
 
 if (process.argv[1] === fileURLToPath(import.meta.url))
-  console.table(await measure(Number(process.argv[2] ?? 100)));
+  console.table(await measure(Number(process.argv[2] ?? 300)));
