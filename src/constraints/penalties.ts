@@ -1,8 +1,16 @@
 // The loss terms that press a model towards a small file. They last for one stage.
-import { Shapes } from '../graph/shapes.ts';
+import {
+  type Convolution,
+  type Dense,
+  type Graph,
+  hasWeights,
+  type Shape,
+  type Step,
+} from '../graph/graph.ts';
+import { Shapes, weightShape } from '../graph/shapes.ts';
 import { grid } from './grid.ts';
 import { lasso } from './lasso.ts';
-import { impose, type Model, stateOf, weightLayers } from './model.ts';
+import { impose, type Model, stateOf } from './model.ts';
 import { rate } from './rate.ts';
 
 export interface Pressure {
@@ -13,17 +21,35 @@ export interface Pressure {
 
 const BITS_PER_KILOBYTE = 8000;
 
+/** What one row of a layer is applied to: a kernel's window, or the image that was flattened for a dense layer. */
+function pictureOf({ nodes }: Graph, layer: Step & (Convolution | Dense), shapes: Shapes): Shape {
+  let [source] = layer.inputs;
+  if (layer.op === 'conv') {
+    const [, ...window] = weightShape(layer, shapes.of(source));
+    return window;
+  }
+  for (const { name, op, inputs } of nodes.toReversed())
+    if (name === source && (op === 'reshape' || op === 'dropout')) [source] = inputs;
+  return shapes.of(source);
+}
+
 /** The penalties see weights through the mask, so a layer must have its mask before it gets them. */
 export function press(model: Model, pressureOn: (layer: string) => Pressure | undefined): void {
   const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
-  for (const { name } of weightLayers(model)) {
+  for (const node of model.graph.nodes.filter(hasWeights)) {
+    const { name } = node;
     const pressure = pressureOn(name);
     const rows = shapes.of(name)[2];
     if (pressure?.lasso) impose(model, lasso, name, 'weights', { strength: pressure.lasso, rows });
     const scales = stateOf(model, grid, name, 'weights')?.scales;
     if (!pressure?.rate || !scales) continue;
-    const steps = Float32Array.from({ length: rows }, (_, row) => scales[row % scales.length]);
-    impose(model, rate, name, 'weights', { strength: pressure.rate / BITS_PER_KILOBYTE, steps });
+    const strength = pressure.rate / BITS_PER_KILOBYTE;
+    impose(model, rate, name, 'weights', {
+      strength,
+      scales,
+      picture: pictureOf(model.graph, node, shapes),
+      age: 0,
+    });
   }
 }
 

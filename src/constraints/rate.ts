@@ -1,46 +1,44 @@
-// A loss on the bits that a layer's weights will take, by a simple likeness of the arithmetic codec: the odds of
-// a weight being kept follow how full its row and its column are, a sign takes a bit, and levels are geometric.
-import { addCostSlopes, countByLine, type Lines } from '../kernels/penalties.ts';
+// A loss on the bits that a layer's weights will take. Between two levels of the grid it is linear.
+import type { Shape } from '../graph/graph.ts';
+import { addPriceSlopes } from '../kernels/penalties.ts';
 import type { ConstraintKind } from './constraint.ts';
+import { type Prices, priceWeights } from './prices.ts';
 
 export interface RateState {
   /** The loss that one bit is worth. */
   strength: number;
-  /** The step of the layer's grid, for each row. */
-  steps: Float32Array;
+  /** The scales of the layer's grid. */
+  scales: Float32Array;
+  /** The shape of what one row is applied to. */
+  picture: Shape;
+  /** Steps taken so far. */
+  age: number;
+  prices?: Prices;
 }
 
-/** Added to the counts of a line, so that few weights say little about it. */
-const DOUBT = 1;
+/** Prices change slowly, and working them out takes longer than a step of a small dense network. */
+const REPRICING_STEPS = 64;
 
-function entropy(yes: number, no: number): number {
-  const bits = (count: number): number => (count > 0 ? count * Math.log2((yes + no) / count) : 0);
-  return bits(yes) + bits(no);
-}
-
-/** Turns each line's count into `base` plus the bits that a weight costs there beyond the average. */
-function priceLines(counts: Float32Array, mean: number, base: number, strength: number): void {
-  for (let line = 0; line < counts.length; line++)
-    counts[line] = strength * (base + Math.log2((mean + DOUBT) / (counts[line] + DOUBT)));
+function levelsOf(values: Float32Array, scales: Float32Array): Int32Array {
+  const levels = new Int32Array(values.length);
+  const length = values.length / scales.length;
+  scales.forEach((scale, row) => {
+    for (let at = row * length; at < (row + 1) * length; at++)
+      levels[at] = Math.floor(values[at] / scale + 0.5);
+  });
+  return levels;
 }
 
 export const rate: ConstraintKind<RateState> = {
   name: 'rate',
   role: 'mask',
-  behaviour: ({ strength, steps }) => ({
+  behaviour: (state) => ({
     penalty(values, gradient) {
-      const [rows, columns] = [steps.length, values.length / steps.length];
-      const [byRow, byColumn] = [new Float32Array(rows), new Float32Array(columns)];
-      const lines: Lines = [rows, columns, values, byRow, byColumn];
-      const levels = countByLine(...lines, steps);
-      const kept = byRow.reduce((sum, count) => sum + count, 0);
-      const [zeros, beyond] = [values.length - kept, levels - kept];
-      const position = Math.log2((zeros + 1) / (kept + 1));
-      const [stop, further] = [kept, beyond].map((count) => Math.log2((levels + 2) / (count + 1)));
-      priceLines(byRow, kept / rows, position + 1 + stop, strength);
-      priceLines(byColumn, kept / columns, 0, strength);
-      addCostSlopes(...lines, steps, strength * further, gradient);
-      return strength * (entropy(kept, zeros) + kept + entropy(kept, beyond));
+      const { strength, scales, picture } = state;
+      if (state.age++ % REPRICING_STEPS === 0 || !state.prices)
+        state.prices = priceWeights(levelsOf(values, scales), picture);
+      addPriceSlopes(values, gradient, scales, state.prices.first, state.prices.further, strength);
+      return strength * state.prices.total;
     },
   }),
 };

@@ -1,7 +1,7 @@
-// Passes over a weight matrix for the penalties that act on its rows and columns, its lines.
+// Passes over a weight matrix for the loss terms that make it small.
 import { defineKernel } from './native.ts';
 
-/** A matrix, and a number for each of its rows and columns. */
+/** A matrix, and a number for each of its lines: its rows and its columns. */
 export type Lines = [
   rows: number,
   columns: number,
@@ -16,20 +16,15 @@ function eachCell([rows, columns]: Lines, visit: (at: number, row: number, colum
   }
 }
 
-function sumByLine(lines: Lines, term: (at: number, row: number) => number): void {
-  const [, , , byRow, byColumn] = lines;
+export const sumSquaresByLine = defineKernel('sumSquaresByLine', (...lines: Lines): void => {
+  const [, , x, byRow, byColumn] = lines;
   byRow.fill(0);
   byColumn.fill(0);
   eachCell(lines, (at, row, column) => {
-    const value = term(at, row);
-    byRow[row] += value;
-    byColumn[column] += value;
+    byRow[row] += x[at] ** 2;
+    byColumn[column] += x[at] ** 2;
   });
-}
-
-export const sumSquaresByLine = defineKernel('sumSquaresByLine', (...lines: Lines): void =>
-  sumByLine(lines, (at) => lines[2][at] ** 2),
-);
+});
 
 /** Adds each value, times the sum of its row's and its column's number, to its gradient. */
 export const addScaledByLine = defineKernel(
@@ -42,33 +37,23 @@ export const addScaledByLine = defineKernel(
   },
 );
 
-const HIGHEST_LEVEL = 2 ** 16;
-
-/** Counts the values that round to a level other than 0, and returns the sum of the levels' magnitudes. */
-export const countByLine = defineKernel('countByLine', (...all: [...Lines, steps: Float32Array]): number => {
-  const [rows, columns, x, byRow, byColumn, steps] = all;
-  let levels = 0;
-  sumByLine([rows, columns, x, byRow, byColumn], (at, row) => {
-    const level = Math.round(Math.min(HIGHEST_LEVEL, Math.fround(Math.abs(x[at]) / steps[row])));
-    levels += level;
-    return Math.min(1, level);
-  });
-  return levels;
-});
-
-type Costs = [steps: Float32Array, further: number, gradient: Float32Array];
+type Prices = [steps: Float32Array, first: Float32Array, further: number, strength: number];
 
 /**
- * Adds the slope of a cost that is linear between levels. The first step away from 0 costs the row's number plus
- * the column's, but no less than nothing, and every other step costs `further`.
+ * Adds the slope of a price that is linear between levels. The values are cut into equal rows, one for each of
+ * `steps`. `first` has the price of each value's first step up from 0, and then of each one's first step down.
  */
-export const addCostSlopes = defineKernel('addCostSlopes', (...all: [...Lines, ...Costs]): void => {
-  const [rows, columns, x, byRow, byColumn, steps, further, gradient] = all;
-  eachCell([rows, columns, x, byRow, byColumn], (at, row, column) => {
-    const cost = Math.abs(x[at]) < steps[row] ? Math.max(0, byRow[row] + byColumn[column]) : further;
-    gradient[at] += (Math.sign(x[at]) * cost) / steps[row];
-  });
-});
+export const addPriceSlopes = defineKernel(
+  'addPriceSlopes',
+  (x: Float32Array, gradient: Float32Array, ...[steps, first, further, strength]: Prices): void => {
+    const rowLength = x.length / steps.length;
+    for (let at = 0; at < x.length; at++) {
+      const step = steps[Math.floor(at / rowLength)];
+      const price = Math.abs(x[at]) < step ? first[x[at] > 0 ? at : x.length + at] : further;
+      gradient[at] += (strength * Math.sign(x[at]) * price) / step;
+    }
+  },
+);
 
 /** Moves each of the values this share of the way to its target. */
 export const moveTowards = defineKernel(

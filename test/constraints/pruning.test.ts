@@ -1,5 +1,6 @@
 import { expect, test } from 'vitest';
 import { lasso } from '../../src/constraints/lasso.ts';
+import { priceWeights } from '../../src/constraints/prices.ts';
 import { countKept, pruneTo, SCORES } from '../../src/constraints/pruning.ts';
 import { rate } from '../../src/constraints/rate.ts';
 import { dice } from '../kernels/twins.ts';
@@ -38,12 +39,23 @@ test("the lasso's gradient is the slope of its loss", () => {
     expect(gradient[at]).toBeCloseTo((lossAt(at, 0.01) - lossAt(at, -0.01)) / 0.02, 2);
 });
 
-test('the rate term counts bits, and pushes hardest on a weight in an empty row and column', () => {
-  const { penalty } = rate.behaviour({ strength: 1, steps: Float32Array.of(2, 2) }, 'weights');
+test('a weight is cheap beside others of its sign, and dear in an empty row', () => {
+  // Each of the first eight rows is a line of 16 pixels with a run of four ones, at a place of its own.
+  const levels = new Int32Array(9 * 16);
+  for (let row = 0; row < 8; row++) levels.fill(1, 17 * row + 2, 17 * row + 6);
+  const { first } = priceWeights(levels, [1, 16, 1]);
+  const [beside, apart, inEmptyRow] = [6, 7, 8 * 16 + 7];
+  expect(first[beside]).toBeLessThan(first[apart] - 1);
+  expect(first[beside]).toBeLessThan(first[levels.length + beside] - 1);
+  expect(first[apart]).toBeLessThan(first[inEmptyRow]);
+  expect(Math.min(...first)).toBeGreaterThan(0);
+});
+
+test('the rate term counts bits, and pushes every weight towards zero', () => {
+  const state = { strength: 1, scales: Float32Array.of(2), picture: [1, 1, 4], age: 0 };
+  const values = Float32Array.of(1.9, -2.1, 1.9, 0.1, 1.9, 0, 0, -0.1);
   const gradient = new Float32Array(8);
   // Half the weights are kept, which takes 8 bits, and their signs take 4.
-  expect(penalty(Float32Array.of(1.9, -1.9, 1.9, 0.1, 1.9, 0, 0, 0.1), gradient)).toBe(12);
-  expect(gradient[1]).toBeLessThan(0);
-  expect(gradient[7]).toBeGreaterThan(gradient[3]);
-  expect(gradient[3]).toBeGreaterThan(gradient[0]);
+  expect(rate.behaviour(state, 'weights').penalty(values, gradient)).toBe(12);
+  expect(gradient.map(Math.sign)).toEqual(values.map(Math.sign));
 });

@@ -1,4 +1,4 @@
-// Passes over a weight matrix for the penalties that act on its rows and columns.
+// Passes over a weight matrix for the loss terms that make it small.
 #include "vector.h"
 
 typedef struct {
@@ -16,7 +16,12 @@ static Matrix arg_matrix(Call *call) {
   return matrix;
 }
 
-INLINE Floats magnitude(Floats x) { return (Floats)((Ints)x & INT32_MAX); }
+static const float *arg_values(Call *call, size_t *length) {
+  Array array = arg_any_array(call, 0);
+  require(call, array.element == F32, "not a Float32Array");
+  *length = array.length;
+  return array.data;
+}
 
 INLINE float total(Floats values) {
   float sum = 0;
@@ -51,51 +56,33 @@ KERNEL(addScaledByLine) {
   }
 }
 
-KERNEL(countByLine) {
-  const Matrix m = arg_matrix(call);
-  const float *steps = arg_array(call, F32, m.rows);
-  memset(m.by_column, 0, m.columns * sizeof(float));
-  double levels = 0;
-  for (size_t row = 0; row < m.rows; row++) {
-    Floats count = splat(0), sum = splat(0);
-    for (size_t column = 0; column < m.columns; column += LANES) {
-      Floats size = magnitude(load_some(m.x + row * m.columns + column, m.columns - column)) / steps[row];
-      Floats bounded = choose(size < 65536, size, splat(65536));
-      Floats level = __builtin_convertvector(__builtin_convertvector(bounded + 0.5f, Ints), Floats);
-      Floats kept = choose(level > 0, splat(1), splat(0));
-      count += kept;
-      sum += level;
-      add_to(m.by_column + column, kept, m.columns - column);
-    }
-    m.by_row[row] = total(count);
-    levels += total(sum);
-  }
-  return_number(call, levels);
-}
-
-KERNEL(addCostSlopes) {
-  const Matrix m = arg_matrix(call);
-  const float *steps = arg_array(call, F32, m.rows);
+KERNEL(addPriceSlopes) {
+  size_t length, rows;
+  const float *values = arg_values(call, &length);
+  float *gradient = arg_array(call, F32, length);
+  const float *steps = arg_values(call, &rows);
+  require(call, rows > 0 && length % rows == 0, "the rows are not equal");
+  const float *up = arg_array(call, F32, 2 * length), *down = up + length;
   const Floats further = splat(arg_number(call));
-  float *gradient = arg_array(call, F32, m.rows * m.columns);
-  for (size_t row = 0; row < m.rows; row++) {
-    const float step = steps[row], per_step = 1 / step;
-    for (size_t column = 0; column < m.columns; column += LANES) {
-      size_t at = row * m.columns + column, lanes = m.columns - column;
-      Floats x = load_some(m.x + at, lanes), first = m.by_row[row] + load_some(m.by_column + column, lanes);
-      Floats slope = per_step * choose(magnitude(x) < step, choose(first > 0, first, splat(0)), further);
-      add_to(gradient + at, choose(x > 0, slope, choose(x < 0, -slope, splat(0))), lanes);
+  const float strength = arg_number(call);
+  for (size_t row = 0; row < rows; row++) {
+    const float step = steps[row], per_bit = strength / step;
+    for (size_t at = row * (length / rows), end = at + length / rows; at < end; at += LANES) {
+      Floats x = load_some(values + at, end - at);
+      Floats rising = choose(x < step, load_some(up + at, end - at), further);
+      Floats falling = choose(x > -step, load_some(down + at, end - at), further);
+      add_to(gradient + at, per_bit * choose(x > 0, rising, choose(x < 0, -falling, splat(0))), end - at);
     }
   }
 }
 
 KERNEL(moveTowards) {
-  Array target = arg_any_array(call, 0);
-  require(call, target.element == F32, "not a Float32Array");
-  float *values = arg_array(call, F32, target.length);
+  size_t length;
+  const float *target = arg_values(call, &length);
+  float *values = arg_array(call, F32, length);
   const float share = arg_number(call);
-  for (size_t at = 0; at < target.length; at += LANES) {
-    size_t lanes = target.length - at;
-    add_to(values + at, share * (load_some((float *)target.data + at, lanes) - load_some(values + at, lanes)), lanes);
+  for (size_t at = 0; at < length; at += LANES) {
+    size_t lanes = length - at;
+    add_to(values + at, share * (load_some(target + at, lanes) - load_some(values + at, lanes)), lanes);
   }
 }
