@@ -4,6 +4,7 @@ export type { Progress } from './base/progress.ts';
 export type { Codec } from './codecs/codec.ts';
 export type { ConstraintKind } from './constraints/constraint.ts';
 export type { DevicePart } from './device/part.ts';
+export { type CompressOptions, type CompressResult, compress } from './workflows/compress.ts';
 export { type EvaluateOptions, type EvaluateResult, evaluate } from './workflows/evaluate.ts';
 export { type ExportOptions, type ExportResult, exportModel } from './workflows/export.ts';
 export { type FaultsOptions, type FaultsResult, faults } from './workflows/faults.ts';

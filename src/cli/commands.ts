@@ -1,4 +1,5 @@
 import type { CommandSpec } from './command.ts';
+import { compressCommand } from './commands/compress.ts';
 import { evalCommand } from './commands/eval.ts';
 import { exportCommand } from './commands/export.ts';
 import { faultsCommand } from './commands/faults.ts';
@@ -10,6 +11,7 @@ import { runCommand } from './commands/run.ts';
 import { workerCommand } from './commands/worker.ts';
 
 export const COMMANDS: readonly CommandSpec[] = [
+  compressCommand,
   runCommand,
   evalCommand,
   inferCommand,

@@ -7,6 +7,7 @@ import { prune } from './stages/prune.ts';
 import { quantize } from './stages/quantize.ts';
 import { select } from './stages/select.ts';
 import { train } from './stages/train.ts';
+import { xor } from './stages/xor.ts';
 
 export const STAGES: readonly Stage[] = [
   train,
@@ -18,4 +19,5 @@ export const STAGES: readonly Stage[] = [
   lookup,
   errorMask,
   faultAware,
+  xor,
 ];

@@ -33,7 +33,10 @@ function packQuickly(model: Model, options: PackOptions, { calibration }: Start)
     const wanted = formatFor(options, layer);
     return nonzeros > MOST_NONZEROS_FOR_SLOW_FORMATS && SLOW_FORMATS.includes(wanted) ? 'huffman' : wanted;
   };
-  return openPress('the model of a stage', writePress(graph, { format, names: options.names }));
+  return openPress(
+    'the model of a stage',
+    writePress(graph, { format, names: options.names && options.layerNames }),
+  );
 }
 
 function packedStages({ recipe, start, outcomes, shipped, result }: FinishedRun): PackedStage[] {
