@@ -9,7 +9,7 @@ const CRC_BYTES = 4;
 const LENGTH_ORDER = 10;
 
 /** A section's place in this list is its tag, for ever. The network comes last in a file. */
-const TAGS = ['network', 'classes', 'names', 'statistics', 'pinned'] as const;
+const TAGS = ['network', 'classes', 'names', 'statistics', 'pinned', 'protection'] as const;
 
 export type SectionName = (typeof TAGS)[number];
 export type Sections = Partial<Record<SectionName, Uint8Array>> & { network: Uint8Array };
@@ -81,13 +81,37 @@ function locateSections(bytes: Uint8Array): Map<number, Uint8Array> {
   return found;
 }
 
-export function splitSections(bytes: Uint8Array): Sections {
+function isIntact(bytes: Uint8Array): boolean {
+  return Buffer.from(bytes.subarray(-CRC_BYTES)).readUInt32BE() === crc32(bytes.subarray(0, -CRC_BYTES));
+}
+
+function byName(found: ReadonlyMap<number, Uint8Array>): Sections {
+  return Object.fromEntries([...found].map(([tag, content]) => [TAGS[tag], content])) as Sections;
+}
+
+/** Corrects what it can in the sections of a damaged file, in place. */
+export type Repair = (sections: Sections) => void;
+
+function repaired(bytes: Uint8Array, repair: Repair): Uint8Array {
+  const copy = new Uint8Array(bytes);
+  const sections = byName(locateSections(copy));
+  demand(sections.protection !== undefined, 'its checksum does not match');
+  try {
+    repair(sections);
+  } catch (error) {
+    // Then the damage is in a header, and what that seems to say means nothing.
+    if (!(error instanceof InputError)) throw error;
+  }
+  demand(isIntact(copy), 'its checksum does not match, and its protection cannot correct that');
+  return copy;
+}
+
+export function splitSections(bytes: Uint8Array, repair: Repair = () => {}): Sections {
   checkVersion(bytes);
-  const found = locateSections(bytes);
-  const crc = Buffer.from(bytes.subarray(-CRC_BYTES)).readUInt32BE();
-  demand(crc === crc32(bytes.subarray(0, -CRC_BYTES)), 'its checksum does not match');
+  const located = locateSections(bytes);
+  const found = isIntact(bytes) ? located : locateSections(repaired(bytes, repair));
   if ([...found.keys()].some((tag) => tag >= TAGS.length)) {
     throw new InputError('the file has a section that needs a newer netpress');
   }
-  return Object.fromEntries([...found].map(([tag, content]) => [TAGS[tag], content])) as Sections;
+  return byName(found);
 }

@@ -11,7 +11,8 @@ import { boundsField, edgeField, inputField, operationField } from './graph-fiel
 import type { Edge, IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { checkLimit, Limits, MOST_LAYERS } from './limits.ts';
-import { decodeWeights, floatWeights } from './symbols.ts';
+import { ProtectionReader } from './protection-reader.ts';
+import { decodeWeights, floatWeights, layoutOf } from './symbols.ts';
 
 /** Sizes are in bytes, with fractions, since nothing inside a section is aligned. */
 export interface LayerBytes {
@@ -19,7 +20,7 @@ export interface LayerBytes {
   /** The codec of its weights, or `float32`. */
   format?: string;
   bytes: number;
-  /** `header`, `gains`, `biases`, `codebook`, and the codec's streams by name. */
+  /** `header`, `gains`, `biases`, `codebook`, `protection`, and the codec's streams by name. */
   parts: Record<string, number>;
 }
 
@@ -37,6 +38,8 @@ class PressReader {
   private readonly reader: BitReader;
   private readonly names?: BitReader;
   private readonly statistics?: BitReader;
+  private readonly protection?: ProtectionReader;
+  private readonly sections: Sections;
   private readonly limits: Limits;
   private readonly shapes: Shapes;
   private readonly edges: { name: string; edge: Edge }[];
@@ -44,16 +47,17 @@ class PressReader {
   private readonly decoders: (() => void)[] = [];
   private streamBits = 0;
 
-  constructor(bytes: Uint8Array) {
-    const sections = splitSections(bytes);
+  constructor(sections: Sections, fileBytes: number) {
+    this.sections = sections;
+    this.protection = sections.protection && new ProtectionReader(sections.protection);
     const reader = new BitReader(bitsOf(sections.network));
     this.reader = reader;
     this.names = sections.names && new BitReader(bitsOf(sections.names));
     this.statistics = sections.statistics && new BitReader(bitsOf(sections.statistics));
     const [input, inputEdge] = [inputField.read(reader), edgeField.read(reader)];
     this.graph = { input, inputEdge, layers: [], parameters: fields.parameterCountField.read(reader) };
-    this.sizes = { bytes: bytes.length, layers: [], shared: { frame: 0, input: reader.position / 8 } };
-    this.limits = new Limits(bytes.length);
+    this.sizes = { bytes: fileBytes, layers: [], shared: { frame: 0, input: reader.position / 8 } };
+    this.limits = new Limits(fileBytes);
     this.limits.addEdge(input.shape, inputEdge);
     this.shapes = new Shapes(input.shape);
     this.edges = [{ name: INPUT, edge: inputEdge }];
@@ -63,6 +67,7 @@ class PressReader {
     for (let index = 0; index < count; index++) this.readLayer();
     const padding = reader.remaining - this.streamBits;
     demand(padding >= 0 && padding < 8, 'its streams do not fill it');
+    this.protection?.finish();
     if (sections.classes)
       this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
     if (sections.pinned) this.readPins(new BitReader(bitsOf(sections.pinned)));
@@ -74,9 +79,18 @@ class PressReader {
     return this.graph;
   }
 
+  repair(): void {
+    this.protection?.repair(this.sections.network, this.reader.position);
+  }
+
+  /** The bits that the layers so far have taken. */
+  private get spent(): number {
+    return this.reader.position + this.streamBits + (this.protection?.position ?? 0);
+  }
+
   private readLayer(): void {
     const { reader, edges, shapes } = this;
-    const start = reader.position + this.streamBits;
+    const start = this.spent;
     const operation = operationField.read(reader);
     const gaps = fields.sourcesField(operation).read(reader);
     const sources = gaps.map((gap) => edges[edges.length - 1 - gap]);
@@ -93,7 +107,7 @@ class PressReader {
     const size: LayerBytes = { name, bytes: 0, parts: { header: 0 } };
     if (fields.hasAffine(layer)) this.readAffine(layer, output[2], size);
     if (hasWeights(layer)) this.readWeights(layer, weightShape(layer, input), size);
-    size.bytes = (reader.position + this.streamBits - start) / 8;
+    size.bytes = (this.spent - start) / 8;
     size.parts.header = size.bytes - sum(Object.values(size.parts));
     edges.push({ name, edge });
     this.graph.layers.push(layer);
@@ -115,7 +129,7 @@ class PressReader {
   }
 
   private readWeights(layer: IntegerLayer, shape: WeightShape, size: LayerBytes): void {
-    const { reader } = this;
+    const { reader, protection } = this;
     if (reader.flag()) {
       layer.weights = floatWeights(this.readPart(floatVector(sizeOf(shape)), size, 'values'));
       size.format = 'float32';
@@ -123,14 +137,18 @@ class PressReader {
     }
     const format = this.readPart(fields.weightFormatField, size, 'codebook');
     if (!format.codebook) delete size.parts.codebook;
-    const codec = fields.codecField.read(reader);
+    const start = protection?.position ?? 0;
+    const plain = fields.codecField.read(reader);
+    const codec = protection?.readCodec(plain) ?? plain;
     const parameters = [...fields.codecParametersField.read(reader)];
     const lengths = fields.streamLengthsField(codec).read(reader);
     size.format = codec.name;
     for (const [index, stream] of codec.streams.entries()) size.parts[stream] = lengths[index] / 8;
+    const added = protection?.readRest(codec, lengths, this.streamBits, layoutOf(format, shape), layer.edge);
+    if (protection) size.parts.protection = (protection.position - start) / 8;
     this.streamBits += sum(lengths);
     this.decoders.push(() => {
-      const stored = { codec, parameters, streams: lengths.map((length) => reader.take(length)) };
+      const stored = { codec, parameters, streams: lengths.map((length) => reader.take(length)), ...added };
       layer.weights = withContext(`layer "${layer.name}"`, () => decodeWeights(format, shape, stored));
     });
   }
@@ -142,7 +160,7 @@ class PressReader {
   private countShared(sections: Sections): void {
     const { bytes, layers, shared } = this.sizes;
     for (const [name, content] of Object.entries(sections))
-      if (name !== 'network') shared[name] = content.length;
+      if (name !== 'network' && name !== 'protection') shared[name] = content.length;
     shared.frame = bytes - sum(Object.values(shared)) - sum(layers.map((layer) => layer.bytes));
   }
 }
@@ -151,11 +169,17 @@ function sum(values: readonly number[]): number {
   return values.reduce((total, value) => total + value, 0);
 }
 
+function open(bytes: Uint8Array): PressReader {
+  const sections = splitSections(bytes, (damaged) => new PressReader(damaged, bytes.length).repair());
+  return new PressReader(sections, bytes.length);
+}
+
+/** A protected file has its errors corrected before its checksum counts. */
 export function readPress(bytes: Uint8Array): IntegerGraph {
-  return new PressReader(bytes).decode();
+  return open(bytes).decode();
 }
 
 /** Where the bytes of a file go. The parts add up to its length. */
 export function measurePress(bytes: Uint8Array): PressBytes {
-  return new PressReader(bytes).sizes;
+  return open(bytes).sizes;
 }

@@ -11,11 +11,12 @@ import { floatVector } from './float-vector.ts';
 import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
+import { isProtected, writeProtection } from './protection.ts';
 import { measurePress } from './read.ts';
 import { toSymbols } from './symbols.ts';
 
 export interface WriteOptions {
-  /** A codec's name or `auto`, for all layers or for each. Without it, streams that exist are kept. */
+  /** A codec's name or `auto`, for all layers or for each. Without it, streams that exist are kept, with their protection. */
   format?: string | ((layer: string) => string);
   codecOptions?: (layer: string) => CodecOptions | undefined;
   /** False leaves the layer names out, so that they read back as conv1, conv2, dense1, ... */
@@ -39,13 +40,11 @@ function storedOf(
 }
 
 /** Writes what describes the weights, and returns their streams. */
-function writeWeights(writer: BitWriter, weights: IntegerWeights, store: () => Stored): Bits[] {
+function writeWeights(writer: BitWriter, weights: IntegerWeights): Bits[] {
   writer.flag(weights.floats !== undefined);
-  if (weights.floats) {
-    floatVector(weights.floats.length).write(writer, weights.floats);
-    return [];
-  }
-  const { codec, parameters, streams } = store();
+  if (weights.floats) floatVector(weights.floats.length).write(writer, weights.floats);
+  if (!weights.stored) return [];
+  const { codec, parameters, streams } = weights.stored;
   const lengths = streams.map((stream) => stream.length);
   fields.weightFormatField.write(writer, weights);
   fields.codecField.write(writer, codec);
@@ -62,8 +61,19 @@ function writeLayer(writer: BitWriter, layer: IntegerLayer, sources: readonly nu
   for (const vector of [layer.gain, layer.bias]) if (vector) floatVector(vector.length).write(writer, vector);
 }
 
-function writeNetwork(writer: BitWriter, graph: IntegerGraph, options: WriteOptions): void {
+/** The layers with the streams that the file will hold. A float32 tensor has none. */
+function encodeLayers(graph: IntegerGraph, options: WriteOptions): IntegerLayer[] {
   const shapes = new Shapes(graph.input.shape, graph.layers);
+  return graph.layers.map((layer) => {
+    const { weights } = layer;
+    if (!hasWeights(layer) || !weights) return layer;
+    const shape = weightShape(layer, shapes.of(layer.inputs[0]));
+    const stored = weights.floats ? undefined : storedOf(layer, weights, shape, options);
+    return { ...layer, weights: { ...weights, stored } };
+  });
+}
+
+function writeNetwork(writer: BitWriter, graph: IntegerGraph): void {
   const places = new Map(
     [INPUT, ...graph.layers.map(({ name }) => name)].map((name, place) => [name, place]),
   );
@@ -74,10 +84,7 @@ function writeNetwork(writer: BitWriter, graph: IntegerGraph, options: WriteOpti
   const streams = graph.layers.flatMap((layer, index) => {
     const sources = layer.inputs.map((name) => index - (places.get(name) ?? 0));
     writeLayer(writer, layer, sources);
-    const { weights } = layer;
-    if (!hasWeights(layer) || !weights) return [];
-    const shape = weightShape(layer, shapes.of(layer.inputs[0]));
-    return writeWeights(writer, weights, () => storedOf(layer, weights, shape, options));
+    return hasWeights(layer) && layer.weights ? writeWeights(writer, layer.weights) : [];
   });
   for (const stream of streams) writer.append(stream);
 }
@@ -113,14 +120,24 @@ function pinnedSection(layers: readonly IntegerLayer[]): Uint8Array | undefined 
   });
 }
 
+function protectionSection(layers: readonly IntegerLayer[]): Uint8Array | undefined {
+  if (!layers.some(({ weights }) => isProtected(weights?.stored))) return undefined;
+  return section((writer) => {
+    for (const { weights, edge, gain = [] } of layers)
+      if (weights?.stored) writeProtection(writer, weights.stored, edge, gain.length);
+  });
+}
+
 export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uint8Array {
-  const { classes, layers } = graph;
+  const { classes } = graph;
+  const layers = encodeLayers(graph, options);
   const sections: Sections = {
-    network: section((writer) => writeNetwork(writer, graph, options)),
+    network: section((writer) => writeNetwork(writer, { ...graph, layers })),
     classes: classes && section((writer) => fields.classesField.write(writer, classes)),
     names: options.names === false ? undefined : namesSection(layers),
     statistics: statisticsSection(layers),
     pinned: pinnedSection(layers),
+    protection: protectionSection(layers),
   };
   const bytes = joinSections(sections);
   // The reader's checks are the only ones, so nothing is written that it would refuse.

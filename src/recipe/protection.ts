@@ -1,0 +1,133 @@
+// The keys of `pack` that protect a file, and what they do to a layer.
+import { z } from 'zod';
+import { InputError, unknownName } from '../base/errors.ts';
+import { whole } from '../base/schema.ts';
+import type { IntegerGraph, IntegerLayer, IntegerWeights } from '../blob/integer-graph.ts';
+import { type Clip, guarded, type Protected } from '../blob/protection.ts';
+import { decodeWeights, layoutOf, toSymbols } from '../blob/symbols.ts';
+import type { CodecOptions, SymbolTensor } from '../codecs/codec.ts';
+import { CODECS, encodeTensor, type Stored } from '../codecs/codecs.ts';
+import { fixed } from '../codecs/fixed.ts';
+import { RESTARTS, restarted } from '../codecs/restarts.ts';
+import { guardName, parseGuard } from '../device/protection/guards.ts';
+import { reachableCodes } from '../engine/clipping.ts';
+import type { Port } from '../engine/steps.ts';
+import { hasWeights } from '../graph/graph.ts';
+import { Shapes, type WeightShape, weightShape } from '../graph/shapes.ts';
+
+const STREAMS = [...new Set([...CODECS.flatMap((codec) => codec.streams), RESTARTS])];
+
+function checkProtect(protect: string | Record<string, string>, context: z.RefinementCtx): void {
+  const entries = typeof protect === 'string' ? [[undefined, protect] as const] : Object.entries(protect);
+  for (const [stream, name] of entries) {
+    try {
+      if (stream && !STREAMS.includes(stream)) throw new InputError(unknownName('stream', stream, STREAMS));
+      parseGuard(name);
+    } catch (error) {
+      if (!(error instanceof InputError)) throw error;
+      context.addIssue({ code: 'custom', path: stream ? [stream] : [], message: error.message });
+    }
+  }
+}
+
+export const PROTECTION_KEYS = {
+  protect: z
+    .union([z.string(), z.record(z.string(), z.string())])
+    .superRefine(checkProtect)
+    .optional(),
+  restart: whole(0).optional(),
+  clip: z.boolean().optional(),
+};
+
+export interface Protection {
+  /** A guard's name for all streams, or for some by their names. */
+  protect?: string | Record<string, string>;
+  /** The rows from one restart point to the next; 0 for none. */
+  restart?: number;
+  clip?: boolean;
+}
+
+/** Restart points would add nothing to fixed-width words, or to a tensor of one group. */
+export function withRestarts(
+  tensor: SymbolTensor,
+  format: string,
+  rows?: number,
+  options?: CodecOptions,
+): Stored {
+  if (!rows || rows >= tensor.shape[0] || format === fixed.name) return encodeTensor(tensor, format, options);
+  const named = CODECS.find(({ name }) => name === format);
+  if (!named) return withRestarts(tensor, encodeTensor(tensor, format).codec.name, rows);
+  const codec = restarted(named, rows);
+  return { codec, ...codec.encode(tensor, options) };
+}
+
+/** A layer with weights, and all that protecting it takes. */
+export interface Tensor {
+  layer: IntegerLayer;
+  weights: IntegerWeights;
+  shape: WeightShape;
+  input: Port;
+}
+
+export function tensorsOf({ input, inputEdge, layers }: IntegerGraph): Tensor[] {
+  const shapes = new Shapes(input.shape, layers);
+  const edges = new Map(layers.map(({ name, edge }) => [name, edge]));
+  return layers.flatMap((layer) => {
+    const { weights, inputs } = layer;
+    if (!hasWeights(layer) || !weights) return [];
+    const port = { edge: edges.get(inputs[0]) ?? inputEdge, shape: shapes.of(inputs[0]) };
+    return { layer, weights, shape: weightShape(layer, port.shape), input: port };
+  });
+}
+
+export function withWeights(graph: IntegerGraph, weights: ReadonlyMap<string, IntegerWeights>): IntegerGraph {
+  const layers = graph.layers.map((layer) =>
+    weights.has(layer.name) ? { ...layer, weights: weights.get(layer.name) } : layer,
+  );
+  return { ...graph, layers };
+}
+
+/** From what the streams decode to, which a lossy format changes. */
+function limitsOf({ layer, weights, shape, input }: Tensor, stored: Stored): Clip {
+  return reachableCodes(layer, decodeWeights(weights, shape, stored), input);
+}
+
+/** Float32 weights have no streams to guard, so they become the integers that the engine runs. */
+function protectTensor(tensor: Tensor, { protect, restart, clip }: Protection): IntegerWeights {
+  const { weights, shape } = tensor;
+  const stored = weights.stored ?? withRestarts(toSymbols(weights, shape), 'auto', restart);
+  const guards = stored.codec.streams.map((stream) =>
+    parseGuard((typeof protect === 'string' ? protect : protect?.[stream]) ?? 'none'),
+  );
+  const result: Protected = {
+    ...guarded(stored, guards, layoutOf(weights, shape)),
+    clip: clip ? limitsOf(tensor, stored) : undefined,
+  };
+  return { ...weights, floats: undefined, stored: result };
+}
+
+/** Streams that exist are kept, with the restart points that they have. */
+export function protectLayers(
+  graph: IntegerGraph,
+  protectionOf: (layer: string) => Protection | undefined,
+): IntegerGraph {
+  const changed = tensorsOf(graph).flatMap((tensor) => {
+    const { name } = tensor.layer;
+    const { protect = 'none', restart, clip } = protectionOf(name) ?? {};
+    const isWanted = protect !== 'none' || restart || clip;
+    return isWanted ? [[name, protectTensor(tensor, { protect, restart, clip })] as const] : [];
+  });
+  return withWeights(graph, new Map(changed));
+}
+
+/** The entry under `pack.layers` that gives these streams. */
+export function describeProtection({ codec, checks, clip }: Protected): Protection & { format: string } {
+  const guards = codec.streams.map((stream, at) => [stream, guardName(checks?.[at]?.guard)]);
+  const names = new Set(guards.map(([, name]) => name));
+  return {
+    format: codec.name,
+    protect: names.size > 1 ? Object.fromEntries(guards) : guards[0][1],
+    ...(codec.restart && { restart: codec.restart.rows }),
+    ...(clip && { clip: true }),
+  };
+}

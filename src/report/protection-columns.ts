@@ -1,0 +1,27 @@
+// The table of a file's protection, for the page and for the terminal.
+import { formatCount } from '../base/numbers.ts';
+import type { Protection } from '../recipe/protection.ts';
+import type { Column } from './html.ts';
+
+/** But for `name` and `bytes`, it is what a recipe would say under `pack.layers`. */
+export interface ProtectedLayer extends Protection {
+  name: string;
+  format: string;
+  bytes: number;
+}
+
+function guardsOf({ protect = 'none' }: Protection): string {
+  if (typeof protect === 'string') return protect;
+  return Object.entries(protect)
+    .map((pair) => pair.join(' '))
+    .join(', ');
+}
+
+export const PROTECTION_COLUMNS: readonly Column<ProtectedLayer>[] = [
+  { heading: 'Layer', cell: ({ name }) => name, text: true },
+  { heading: 'Format', cell: ({ format }) => format, text: true },
+  { heading: 'Check bits', cell: guardsOf, text: true },
+  { heading: 'Rows to a restart', cell: ({ restart }) => (restart ? formatCount(restart) : '-') },
+  { heading: 'Clipped', cell: ({ clip }) => (clip ? 'yes' : 'no'), text: true },
+  { heading: 'Bytes', cell: ({ bytes }) => formatCount(bytes) },
+];

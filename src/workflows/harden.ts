@@ -1,0 +1,133 @@
+import { InputError } from '../base/errors.ts';
+import { writeWhole } from '../base/files.ts';
+import { checkOutputPath } from '../base/output-path.ts';
+import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { measurePress } from '../blob/read.ts';
+import { writePress } from '../blob/write.ts';
+import { type DeviceSource, readDevice } from '../device/read.ts';
+import { accuracyOn } from '../engine/network.ts';
+import { checkProtections, type ProtectionKind } from '../recipe/harden/candidates.ts';
+import { hardenGraph } from '../recipe/harden/harden.ts';
+import { type ModelSource, openModel, openPress, type PressFile } from '../recipe/model-file.ts';
+import { fileLayers } from '../recipe/on-device.ts';
+import { describeProtection } from '../recipe/protection.ts';
+import type { ProtectedLayer } from '../report/protection-columns.ts';
+import { Goal } from '../search/budget.ts';
+import { onChips } from './faults/chips.ts';
+import type { Tables } from './faults/tables.ts';
+import { reportHardening } from './harden-report.ts';
+import { begin, checkCount, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import { integersOf } from './pack.ts';
+import { planReport, type ReportOptions } from './reporting.ts';
+
+export interface HardenOptions extends ModelOptions, DataSource, ReportOptions {
+  out: string;
+  device: DeviceSource;
+  /** The points of accuracy that may be lost, in the mean over chips. */
+  maxDrop: number;
+  /** What the hardware can decode: all of them by default. */
+  protections?: readonly ProtectionKind[];
+  /** The chips that the result is measured on: 20 by default. */
+  trials?: number;
+}
+
+export interface HardenResult {
+  file: string;
+  bytes: number;
+  bytesBefore: number;
+  /** Of the model that was given, without faults, on test data. */
+  baselineAccuracy: number;
+  /** On test data, in the mean over chips that the search never saw. */
+  before: number;
+  after: number;
+  /** The mean on the chips of the search. */
+  validationAccuracy: number;
+  layers: ProtectedLayer[];
+  /** As `faults` gives them, for the models `before` and `after`. */
+  chips: Tables;
+  missedBudget?: string;
+}
+
+function checkOptions({ out, device, maxDrop, protections, trials }: HardenOptions): void {
+  if (device === undefined) throw new InputError('give a --device to harden against');
+  if (!(maxDrop >= 0 && maxDrop <= 100))
+    throw new InputError(`--max-drop takes points of accuracy from 0 to 100, not ${maxDrop}`);
+  checkProtections(protections);
+  checkCount('trials', trials);
+  checkOutputPath(out);
+}
+
+function layersIn({ graph, content }: PressFile): ProtectedLayer[] {
+  const sizes = measurePress(content).layers;
+  return graph.layers.flatMap(({ name, weights }, at) =>
+    weights?.stored ? { name, ...describeProtection(weights.stored), bytes: sizes[at].bytes } : [],
+  );
+}
+
+function notesOn({ layers }: IntegerGraph): string[] {
+  return [
+    layers.some(({ weights }) => weights?.floats) &&
+      'Weights that the file stores as float32 become the 16-bit integers that the engine runs.',
+    layers.some(({ pinned }) => pinned) &&
+      'Layers that were trained for faults stay in fixed-width words. If error-mask bound them to one chip, correcting its faults undoes that training.',
+  ].filter((note) => note !== false);
+}
+
+/** Writes the model with the cheapest protection that holds the budget on chips of the device. */
+export async function harden(model: ModelSource, options: HardenOptions): Promise<HardenResult> {
+  const { seed, progress } = begin(options);
+  checkOptions(options);
+  const { out, maxDrop, protections, limit } = options;
+  const report = planReport('harden', [model], options);
+  const given = await openModel(model, options);
+  const plain =
+    given.kind === 'press' ? given : openPress(given.name, writePress(await integersOf(given, options)));
+  const device = readDevice(options.device, fileLayers(plain));
+  for (const note of notesOn(plain.graph)) progress.note(note);
+  const data = await dataFor(given.network, options);
+  const samples = await data.evaluation({ split: 'validation', limit });
+  const test = await data.evaluation({ split: 'test', limit });
+
+  const baseline = given.kind === 'float' ? given.network.run(samples.values) : undefined;
+  const found = await hardenGraph(plain.graph, {
+    device,
+    samples,
+    maxDrop,
+    baseline,
+    protections,
+    seed,
+    progress,
+  });
+  const shipped = openPress(out, writePress(found.graph));
+  writeWhole(out, shipped.content);
+
+  const compared = [
+    { ...plain, name: 'before' },
+    { ...shipped, name: 'after' },
+  ];
+  const chips = await onChips(compared, device, test, options);
+  const [before, after] = chips.summary.map(({ mean }) => mean);
+  const result = {
+    file: out,
+    bytes: shipped.content.length,
+    bytesBefore: plain.content.length,
+    baselineAccuracy: accuracyOn(given.network, test),
+    before,
+    after,
+    validationAccuracy: found.accuracy,
+    layers: layersIn(shipped),
+    chips,
+    missedBudget: found.missedBudget,
+  };
+  if (
+    !found.missedBudget &&
+    new Goal({ maxDrop }, result.baselineAccuracy).shortfall({ accuracy: after }) > 0
+  ) {
+    const drop = (100 * (result.baselineAccuracy - after)).toFixed(2);
+    progress.note(
+      `The budget holds on validation data, but fresh chips on the test data show a drop of ${drop} points.`,
+    );
+  }
+  await reportHardening(report, shipped, result);
+  return result;
+}
