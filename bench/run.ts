@@ -9,7 +9,7 @@ import { table } from '../src/cli/print.ts';
 import { activeKernels } from '../src/kernels/native.ts';
 import type { Row } from './row.ts';
 
-const SUITES = ['training', 'engine', 'codecs', 'workers'].map((name) => ({ name }));
+const SUITES = ['training', 'engine', 'codecs', 'faults', 'workers'].map((name) => ({ name }));
 const PEERS = ['torch', 'onnxruntime', 'numpy'];
 
 /** Without $PYTHON, the peers are installed once into an environment of their own. */

@@ -2,22 +2,19 @@
 import type { RawValues } from '../data/samples.ts';
 import { Shapes, sizeOf } from '../graph/shapes.ts';
 import type { IntegerEngine, Snapshot } from './integer-engine.ts';
+import { SnapshotCache } from './snapshot-cache.ts';
 
 const KEPT_BYTES = 2 ** 29;
 /** A snapshot may hold a few edges of two bytes a value. */
 const LARGEST_EDGE = KEPT_BYTES / 8;
-
-function bytesOf({ edges }: Snapshot): number {
-  return [...edges.values()].reduce((sum, codes) => sum + codes.byteLength, 0);
-}
 
 export class Replay {
   private readonly first: Snapshot;
   private readonly fits: boolean[];
   /** Every run of leading layers that some variant had. */
   private readonly seen = new Set<string>();
-  /** By the layers that led to them, the least recently used first. */
-  private readonly snapshots = new Map<string, Snapshot>();
+  /** By the layers that led to them. */
+  private readonly snapshots = new SnapshotCache<string>(KEPT_BYTES);
 
   constructor(engine: IntegerEngine, values: RawValues) {
     const { input, layers } = engine.graph;
@@ -35,22 +32,11 @@ export class Replay {
 
     const earlier = picks.map((_, layer) => this.snapshots.get(before(layer)));
     let start = earlier.findLast((snapshot) => snapshot) ?? this.first;
-    if (start !== this.first) this.keep(before(start.next), start);
+    if (start !== this.first) this.snapshots.keep(before(start.next), start);
     if (changed > start.next && this.fits[changed]) {
       start = variant.advance(start, changed);
-      this.keep(before(changed), start);
+      this.snapshots.keep(before(changed), start);
     }
     return variant.finish(start);
-  }
-
-  private keep(key: string, snapshot: Snapshot): void {
-    this.snapshots.delete(key);
-    this.snapshots.set(key, snapshot);
-    let bytes = [...this.snapshots.values()].reduce((sum, kept) => sum + bytesOf(kept), 0);
-    for (const [oldKey, old] of this.snapshots) {
-      if (bytes <= KEPT_BYTES) return;
-      this.snapshots.delete(oldKey);
-      bytes -= bytesOf(old);
-    }
   }
 }
