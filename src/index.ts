@@ -8,6 +8,7 @@ export { type CompressOptions, type CompressResult, compress } from './workflows
 export { type EvaluateOptions, type EvaluateResult, evaluate } from './workflows/evaluate.ts';
 export { type ExportOptions, type ExportResult, exportModel } from './workflows/export.ts';
 export { type FaultsOptions, type FaultsResult, faults } from './workflows/faults.ts';
+export { type HardenOptions, type HardenResult, harden } from './workflows/harden.ts';
 export { type InferOptions, infer, type Prediction } from './workflows/infer.ts';
 export { type InspectResult, inspect } from './workflows/inspect.ts';
 export { list } from './workflows/list.ts';

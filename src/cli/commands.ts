@@ -3,6 +3,7 @@ import { compressCommand } from './commands/compress.ts';
 import { evalCommand } from './commands/eval.ts';
 import { exportCommand } from './commands/export.ts';
 import { faultsCommand } from './commands/faults.ts';
+import { hardenCommand } from './commands/harden.ts';
 import { inferCommand } from './commands/infer.ts';
 import { inspectCommand } from './commands/inspect.ts';
 import { listCommand } from './commands/list.ts';
@@ -16,6 +17,7 @@ export const COMMANDS: readonly CommandSpec[] = [
   evalCommand,
   inferCommand,
   faultsCommand,
+  hardenCommand,
   inspectCommand,
   packCommand,
   exportCommand,

@@ -1,13 +1,16 @@
 // A tensor's weights as a faulty memory gives them back. The trainer and the engine both read them through this.
 import type { IntegerWeights } from '../blob/integer-graph.ts';
 import { nearestEntry, roundHalfUp } from '../blob/numbers.ts';
-import { decodeWeights, floatWeights, layoutOf } from '../blob/symbols.ts';
+import { isGuarded } from '../blob/protection.ts';
+import { decodeWeights, floatWeights, layoutOf, toSymbols } from '../blob/symbols.ts';
 import { symbolOfWord, wordWidth } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import { fixed } from '../codecs/fixed.ts';
+import type { ReadBack } from '../codecs/restarts.ts';
 import type { Effects, Faults, Region } from '../device/part.ts';
-import { signExtend, strikeStream, type WordMasks, wordMasks, wordRegion, wordsOf } from '../device/words.ts';
+import { signExtend, type WordMasks, wordMasks, wordRegion, wordsOf } from '../device/words.ts';
 import { sizeOf, type WeightShape } from '../graph/shapes.ts';
+import { cellCount, readStream } from './guarded-streams.ts';
 
 type Format = Pick<IntegerWeights, 'bits' | 'codebook'>;
 
@@ -81,20 +84,21 @@ export function strikeWeights(weights: Weights, passes: readonly WordFaults[], s
   }
 }
 
-function streamRegions({ codec, streams }: Stored): Region[] {
-  return streams.map(({ length }, index) => ({ stream: codec.streams[index], width: BYTE, length }));
+function streamRegions(stored: Stored, format: Format): Region[] {
+  const width = stored.codec === fixed ? storedWidth(format) : BYTE;
+  return stored.codec.streams.map((stream, at) => ({ stream, width, length: cellCount(stored, at) }));
 }
 
 /** Its streams, unless they are plain words, which can be changed one by one without decoding the rest. */
 function codedStreams({ stored }: IntegerWeights): Stored | undefined {
-  return stored?.codec === fixed ? undefined : stored;
+  return stored?.codec === fixed && !isGuarded(stored) ? undefined : stored;
 }
 
 export function weightRegions(weights: IntegerWeights): Record<'stored' | 'weights', Region[]> {
   const [coded, count] = [codedStreams(weights), weights.values.length];
   const format = weights.floats ? FLOAT_WORDS : weights;
   return {
-    stored: coded ? streamRegions(coded) : [wordRegion(count, storedWidth(format))],
+    stored: coded ? streamRegions(coded, weights) : [wordRegion(count, storedWidth(format))],
     weights: [wordRegion(count, format.bits)],
   };
 }
@@ -105,9 +109,19 @@ function readStreams(
   stored: Stored,
   faults: Faults,
 ): IntegerWeights {
-  const streams = streamRegions(stored).map((region, at) => strikeStream(stored.streams[at], region, faults));
-  if (streams.every((stream, at) => stream === stored.streams[at])) return weights;
-  return decodeWeights(weights, shape, { ...stored, streams }, () => {});
+  const layout = layoutOf(weights, shape);
+  const read = streamRegions(stored, weights).map((region, at) =>
+    readStream(stored, at, layout, region, faults),
+  );
+  if (read.every(({ bits, doubts }, at) => bits === stored.streams[at] && doubts.length === 0))
+    return weights;
+  const back: Stored & ReadBack = {
+    ...stored,
+    streams: read.map(({ bits }) => bits),
+    doubts: read.map(({ doubts }) => doubts),
+    written: { streams: stored.streams, symbols: () => toSymbols(weights, shape).symbols },
+  };
+  return decodeWeights(weights, shape, back, () => {});
 }
 
 function readWords(weights: IntegerWeights, count: number, effects: Effects): IntegerWeights {

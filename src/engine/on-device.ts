@@ -6,6 +6,7 @@ import type { Effects, Fault, Layer, Region } from '../device/part.ts';
 import { forEachSampleFault, signExtend, strike, wordRegion, wordsOf } from '../device/words.ts';
 import { hasWeights } from '../graph/graph.ts';
 import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { withClipping } from './clipping.ts';
 import { accumulatorBits } from './constants.ts';
 import { faultyWeights, weightRegions } from './faulty-weights.ts';
 import type { LayerHooks } from './hooks.ts';
@@ -89,10 +90,12 @@ export function engineOnDevice(
   for (const layer of layers) {
     const { name, tensor } = layer;
     const effects = effectsOn(layer);
-    const own = hooksOf(layer, effects);
-    if (own) hooks.set(name, own);
     const weights = tensor && faultyWeights(tensor.weights, tensor.shape, effects);
     if (weights && weights !== tensor.weights) replaced.set(name, weights);
+    const own = hooksOf(layer, effects);
+    // A sound layer stays within its limits whatever it reads.
+    const all = own || replaced.has(name) ? withClipping(own, tensor?.weights.stored) : undefined;
+    if (all) hooks.set(name, all);
   }
   const first = layers.find(({ name }) => hooks.has(name) || replaced.has(name));
   return {

@@ -6,7 +6,7 @@ import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
 import { toSymbols } from '../blob/symbols.ts';
 import { writePress } from '../blob/write.ts';
 import type { CodecOptions, SymbolTensor } from '../codecs/codec.ts';
-import { CODECS, encodeTensor, type Stored } from '../codecs/codecs.ts';
+import { CODECS, type Stored } from '../codecs/codecs.ts';
 import { lowerModel } from '../constraints/lowering.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples } from '../data/samples.ts';
@@ -14,6 +14,7 @@ import { hasWeights } from '../graph/graph.ts';
 import { Shapes, weightShape } from '../graph/shapes.ts';
 import { FINEST_BITS } from '../lower/lower.ts';
 import { optionsFor, overridesSchema } from './per-layer.ts';
+import { PROTECTION_KEYS, protectLayers, withRestarts } from './protection.ts';
 
 const format = oneOf('format', ['auto', ...CODECS.map((codec) => codec.name)]).default('auto');
 
@@ -24,7 +25,8 @@ export const packSchema = mapping({
   names: z.boolean().default(true),
   layerNames: z.boolean().default(true),
   normStatistics: z.boolean().default(false),
-  layers: overridesSchema({ format }),
+  ...PROTECTION_KEYS,
+  layers: overridesSchema({ format, ...PROTECTION_KEYS }),
 });
 
 export type PackOptions = z.output<typeof packSchema>;
@@ -62,7 +64,8 @@ export class Packer {
       const tensor = toSymbols(weights, weightShape(layer, shapes.of(layer.inputs[0])));
       return { ...layer, weights: { ...weights, stored: this.encode(layer, tensor) } };
     });
-    return writePress({ ...graph, layers }, { names: this.options.names && this.options.layerNames });
+    const guarded = protectLayers({ ...graph, layers }, (layer) => optionsFor(this.options, layer));
+    return writePress(guarded, { names: this.options.names && this.options.layerNames });
   }
 
   private encode({ name: layer, pinned }: IntegerLayer, tensor: SymbolTensor): Stored {
@@ -73,7 +76,8 @@ export class Packer {
       .digest('hex');
     const chosen = this.chosen.get(layer);
     const format = chosen?.format ?? (pinned ? 'fixed' : formatFor(this.options, layer));
-    const stored = this.streams.get(key) ?? encodeTensor(tensor, format, chosen?.options);
+    const rows = optionsFor(this.options, layer)?.restart;
+    const stored = this.streams.get(key) ?? withRestarts(tensor, format, rows, chosen?.options);
     this.streams.set(key, stored);
     return stored;
   }

@@ -3,6 +3,7 @@ import { existsSync } from 'node:fs';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
 import type { KeyPath } from '../base/yaml.ts';
+import { protectionNotes } from '../blob/protection.ts';
 import type { Model } from '../constraints/model.ts';
 import { type DataOptions, loadData, NAMED_SETS } from '../data/load.ts';
 import { type DataSet, type Samples, sliceSamples, type TrainingData } from '../data/samples.ts';
@@ -145,6 +146,9 @@ export async function startRecipe(
       `Warning: ${origin.name} was trained for a device's faults, and a recipe keeps that only by training on them again.`,
     );
   }
+  if (origin?.kind === 'press')
+    for (const note of protectionNotes(origin.graph, 'the new file has only what its recipe gives it'))
+      progress.note(note);
   const model = origin ? await trainableModel(origin) : freshModel(recipe, set, train);
   model.graph.classes ??= set.classes;
   return {

@@ -4,6 +4,7 @@ import { InputError, unknownName } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { draw, streamKey } from '../base/random.ts';
 import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { protectionNotes } from '../blob/protection.ts';
 import { constrainedGraph } from '../constraints/model.ts';
 import type { RawValues } from '../data/samples.ts';
 import type { Graph } from '../graph/graph.ts';
@@ -68,12 +69,14 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   const { to, out } = options;
   if (!Object.hasOwn(EXPORTERS, to))
     throw new InputError(unknownName('export format', to, Object.keys(EXPORTERS)));
-  const { files, ...rest } = await EXPORTERS[to](await openModel(model, options), options);
+  const file = await openModel(model, options);
+  const { files, notes, ...rest } = await EXPORTERS[to](file, options);
+  const lost = file.kind === 'press' ? protectionNotes(file.graph, 'only a .press file holds it') : [];
   const isFolder = to !== 'onnx' || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
   const paths = files.map(({ name, bytes }) => {
     const path = isFolder ? join(out, name) : out;
     writeWhole(path, bytes);
     return path;
   });
-  return { files: paths, ...rest };
+  return { files: paths, notes: [...notes, ...lost], ...rest };
 }

@@ -7,8 +7,8 @@ import type { Device } from '../device/device.ts';
 import { readDevice } from '../device/read.ts';
 import { fitTo, type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
 import { fileLayers } from '../recipe/on-device.ts';
-import { Blobs } from '../trials/blobs.ts';
-import { runTrials, type TrialOptions } from '../trials/runner.ts';
+import type { TrialOptions } from '../trials/runner.ts';
+import { runCampaign } from './faults/campaign.ts';
 import {
   type Breakdown,
   type Condition,
@@ -19,7 +19,6 @@ import {
   planTrials,
 } from './faults/plan.ts';
 import type { Tables } from './faults/tables.ts';
-import { deviceTrials, subjectOf } from './faults/trial.ts';
 import { reportFaults } from './faults-report.ts';
 import {
   begin,
@@ -121,31 +120,10 @@ export async function faults(
   for (const path of [csv, trialsCsv]) if (path !== undefined) checkOutputPath(path);
   const report = planReport('faults', [models], options);
 
-  const [samples, blobs] = [await samplesFor(files, options), new Blobs()];
-  const subjects = files.map((file, at) => subjectOf(file, samples[at], blobs));
-  const campaign = {
-    setting: { subjects, base },
-    trials: planned.map(({ trial }) => trial),
-    blobs,
-    label: 'trials',
-  };
-  const finished = await runTrials(deviceTrials, campaign, { ...options, progress });
-
-  const { tabulate, toCsv } = await import('./faults/tables.ts');
-  const scores = new Map(finished.map(({ trial, row }) => [trial, row]));
-  const tables = files.map((file, subject) => {
-    const scored = planned.flatMap((each) => {
-      const score = scores.get(each.trial);
-      return score && each.trial.subject === subject ? { ...each, score } : [];
-    });
-    return tabulate(file, samples[subject].labels.length, scored);
-  });
-  const result = {
-    ...about,
-    models: tables.flatMap((table) => table.models),
-    trials: tables.flatMap((table) => table.trials),
-    summary: tables.flatMap((table) => table.summary),
-  };
+  const samples = await samplesFor(files, options);
+  const tables = await runCampaign({ files, samples, planned, base }, { ...options, progress });
+  const result = { ...about, ...tables };
+  const { toCsv } = await import('./faults/tables.ts');
   if (csv !== undefined) writeWhole(csv, toCsv(result.summary));
   if (trialsCsv !== undefined) writeWhole(trialsCsv, toCsv(result.trials));
   await reportFaults(report, result);

@@ -1,6 +1,7 @@
 import { findByName, InputError, unknownName } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
 import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { protectionNotes } from '../blob/protection.ts';
 import { writePress } from '../blob/write.ts';
 import type { CodecOptions } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
@@ -51,6 +52,7 @@ export async function pack(
       format === 'auto' ? 'so auto keeps that format' : `and as ${format} it will not work on its device`;
     progress.note(`Warning: this model was trained for faults in fixed-width words, ${outcome}.`);
   }
+  for (const note of protectionNotes(graph, 'harden the new file')) progress.note(note);
   writeWhole(out, writePress(graph, { format, codecOptions: () => formatOptions }));
   const packed = openPress(out, readWhole(out));
   const contents = inspectPress(packed, false);
