@@ -7,6 +7,7 @@ import { readText } from '../base/text.ts';
 import { type KeyPath, YamlFile } from '../base/yaml.ts';
 import { complaintAbout, type Device, deviceSchema, partsOf } from './device.ts';
 import type { Layer } from './part.ts';
+import { PARTS } from './parts.ts';
 
 /** A path, the name of a bundled device, or what a device file would hold. */
 export type DeviceSource = string | object;
@@ -37,6 +38,12 @@ export function loadDevice(
   root: KeyPath,
   networks: readonly Layer[][],
 ): Device {
+  // An empty file would pass for a chip on which the model loses nothing.
+  if (partsOf(written).length === 0)
+    throw file.error(
+      root,
+      `the device gets nothing wrong; give it a part: ${PARTS.map(({ name }) => name).join(', ')}`,
+    );
   const loaded = partsOf(written).map(([part, settings]) => [
     part.name,
     part.load?.(settings, (path, name) => file.resolvePath([...root, part.name, ...path], name)) ?? settings,

@@ -133,6 +133,7 @@ describe('DRAM', () => {
 });
 
 test.each([
+  ['', /chip.yaml:1: the device gets nothing wrong/],
   ['memory:\n  rate: 1.5', /chip.yaml:2: memory.rate: .*<=1/],
   ['memory:\n  rate: -1e-3', /chip.yaml:2: memory.rate: .*>=0/],
   ['memory:\n  kind: flip', /chip.yaml:1: .*give a rate/],

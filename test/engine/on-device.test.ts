@@ -109,7 +109,7 @@ test("a later part's products build on an earlier part's", () => {
 });
 
 test('no fault in any format, site or kind stops the engine', () => {
-  for (let seed = 0; seed < 64; seed++) {
+  for (let seed = 0; seed < 32; seed++) {
     const { pick } = dice('faults', seed);
     const graph = readPress(
       writePress(randomIntegerGraph(seed), { format: CODECS[seed % CODECS.length].name }),

@@ -1,6 +1,6 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
 import { readPress } from '../../src/blob/read.ts';
 import { formatsOf } from '../../src/constraints/lowering.ts';
 import { constrainedWeights, constraintsOn, networkOf, weightLayers } from '../../src/constraints/model.ts';
@@ -18,6 +18,9 @@ import { run } from '../../src/workflows/run.ts';
 import { randomSamples } from '../engine/random-networks.ts';
 import { dice } from '../kernels/twins.ts';
 import { scratchFolder } from '../support.ts';
+
+// Drawing a page would take most of these runs' time.
+vi.mock('../../src/workflows/run-report.ts', () => ({ reportRun() {} }));
 
 const MODEL = ['flatten', { dense: 24 }, 'batchNorm', 'relu', { dense: 6 }, 'batchNorm'];
 const STUCK = { seed: 7, memory: { kind: 'stuck-at', rate: 0.2 } };
@@ -178,7 +181,10 @@ test.each([
   [{ device: 'ape' }, /recipe.yaml:\d+: unknown device "ape"/],
   [{ device: { memory: { rate: 0.1, layers: 'dense3' } } }, /recipe.yaml:\d+: unknown layer "dense3"/],
   [{ device: { memory: { rate: 2 } } }, /device.memory.rate/],
-  [{ device: {}, stages: [BRIEF] }, /no faults in the weights or activations/],
+  [
+    { device: { memory: { site: 'accumulators', rate: 0.1 } }, stages: [BRIEF] },
+    /no faults in the weights or activations/,
+  ],
   [{ stages: [BRIEF, { codebook: { method: 'centroids' } }] }, /choose the method cdlm/],
 ])('a recipe with %j is refused', async (recipe, message) => {
   await expect(setUp().cook(recipe)).rejects.toThrow(message);
