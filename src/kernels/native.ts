@@ -17,7 +17,17 @@ const BUILDS: readonly Build[] = [
   { name: 'avx512', flags: [...AVX2, '-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mavx512vnni'] },
 ];
 
-let active: { name: string; addon?: Addon; problem?: string } | undefined;
+interface Kernels {
+  name: string;
+  addon?: Addon;
+  /** Why the twins run, if that is for want of an addon. */
+  problem?: string;
+}
+
+const TWINS: Kernels = { name: PORTABLE };
+
+let active: Kernels | undefined;
+let twinsWanted = false;
 let threads = availableParallelism();
 
 function load(build: Build): Addon {
@@ -39,11 +49,26 @@ export function useInstructionSet(name: string): void {
   active.addon?.setThreads(threads);
 }
 
-/** What the kernels run on and, if that is the twins for want of an addon, why. */
-export function activeKernels(): { name: string; addon?: Addon; problem?: string } {
+/** Puts the twins in front of the instruction set in use, or takes them away again. */
+export function preferTwins(wanted: boolean): void {
+  twinsWanted = wanted;
+}
+
+/** An old compiler may not know the best instruction set, and still build the next. */
+function useFirstThatBuilds([best, ...others]: readonly string[]): void {
+  try {
+    useInstructionSet(best);
+  } catch (error) {
+    if (others.length === 0) throw error;
+    useFirstThatBuilds(others);
+  }
+}
+
+export function activeKernels(): Kernels {
+  if (twinsWanted) return TWINS;
   if (active) return active;
   try {
-    useInstructionSet(instructionSets()[0]);
+    useFirstThatBuilds(instructionSets());
   } catch (error) {
     active = { name: PORTABLE, problem: (error as Error).message };
   }

@@ -1,6 +1,8 @@
 import { createHash } from 'node:crypto';
 import { findByName } from '../base/errors.ts';
+import { saveModel } from '../constraints/model.ts';
 import type { Device } from '../device/device.ts';
+import { encodeTree } from '../train/safetensors.ts';
 import type { Recipe } from './recipe.ts';
 import { STAGES } from './stages.ts';
 import type { Teacher } from './teachers.ts';
@@ -24,6 +26,11 @@ export function stageKey(
     JSON.stringify([name, options]),
     stage.packs?.(options) ? JSON.stringify(recipe.pack) : '',
     stage.needsDevice ? JSON.stringify(device) : '',
-    typeof teacher === 'object' ? teacher.content : '',
+    typeof teacher === 'object' ? teacherBytes(teacher) : '',
   );
+}
+
+/** A float model may keep its weights in other files than its own. */
+function teacherBytes({ model, content }: Exclude<Teacher, number>): Uint8Array {
+  return model ? encodeTree(saveModel(model)) : content;
 }

@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
-import { activeKernels, PORTABLE, useInstructionSet } from '../kernels/native.ts';
+import { activeKernels, PORTABLE, preferTwins } from '../kernels/native.ts';
 import { fusedOperations } from './fused-operations.ts';
 import { HOST_BACKEND, registerHostBackend } from './host-backend.ts';
 import type { Operations } from './operations.ts';
@@ -57,10 +57,8 @@ function firstLine(error: unknown): string {
 
 /** Without a name, the first of native, tensorflow and portable that works. */
 export async function chooseBackend(name: string | undefined, progress: Progress): Promise<Backend> {
-  if (name === PORTABLE) {
-    useInstructionSet(PORTABLE);
-    return hostBackend();
-  }
+  preferTwins(name === PORTABLE);
+  if (name === PORTABLE) return hostBackend();
   if (name === 'tensorflow') {
     return tensorflowBackend().catch((error) => {
       throw new InputError(`the tensorflow backend needs a working ${TFJS_NODE}: ${firstLine(error)}`);

@@ -6,7 +6,7 @@ import type { DataOptions } from '../data/options.ts';
 import type { DeviceSource } from '../device/read.ts';
 import type { Network } from '../engine/network.ts';
 import type { Scaling } from '../interop/importing/scaling.ts';
-import { setThreads } from '../kernels/native.ts';
+import { preferTwins, setThreads } from '../kernels/native.ts';
 import { fitTo, type ModelFile } from '../recipe/model-file.ts';
 
 export interface CommonOptions {
@@ -46,6 +46,8 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
   checkCount('threads', threads);
   checkCount('limit', limit);
   setThreads(threads);
+  // An earlier call in this process may have asked for the portable backend.
+  preferTwins(false);
   return { seed, progress };
 }
 

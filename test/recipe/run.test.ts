@@ -1,11 +1,10 @@
 import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, it, vi } from 'vitest';
-import { silent } from '../../src/base/progress.ts';
 import { readPress } from '../../src/blob/read.ts';
 import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
-import { evaluate, inspect, run } from '../../src/index.ts';
-import { instructionSets, useInstructionSet } from '../../src/kernels/native.ts';
+import { evaluate, exportModel, inspect, run } from '../../src/index.ts';
+import { activeKernels, instructionSets } from '../../src/kernels/native.ts';
 import { readCheckpoint, writeCheckpoint } from '../../src/train/checkpoint.ts';
 import { project, SMALL_MODEL } from '../fixtures.ts';
 
@@ -153,8 +152,21 @@ it('trains on the portable backend too', async () => {
   const { recipe, out } = project(
     `${SMALL_MODEL}stages:\n  - train: { epochs: 3, batch: 32, learningRate: 0.01 }\n`,
   );
-  const result = await run(recipe, { out, backend: 'portable', progress: silent }).finally(() =>
-    useInstructionSet(instructionSets()[0]),
-  );
+  const result = await run(recipe, { out, backend: 'portable' });
   expect(result.accuracy).toBeGreaterThan(0.9);
+  expect(activeKernels().name).toBe('portable');
+  await inspect(result.file);
+  expect(activeKernels().name).toBe(instructionSets()[0]);
+});
+
+it("trains again when a teacher's weights change in a file beside it", async () => {
+  const { folder, recipe, out } = project(`${SMALL_MODEL}stages:\n  - train: { epochs: 0.1 }\n`);
+  await run(recipe, { out, limit: 64 });
+  await exportModel(join(out, 'model.safetensors'), { to: 'tfjs', out: join(folder, 'teacher') });
+  const set = [`stages.0.train.distill=${join(folder, 'teacher', 'model.json')}`];
+  const reused = async () => (await run(recipe, { out, limit: 64, set })).stages[0].reused;
+  expect([await reused(), await reused()]).toEqual([false, true]);
+  const weights = join(folder, 'teacher', 'weights.bin');
+  writeFileSync(weights, readFileSync(weights).fill(0, 100, 120));
+  expect(await reused()).toBe(false);
 });
