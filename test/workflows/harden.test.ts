@@ -56,6 +56,14 @@ test('it keeps to the protections that are allowed, and leaves sound layers alon
   ]);
 });
 
+test('hardening again drops the protections that are no longer allowed', async () => {
+  const given = join(folder, 'restarted.press');
+  writeFileSync(given, (await runWith([], { pack: { restart: 2, clip: true } })).content);
+  const sound = { memory: { rate: 0, streams: 'values' } };
+  await harden(given, { ...common, out, device: sound, maxDrop: 1, trials: 1, protections: [] });
+  expect(readFileSync(out)).toEqual(readFileSync(model));
+});
+
 test('a budget out of reach is reported, and the best file is kept', async () => {
   const result = await hardened({ device: { memory: { site: 'activations', rate: 0.3 } }, trials: 1 });
   expect(result.missedBudget).toMatch(/budget was missed/);

@@ -3,8 +3,9 @@ import { InputError, unknownName } from '../../base/errors.ts';
 import type { IntegerWeights } from '../../blob/integer-graph.ts';
 import { guarded, hasWords, type Protected, streamScheme } from '../../blob/protection.ts';
 import { toSymbols } from '../../blob/symbols.ts';
-import { type SymbolTensor, storedBits, wordWidth } from '../../codecs/codec.ts';
+import { type Codec, type SymbolTensor, storedBits, wordWidth } from '../../codecs/codec.ts';
 import { encodeTensor } from '../../codecs/codecs.ts';
+import { fixed } from '../../codecs/fixed.ts';
 import type { Faults } from '../../device/part.ts';
 import { capacityOf, HIGHEST_DEGREE } from '../../device/protection/bch.ts';
 import type { Guard } from '../../device/protection/guards.ts';
@@ -127,15 +128,17 @@ class Designer {
     return mixes.map((mix) => ({ ...mix, stored }));
   }
 
-  private exposure(stream: string): Exposure {
-    const found = this.exposures.get(stream) ?? exposureOf(this.limits.faults, stream, 8);
-    this.exposures.set(stream, found);
+  /** Bit positions count in the words of `fixed`, and elsewhere in bytes. */
+  private exposure(codec: Codec, stream: string): Exposure {
+    const width = codec === fixed ? wordWidth(this.symbols) : 8;
+    const found = this.exposures.get(`${stream} ${width}`) ?? exposureOf(this.limits.faults, stream, width);
+    this.exposures.set(`${stream} ${width}`, found);
     return found;
   }
 
   private estimate({ codec, streams }: Protected, stream: number, guard?: Guard): Estimate {
     const { length } = streams[stream];
-    const exposure = this.exposure(codec.streams[stream]);
+    const exposure = this.exposure(codec, codec.streams[stream]);
     const { count, span, rate } = failuresOf(guard, length, exposure);
     const bits = guard ? GUARD_BITS + streamScheme(guard, codec, stream, length, this.symbols).checkBits : 0;
     if (codec.restart) {
@@ -157,13 +160,15 @@ class Designer {
 /** Restart points cost more as they grow in number, so they are tried only while they are cheaper than safety. */
 function allDesigns({ layer, weights }: Tensor, symbols: SymbolTensor, limits: Limits): Design[] {
   const designer = new Designer(symbols, limits);
-  const present: Protected | undefined = weights.stored;
+  const mayRestart = limits.protections.includes('restart');
+  const given: Protected | undefined = weights.stored;
+  const present = mayRestart || !given?.codec.restart ? given : encodeTensor(symbols, given.codec.name);
   if (layer.pinned) return designer.designs(encodeTensor(symbols, 'fixed'));
   if (limits.keepsFormat) return designer.designs(present ?? encodeTensor(symbols, 'auto'));
   const smallest = encodeTensor(symbols, 'auto');
   const formats = [smallest, encodeTensor(symbols, 'fixed'), encodeTensor(symbols, 'bitmask'), present ?? []];
   const designs = formats.flat().flatMap((stored) => designer.designs(stored));
-  if (!limits.protections.includes('restart')) return designs;
+  if (!mayRestart) return designs;
 
   const safe = Math.min(
     ...designs.filter(({ risk }) => risk <= RUNGS[0] * limits.budget).map(({ bits }) => bits),

@@ -1,0 +1,37 @@
+// What `compress` does for a device: it protects every candidate, and judges it on chips of that device.
+import type { IntegerGraph } from '../../blob/integer-graph.ts';
+import type { Device } from '../../device/device.ts';
+import type { Site } from '../../device/part.ts';
+import type { Score } from '../../search/budget.ts';
+import { type Hardening, hardenGraph } from '../harden/harden.ts';
+import { describeProtection } from '../protection.ts';
+
+/** Under a size alone, protection may lose this many points of the candidate's own accuracy. */
+const SMALL_DROP = 0.1;
+
+export interface Protecting extends Omit<Hardening, 'maxDrop'> {
+  maxDrop?: number;
+}
+
+export function hasFaultsIn(device: Device | undefined, site: Site): boolean {
+  return [device?.memory ?? []].flat().some((faults) => faults.site === site);
+}
+
+/** The score on the device, and the keys of `pack` that reach it. */
+export async function protectCandidate(
+  graph: IntegerGraph,
+  protecting: Protecting,
+): Promise<Score & { pack: object }> {
+  const { device, maxDrop } = protecting;
+  const budget = maxDrop === undefined ? { maxDrop: SMALL_DROP, baseline: undefined } : { maxDrop };
+  const { accuracy, margin, graph: hardened } = await hardenGraph(graph, { ...protecting, ...budget });
+  const layers = hardened.layers.flatMap(({ name, weights }) =>
+    weights?.stored ? [[name, describeProtection(weights.stored)]] : [],
+  );
+  const namesLayers = [device.memory ?? []].flat().some((faults) => faults.layers);
+  return {
+    accuracy,
+    margin,
+    pack: { ...(namesLayers && { layerNames: true }), layers: Object.fromEntries(layers) },
+  };
+}
