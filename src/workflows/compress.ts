@@ -7,8 +7,12 @@ import { formatPercent } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { accuracyOn } from '../engine/network.ts';
 import { Draft } from '../recipe/compress/draft.ts';
+import { checkProtections } from '../recipe/harden/candidates.ts';
 import { startRecipe } from '../recipe/start.ts';
 import { Goal } from '../search/budget.ts';
+import { onChips } from './faults/chips.ts';
+import type { Tables } from './faults/tables.ts';
+import type { HardenOptions } from './harden.ts';
 import { begin, checkCount, type DataSource, type ModelOptions } from './options.ts';
 import { planReport } from './reporting.ts';
 import type { RunOptions, RunResult } from './run.ts';
@@ -17,7 +21,11 @@ import { ship } from './ship.ts';
 
 const USUAL_MINUTES = 5;
 
-export interface CompressOptions extends ModelOptions, DataSource, Pick<RunOptions, 'backend' | 'report'> {
+export interface CompressOptions
+  extends ModelOptions,
+    DataSource,
+    Pick<RunOptions, 'backend' | 'report' | 'device'>,
+    Pick<HardenOptions, 'protections'> {
   out: string;
   /** The points of accuracy that may be lost. With it, the smallest file is sought. */
   maxDrop?: number;
@@ -35,9 +43,14 @@ export interface CompressResult extends Omit<RunResult, 'sweep'> {
   baselineValidationAccuracy: number;
   /** Every file that was tried, in order. */
   candidates: { bytes: number; validationAccuracy: number }[];
+  /** With a device, as `faults` gives them: the file on test data, on chips that the search never saw. */
+  chips?: Tables;
 }
 
-function checkOptions(model: string, { out, maxDrop, maxBytes, minutes }: CompressOptions): void {
+function checkOptions(
+  model: string,
+  { out, maxDrop, maxBytes, minutes, device, protections }: CompressOptions,
+): void {
   if (maxDrop === undefined && maxBytes === undefined)
     throw new InputError('give a budget: --max-drop POINTS, --max-bytes N, or both');
   if (maxDrop !== undefined && !(maxDrop >= 0 && maxDrop <= 100))
@@ -45,16 +58,19 @@ function checkOptions(model: string, { out, maxDrop, maxBytes, minutes }: Compre
   checkCount('--max-bytes', maxBytes);
   if (minutes !== undefined && !(minutes > 0))
     throw new InputError(`--minutes must be above 0, not ${minutes}`);
+  if (protections && device === undefined) throw new InputError('--protections needs a --device');
+  checkProtections(protections);
   if (!existsSync(model)) throw new InputError(`cannot read ${model}: no such file`);
   if (existsSync(out) && realpathSync(out) === realpathSync(model))
     throw new InputError(`${out} is the model itself, which the recipe needs; write to another file`);
 }
 
 function noteTestDrop(
-  { baselineAccuracy, accuracy, missedBudget }: CompressResult,
+  { baselineAccuracy, accuracy: sound, chips, missedBudget }: CompressResult,
   maxDrop: number,
   progress: Progress,
 ): void {
+  const accuracy = chips?.summary[0].mean ?? sound;
   const test = new Goal({ maxDrop }, baselineAccuracy);
   if (missedBudget || test.shortfall({ accuracy }) === 0) return;
   const drop = (100 * (baselineAccuracy - accuracy)).toFixed(2);
@@ -65,7 +81,7 @@ function noteTestDrop(
 
 /** `folder` keeps the stages that candidates share. */
 async function compressIn(folder: string, model: string, options: CompressOptions): Promise<CompressResult> {
-  const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, limit } = options;
+  const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, limit, device, protections } = options;
   const deadline = performance.now() + 60_000 * minutes;
   const { seed, progress } = begin(options);
   const [{ chooseBackend }, { recipeOf, Trials }, { Timetable }, { compressInRounds }] = await Promise.all([
@@ -77,8 +93,13 @@ async function compressIn(folder: string, model: string, options: CompressOption
   const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
   const report = planReport('compress', [model], options);
   const backend = await chooseBackend(options.backend, progress);
-  const start = await startRecipe(recipeOf(draft, []), { limit, progress });
-  const trials = new Trials(draft, start, { folder: join(folder, 'stages'), backend, progress });
+  const start = await startRecipe(recipeOf(draft, []), { limit, device, progress });
+  const trials = new Trials(
+    draft,
+    start,
+    { folder: join(folder, 'stages'), backend, progress },
+    { maxDrop, protections },
+  );
   progress.note(`baseline: validation ${formatPercent(trials.baseline)}`);
   const baselineAccuracy = accuracyOn(trials.original, start.test);
 
@@ -88,13 +109,13 @@ async function compressIn(folder: string, model: string, options: CompressOption
     goal,
     timetable: new Timetable(deadline, minutes, start.data.train.labels.length, trials.forwardSeconds),
     progress,
-    keep({ content, stages }) {
+    keep({ content, stages, packing }) {
       writeWhole(out, content);
-      writeWhole(draft.path, draft.text(stages));
+      writeWhole(draft.path, draft.text(stages, packing));
     },
   });
 
-  const recipe = recipeOf(draft, best.stages);
+  const recipe = recipeOf(draft, best.stages, best.packing);
   const { outcomes } = best;
   const { shipped, measures } = ship(recipe, start, outcomes.at(-1));
   const result = {
@@ -105,6 +126,7 @@ async function compressIn(folder: string, model: string, options: CompressOption
     baselineAccuracy,
     baselineValidationAccuracy: trials.baseline,
     candidates: tried,
+    chips: start.device && (await onChips([{ ...shipped, name: out }], start.device, start.test, options)),
     missedBudget: goal.missed(best),
   };
   await reportRun(report, { recipe, start, outcomes, shipped, result });

@@ -1,13 +1,17 @@
 import { formatPercent } from '../../base/numbers.ts';
 import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
 import type { CommandSpec } from '../command.ts';
+import { deviceFlag } from '../device-flag.ts';
 import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
+import { maxDropFlag, protectionsFlag } from '../hardening-flags.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
 
-/** `0.5%` is what people call half a point. */
-function asPoints(text: string): number {
-  return asNumber(text.replace(/%\s*$/, ''));
+function onDevice({ chips }: CompressResult): [string, string][] {
+  return (chips?.summary ?? []).map(({ mean, worst }) => [
+    `on ${chips?.trials.length} chips`,
+    `test ${formatPercent(mean)} in the mean, ${formatPercent(worst)} at worst`,
+  ]);
 }
 
 function show(result: CompressResult): string {
@@ -20,6 +24,7 @@ function show(result: CompressResult): string {
     ['file', result.file],
     ['size', describeSize(result)],
     ['recipe', result.recipe],
+    ...onDevice(result),
   ]);
   return `${accuracies}\n\n${summary}`;
 }
@@ -30,13 +35,15 @@ export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
   example: 'compress model.onnx --data mnist --max-drop 0.5 -o model.press',
   flags: [
     flag('-o, --out <file>', 'the file to write').makeOptionMandatory(),
-    flag('--max-drop <points>', 'the points of accuracy that may be lost', asPoints),
+    maxDropFlag(),
     flag(
       '--max-bytes <n>',
       'the largest file allowed; alone, it asks for the most accurate such file',
       asNumber,
     ),
     flag('--minutes <m>', 'how long to look (default: 5)', asNumber),
+    deviceFlag(),
+    protectionsFlag(),
     validationFlag(),
     reportFlag(),
     ...dataFlags(true),

@@ -4,12 +4,14 @@ import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { Document, isScalar, visit } from 'yaml';
 import { NAMED_SETS } from '../../data/load.ts';
 import type { DataOptions } from '../../data/options.ts';
+import { type DeviceSource, findDevice } from '../../device/read.ts';
 import type { Scaling } from '../../interop/importing/scaling.ts';
 import type { StageText } from './tuning.ts';
 
 export interface Sources extends Omit<DataOptions, 'input' | 'classCount'>, Scaling {
   model: string;
   data: string;
+  device?: DeviceSource;
   limit?: number;
 }
 
@@ -24,10 +26,19 @@ export class Draft {
     this.sources = sources;
   }
 
-  text(stages: readonly StageText[]): string {
+  /** `packing` adds to the usual keys of `pack`. */
+  text(stages: readonly StageText[], packing?: object): string {
     const { model, seed, limit, scale, mean, std } = this.sources;
     const input = [scale, mean, std].some((value) => value !== undefined) ? { scale, mean, std } : undefined;
-    const recipe = { model: this.pathTo(model), data: this.data(), input, seed, stages, pack: PACK };
+    const recipe = {
+      model: this.pathTo(model),
+      data: this.data(),
+      input,
+      seed,
+      device: this.device(),
+      stages,
+      pack: { ...PACK, ...packing },
+    };
     const document = new Document(recipe, { aliasDuplicateObjects: false });
     document.commentBefore = ` Found by netpress compress${limit ? `; run it with --limit ${limit}` : ''}`;
     visit(document, {
@@ -47,6 +58,12 @@ export class Draft {
       labels: labels && this.nameOrPath(labels),
       ...{ validation, labelColumn, ignoreColumns, header, decimal, channelsFirst, shape, classes },
     };
+  }
+
+  private device(): DeviceSource | undefined {
+    const { device } = this.sources;
+    if (typeof device !== 'string') return device;
+    return findDevice(device) === device ? this.pathTo(device) : device;
   }
 
   private nameOrPath(source: string): string {

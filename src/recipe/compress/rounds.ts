@@ -114,7 +114,7 @@ class Rounds {
     const { trunk } = this;
     const allocation = await allocate({
       model: trunk.model,
-      bytes: this.target(round) / this.drift,
+      bytes: this.target(round) / this.drift / (trunk.trial.overhead ?? 1),
       earlier: trunk.shares,
       samples: trials.start.calibration,
       pack: trials.pack,
@@ -125,11 +125,12 @@ class Rounds {
     const { pruning, rounding } = this.tuning.round(allocation, effort);
     const stages = [...trunk.stages, ...pruning];
     const began = performance.now();
-    const trial = await trials.attempt([...stages, rounding], timetable.deadline);
+    const trial = await trials.attempt([...stages, ...rounding], timetable.deadline);
     timetable.record(effort.epochs, trial.trainingSeconds, (performance.now() - began) / 1000);
 
     const isBest = this.consider(trial, `round ${round}`);
-    this.drift = Math.min(1 / STRIDE.usual, Math.max(STRIDE.usual, trial.cost / allocation.bytes));
+    const drift = trial.cost / (trial.overhead ?? 1) / allocation.bytes;
+    this.drift = Math.min(1 / STRIDE.usual, Math.max(STRIDE.usual, drift));
     if (goal.shortfall(trial) > WRECKED_POINTS) this.pace /= 4;
     const holds = goal.shortfall(trial) === 0;
     if (holds && (isBest || goal.budget.maxDrop === undefined)) {

@@ -1,8 +1,10 @@
 // The stages that `compress` writes, as they stand in a recipe.
+import { bitsFor } from '../../base/bits.ts';
 import { constrainedWeights, weightLayers } from '../../constraints/model.ts';
 import { parameterCount } from '../../graph/graph.ts';
 import type { Start } from '../start.ts';
 import { type Allocation, GRID_BITS, type Share } from './allocation.ts';
+import { hasFaultsIn } from './protecting.ts';
 
 export type StageText = Record<string, object>;
 
@@ -21,6 +23,10 @@ const DISTILL = { temperature: 2, weight: 0.8 };
 /** Few samples make too few steps with the usual batch. */
 const SMALL_DATA = { samples: 4096, batch: 32 };
 const SHIFTABLE_SIDE = 16;
+/** Training on faults gets this share of a round, at a pace of its own. */
+const ON_FAULTS = { share: 0.5, pace: 0.03 };
+/** Words that lie unprotected in faulty memory hold this many spreads each way: a spare bit is one more to flip. */
+const REACH = 3;
 
 const short = (value: number): number => Number(value.toPrecision(2));
 
@@ -33,8 +39,14 @@ export class Tuning {
   /** Nothing is known of how an imported model was scaled, so each layer's rate follows its weights. */
   private readonly spreads: Map<string, number>;
   private readonly common: object;
+  /** Faults that no code corrects. */
+  private readonly exposed: { weights: boolean; activations: boolean };
 
-  constructor({ model, data: { train } }: Start) {
+  constructor({ model, device, data: { train } }: Start) {
+    this.exposed = {
+      weights: hasFaultsIn(device, 'weights'),
+      activations: hasFaultsIn(device, 'activations'),
+    };
     this.spreads = new Map(
       weightLayers(model).map((node) => {
         const kept = constrainedWeights(model, node, 'mask').filter((weight) => weight !== 0);
@@ -54,11 +66,13 @@ export class Tuning {
     };
   }
 
-  /** The stages that join the trunk, and the one that rounds the result. */
+  /** The stages that join the trunk, and those that make a result of it. */
   round(
     { shares, removed }: Allocation,
-    { epochs, pace }: Effort,
-  ): { pruning: StageText[]; rounding: StageText } {
+    { epochs: all, pace }: Effort,
+  ): { pruning: StageText[]; rounding: StageText[] } {
+    const onFaults = this.exposed.weights || this.exposed.activations ? [this.onFaults(shares, all)] : [];
+    const epochs = all * (1 - ON_FAULTS.share * onFaults.length);
     const part = removed < LEAST_PRUNING ? 0 : Math.min(MOST_PRUNING, removed);
     const prune = {
       epochs: short(epochs * part),
@@ -74,9 +88,24 @@ export class Tuning {
       keep: 'last',
       shrink: true,
       ...this.common,
-      layers: this.layers(shares, pace * (1 - part), ({ step, scales }) => ({ step, scales })),
+      layers: this.layers(shares, pace * (1 - part), ({ step, scales }) => ({
+        step,
+        scales,
+        ...this.width(step),
+      })),
     };
-    return { pruning: removed > 0 ? [{ prune }] : [], rounding: { quantize } };
+    return { pruning: removed > 0 ? [{ prune }] : [], rounding: [{ quantize }, ...onFaults] };
+  }
+
+  private width(step: number): { weights?: number } {
+    return this.exposed.weights ? { weights: Math.min(GRID_BITS, bitsFor((2 * REACH) / step)) } : {};
+  }
+
+  private onFaults(shares: readonly Share[], epochs: number): StageText {
+    const layers = this.layers(shares, ON_FAULTS.pace, () => ({}));
+    return {
+      'fault-aware': { stored: false, epochs: short(epochs * ON_FAULTS.share), ...this.common, layers },
+    };
   }
 
   private layers(shares: readonly Share[], pace: number, own: (share: Share) => object): object {

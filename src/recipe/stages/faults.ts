@@ -1,6 +1,6 @@
 // Training under a device's memory faults. `error-mask` is AEP (Zhao, Zhang and Yang, 2017): it learns the faulty
 // cells of one chip. `fault-aware` meets another chip at every step.
-import type { z } from 'zod';
+import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { whole } from '../../base/schema.ts';
 import { type Chips, imposeFaults } from '../../constraints/fault-training.ts';
@@ -74,7 +74,13 @@ export const errorMask: Stage<z.output<typeof maskSchema>, void> = {
   },
 };
 
-const awareSchema = stageSchema({ bits: whole(2, 16).default(8) }, {});
+const awareSchema = stageSchema({ bits: whole(2, 16).default(8) }, { stored: z.boolean().default(true) });
+
+/** For a file whose `pack` key protects its streams. */
+function withoutStoredFaults(device: Device): Device {
+  const memory = [device.memory ?? []].flat().filter(({ site }) => site !== 'stored');
+  return { ...device, memory: memory.length > 0 ? memory : undefined };
+}
 
 export const faultAware: Stage<z.output<typeof awareSchema>, void> = {
   name: 'fault-aware',
@@ -89,6 +95,7 @@ export const faultAware: Stage<z.output<typeof awareSchema>, void> = {
     giveWords(model, options, (node, { bits }) =>
       fitGrid(constrainedWeights(model, node, 'mask'), bits, shapes.of(node.name)[2]),
     );
-    expose(model, options, { device: deviceOf(context), chips: context.seed }, context);
+    const device = options.stored ? deviceOf(context) : withoutStoredFaults(deviceOf(context));
+    expose(model, options, { device, chips: context.seed }, context);
   },
 };
