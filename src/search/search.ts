@@ -1,5 +1,6 @@
 // The per-layer search under a budget. It changes one site at a time, always where cost and harm trade best, as in
 // CodeX (Samragh et al., 2019). It is lazy (Minoux, 1978): a change is measured again only when its old figure leads.
+import { setImmediate } from 'node:timers/promises';
 import type { Progress, Task } from '../base/progress.ts';
 import { type Budget, Goal, harmOf, type Priced, type Score } from './budget.ts';
 
@@ -210,6 +211,8 @@ class Search<Choice> {
       Math.min(this.measured.size, usualMeasurements(this.problem)),
       `${this.measured.size} tried`,
     );
+    // A measurement blocks, so progress and signals get their turn here.
+    await setImmediate();
     return place;
   }
 }

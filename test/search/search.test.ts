@@ -161,6 +161,15 @@ it('goes by a measured cost where there is one, and works without sites', async 
   });
 });
 
+it('lets timers and signals through between measurements', async () => {
+  let turned = false;
+  setImmediate(() => {
+    turned = true;
+  });
+  await search({ ...layers(1, 1), budget: { maxDrop: 1 } });
+  expect(turned).toBe(true);
+});
+
 it('counts the margin against the budget', () => {
   const goal = new Goal({ maxDrop: 1 }, 0.9);
   expect(goal.shortfall({ accuracy: 0.89 })).toBe(0);
