@@ -18,6 +18,9 @@ import type { PackOptions } from '../packing.ts';
 const KEEPS = [1, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2, 0.12];
 /** The grid's step, in spreads of the layer's weights: from some 60 levels in use down to 3. */
 const STEPS = [0.1, 0.2, 0.3, 0.45, 0.65, 0.9, 1.2, 1.6];
+const FIRST_STEP = 0.3;
+/** Each weight that is left costs more to place, so weights must fall by this power of the bytes. */
+const WEIGHTS_PER_BYTES = 1.4;
 const SCALES = ['channel', 'layer'] as const;
 const KNOBS = { keep: KEEPS, step: STEPS, scales: SCALES };
 /** The coder pays for the levels in use, not for the width. */
@@ -115,10 +118,22 @@ function edgeFormats(model: Model, calibration: Samples): Constraint[] {
   return bare.constraints;
 }
 
+/** A start that is sound by itself, in case the search gets little further. */
+function firstChoices(earlier: readonly Share[], large: readonly Layer[]): Choices {
+  const choices = new Map<string, number | string>(
+    large.map(({ name }) => [siteName('step', name), FIRST_STEP]),
+  );
+  for (const { layer, step, scales } of earlier)
+    choices.set(siteName('step', layer), step).set(siteName('scales', layer), scales);
+  return choices;
+}
+
 export async function allocate(request: Request): Promise<Allocation> {
   const { model, bytes, earlier, pack, deadline, progress } = request;
   const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
   const layers = weightLayers(model).map((node) => new Layer(model, node, shapes.of(node.name)[2]));
+  const total = layers.reduce((sum, { count }) => sum + count, 0);
+  const isLarge = ({ count }: Layer): boolean => count * layers.length >= total;
   const samples = sliceSamples(request.samples, 0, SAMPLES.harm);
   const calibration = sliceSamples(samples, 0, SAMPLES.calibration);
   const edges = edgeFormats(model, calibration);
@@ -138,23 +153,16 @@ export async function allocate(request: Request): Promise<Allocation> {
     measure: (choices) => judge.measure(variant(choices)),
     samples: samples.labels.length,
     budget: { maxCost: bytes },
-    from: new Map(
-      earlier.flatMap(({ layer, step, scales }): [string, number | string][] => [
-        [siteName('step', layer), step],
-        [siteName('scales', layer), scales],
-      ]),
-    ),
+    from: firstChoices(earlier, layers.filter(isLarge)),
     deadline,
     progress,
   });
 
   // Where the search fell short, as on a model too large for the time, the larger layers give up the rest.
-  const missing = Math.max(0, 1 - bytes / found.cost);
-  const total = layers.reduce((sum, { count }) => sum + count, 0);
-  const keeps = layers.map(({ name, count }) => {
-    const keep = Number(found.choices.get(siteName('keep', name)));
-    return count * layers.length >= total ? keep * (1 - missing) : keep;
-  });
+  const thinning = Math.min(1, bytes / found.cost) ** WEIGHTS_PER_BYTES;
+  const keeps = layers.map(
+    (layer) => Number(found.choices.get(siteName('keep', layer.name))) * (isLarge(layer) ? thinning : 1),
+  );
   return {
     shares: layers.map((layer, at) => layer.shareIn(found.choices, keeps[at])),
     removed: layers.reduce((sum, { count }, at) => sum + count * (1 - keeps[at]), 0) / Math.max(1, total),
