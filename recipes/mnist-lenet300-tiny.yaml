@@ -1,4 +1,4 @@
-# LeNet-300-100 on MNIST in under 5 kB: fewer units, then training for the size of the file
+# LeNet-300-100 on MNIST in 3.6 kB: fewer units, then training with a rising price on bytes
 model: lenet-300-100
 data: mnist
 seed: 1
@@ -18,5 +18,19 @@ stages:
       epochs: 20
       learningRate: 0.005
       decay: 0
+      distill: { temperature: 2 }
+  - quantize:
+      weights: false
+      activations: false
+      rate: 0.028
+      epochs: 30
+      learningRate: 0.005
+      distill: { temperature: 2 }
+  - quantize:
+      weights: false
+      activations: false
+      rate: 0.046
+      epochs: 24
+      learningRate: 0.005
       distill: { temperature: 2 }
 pack: { biasBits: 7, gainBits: 6, names: false }

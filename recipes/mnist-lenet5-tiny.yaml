@@ -1,4 +1,4 @@
-# LeNet-5 on MNIST in under 2.5 kB: fewer channels, then training with a rising price on bytes
+# LeNet-5 on MNIST in 1.4 kB: fewer channels, then training with a rising price on bytes
 model: lenet-5
 data: mnist
 seed: 1
@@ -25,4 +25,6 @@ stages:
       layers: { conv1: { step: 0.4 } }
   - quantize: { weights: false, activations: false, rate: 0.023, epochs: 18, learningRate: 0.005 }
   - quantize: { weights: false, activations: false, rate: 0.04, epochs: 8, learningRate: 0.005 }
+  - quantize: { weights: false, activations: false, rate: 0.075, epochs: 12, learningRate: 0.005 }
+  - quantize: { weights: false, activations: false, rate: 0.15, epochs: 10, learningRate: 0.005 }
 pack: { biasBits: 7, gainBits: 6, names: false }
