@@ -11,4 +11,3 @@ stages:
       method: cdlm
       learningRate: 0.001
       augment: { crop: 2, flip: true }
-pack: { gainBits: 8, biasBits: 12 }

@@ -8,7 +8,6 @@ stages:
   - codebook:
       learningRate: 0.001
       augment: { crop: 2, flip: true }
-pack: { gainBits: 8, biasBits: 12 }
 sweep:
   stages.1.codebook.method: [kmeans, centroids, cdlm]
   cases:

@@ -3,7 +3,8 @@
 import { integerRange } from '../blob/integer-graph.ts';
 import { affine } from '../kernels/channels.ts';
 import { snapToLevels } from '../kernels/elementwise.ts';
-import type { ConstraintKind } from './constraint.ts';
+import { RESCALE_BITS } from '../lower/calibrate.ts';
+import type { ConstraintKind, Site } from './constraint.ts';
 import { shortScale } from './grid.ts';
 
 export interface CodebookState {
@@ -48,10 +49,20 @@ export const codebook: ConstraintKind<CodebookState> = {
   },
 };
 
+/** An edge needs a long scale: with short ones, many sums of an add would lie exactly between two entries. */
+export function codebookScale(scale: number, site: Site): number {
+  return shortScale(scale, site === 'activations' ? RESCALE_BITS : undefined);
+}
+
 /** Rounds real levels to fixed point. Levels that then coincide become one entry. */
-export function fixedPointCodebook(levels: ArrayLike<number>, bits: number, signed: boolean): CodebookState {
+export function fixedPointCodebook(
+  levels: ArrayLike<number>,
+  bits: number,
+  signed: boolean,
+  site: Site = 'weights',
+): CodebookState {
   const reals = Array.from(levels);
-  const scale = shortScale(Math.max(...reals.map(Math.abs)) / integerRange({ bits, signed })[1]);
+  const scale = codebookScale(Math.max(...reals.map(Math.abs)) / integerRange({ bits, signed })[1], site);
   const entries = new Set([0, ...reals.map((level) => Math.round(level / scale))]);
   return { bits, signed, scale, entries: [...entries].sort((a, b) => a - b), clamp: false };
 }

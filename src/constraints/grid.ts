@@ -30,9 +30,9 @@ export const grid: ConstraintKind<GridState> = {
 const SCALE_BITS = 5;
 
 /** Rounds a scale up to a few significant bits, which the file stores cheaply and exactly. */
-export function shortScale(scale: number): number {
+export function shortScale(scale: number, bits = SCALE_BITS): number {
   if (!(scale > 2 ** -100)) return 1;
-  const unit = 2 ** (Math.floor(Math.log2(scale)) - SCALE_BITS);
+  const unit = 2 ** (Math.floor(Math.log2(scale)) - bits);
   return Math.ceil(scale / unit) * unit;
 }
 

@@ -3,7 +3,7 @@
 // entries, as in CodeX (Samragh et al., 2019). A stage ends by freezing it into a plain codebook.
 import { gateGradient, snapToLevels, sumByCell } from '../kernels/elementwise.ts';
 import { type CodebookState, fixedPointCodebook, levelsOf, midpoints } from './codebook.ts';
-import type { ConstraintKind } from './constraint.ts';
+import type { ConstraintKind, Site } from './constraint.ts';
 
 export interface TrainedCodebookState {
   start: CodebookState;
@@ -42,6 +42,6 @@ export function startTraining(start: CodebookState): TrainedCodebookState {
   return { start, levels: levelsOf(start) };
 }
 
-export function freezeCodebook({ start, levels }: TrainedCodebookState): CodebookState {
-  return { ...fixedPointCodebook(levels, start.bits, start.signed), clamp: start.clamp };
+export function freezeCodebook({ start, levels }: TrainedCodebookState, site?: Site): CodebookState {
+  return { ...fixedPointCodebook(levels, start.bits, start.signed, site), clamp: start.clamp };
 }

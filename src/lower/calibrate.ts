@@ -12,7 +12,7 @@ import { Histogram } from './histogram.ts';
 const BATCH = 32;
 const SCALE_BITS = 6;
 /** Without weights in between, the ratio of two short scales would put many results exactly on a tie. */
-const RESCALE_BITS = 14;
+export const RESCALE_BITS = 14;
 /** From this width up, rounding costs so little that an edge keeps room for twice the largest value seen. */
 const ROOMY_BITS = 12;
 

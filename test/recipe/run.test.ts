@@ -5,8 +5,9 @@ import { readPress } from '../../src/blob/read.ts';
 import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
 import { evaluate, exportModel, inspect, run } from '../../src/index.ts';
 import { activeKernels, instructionSets } from '../../src/kernels/native.ts';
+import { openModel } from '../../src/recipe/model-file.ts';
 import { readCheckpoint, writeCheckpoint } from '../../src/train/checkpoint.ts';
-import { project, SMALL_MODEL } from '../fixtures.ts';
+import { project, quarters, SMALL_MODEL } from '../fixtures.ts';
 
 const RECIPE = `${SMALL_MODEL}stages:
   - train: { epochs: 3, batch: 32, learningRate: 0.01, augment: { shift: 1 } }
@@ -146,6 +147,24 @@ it.each([
   });
   // Every class has the same logit, so the first one is predicted.
   expect(result).toMatchObject({ accuracy: 0.25, agreement: 1 });
+});
+
+it('rounds activations where the engine does, also after an add between codebooks', async () => {
+  const block = (from) =>
+    `conv: { filters: 8, kernel: 3, padding: same }, add: [${from}, conv${from === 'clamp1' ? 2 : 3}], relu`;
+  const layers = `conv: { filters: 8, kernel: 3 }, relu, ${block('clamp1')}, ${block('clamp2')}, flatten, dense: 4`;
+  const stages = 'quantize: { epochs: 0 }, codebook: { activations: 16, method: kmeans }';
+  const { recipe, out } = project(`model: [${layers}]\ndata: .\nstages: [${stages}]`);
+  const { file } = await run(recipe, { out, limit: 200 });
+  const [engine, trainer] = await Promise.all(
+    [file, join(out, 'model.safetensors')].map((path) => openModel(path)),
+  );
+  const { values } = quarters(100, 5);
+  const [expected, actual] = [trainer, engine].map(({ network }) => network.run(values));
+  const step = engine.graph.layers.at(-1).edge.scale;
+  expect(actual.filter((logit, at) => Math.abs(logit - expected[at]) > step).length).toBeLessThan(
+    0.05 * actual.length,
+  );
 });
 
 it('trains on the portable backend too', async () => {

@@ -89,7 +89,7 @@ function freezeAll(model: Model): void {
     if (!state) continue;
     const node = site === 'weights' ? weightLayers(model).find(({ name }) => name === layer) : undefined;
     if (node) tensorOf(node, 'weights').set(constrainedWeights(model, node));
-    impose(model, frozenCodebook, layer, site, freezeCodebook(state));
+    impose(model, frozenCodebook, layer, site, freezeCodebook(state, site));
   }
 }
 
