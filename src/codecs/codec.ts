@@ -60,7 +60,7 @@ export function encodedBits(encoded: Encoded): number {
 export function storedBits(encoded: Encoded): number {
   const header = new BitWriter();
   header.natural(encoded.parameters.length);
-  for (const parameter of encoded.parameters) header.natural(parameter, 2);
+  for (const parameter of encoded.parameters) header.natural(parameter);
   for (const stream of encoded.streams) header.natural(stream.length, 10);
   return header.length + encodedBits(encoded);
 }

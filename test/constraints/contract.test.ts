@@ -5,6 +5,7 @@ import { makeConstraint } from '../../src/constraints/constraint.ts';
 import { CONSTRAINTS, restoreConstraint, saveConstraint } from '../../src/constraints/constraints.ts';
 import { fitGrid } from '../../src/constraints/grid.ts';
 import { startTraining } from '../../src/constraints/trained-codebook.ts';
+import { readDevice } from '../../src/device/read.ts';
 import { decodeTree, encodeTree } from '../../src/train/safetensors.ts';
 import { dice } from '../kernels/twins.ts';
 
@@ -18,13 +19,13 @@ const CODEBOOK = fixedPointCodebook([-0.7, -0.2, 0, 0.4], 8, true);
 const STATES = {
   mask: { kept: WEIGHTS.map((_, at) => at % 2) },
   lasso: { strength: 0.1, rows: ROWS },
-  rate: { strength: 0.1, steps: new Float32Array(ROWS).fill(0.25) },
+  rate: { strength: 0.1, scales: Float32Array.of(0.25), picture: [5, 5, 1], age: 0 },
   grid: fitGrid(WEIGHTS, 3, ROWS),
   codebook: CODEBOOK,
   'trained-codebook': startTraining(CODEBOOK),
   'memory-faults': {
-    device: { seed: 1, memory: [{ kind: 'flip', rate: 0.1, site: 'stored' }] },
-    layer: { name: 'dense1', index: 0, outputs: ROWS },
+    device: readDevice({ memory: { kind: 'flip', rate: 0.1 } }),
+    layer: { name: 'dense1', id: 0, weighted: true, outputs: ROWS },
     format: fitGrid(WEIGHTS, 8, 1),
   },
 };

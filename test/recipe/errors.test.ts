@@ -1,7 +1,7 @@
 import { existsSync, writeFileSync } from 'node:fs';
 import { expect, it } from 'vitest';
+import { matchesLayer } from '../../src/base/patterns.ts';
 import { run } from '../../src/index.ts';
-import { matchesLayer } from '../../src/recipe/per-layer.ts';
 import { bundledRecipes, readRecipe } from '../../src/recipe/recipe.ts';
 import { project } from '../fixtures.ts';
 
