@@ -1,20 +1,20 @@
-// A fault campaign beside a PyTorch loop on the same network and images, in CPU time on one thread:
-// `PYTHON=python npx tsx bench/faults.ts`. Our time is that of the whole command, with its loading.
+// A fault campaign beside a PyTorch loop on the same network and images, in CPU time on one thread.
+// Our time is that of the whole command, with its loading.
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
-import type { IntegerGraph } from '../src/blob/integer-graph.ts';
-import { writePress } from '../src/blob/write.ts';
-import { loadData } from '../src/data/load.ts';
-import type { Samples } from '../src/data/samples.ts';
-import { IntegerEngine } from '../src/engine/integer-engine.ts';
-import { countMatches, predict } from '../src/engine/network.ts';
-import { placeLayers } from '../src/engine/on-device.ts';
-import { zooModel } from '../src/graph/zoo.ts';
-import { lower } from '../src/lower/lower.ts';
-import { faults } from '../src/workflows/faults.ts';
+import type { IntegerGraph } from '../dist/blob/integer-graph.js';
+import { writePress } from '../dist/blob/write.js';
+import { loadData } from '../dist/data/load.js';
+import type { Samples } from '../dist/data/samples.js';
+import { IntegerEngine } from '../dist/engine/integer-engine.js';
+import { countMatches, predict } from '../dist/engine/network.js';
+import { placeLayers } from '../dist/engine/on-device.js';
+import { zooModel } from '../dist/graph/zoo.js';
+import { lower } from '../dist/lower/lower.js';
+import { faults } from '../dist/workflows/faults.js';
 import type { Row } from './row.ts';
 
 const IMAGES = 1000;
@@ -85,8 +85,4 @@ export async function measure(): Promise<Row[]> {
   } finally {
     rmSync(folder, { recursive: true });
   }
-}
-
-if (process.argv[1] === fileURLToPath(import.meta.url)) {
-  console.table((await measure()).map((row) => ({ ...row, ratio: row.ours / row.theirs })));
 }

@@ -1,12 +1,13 @@
 // `npm run bench [suite...]`: every comparison with a peer, each measured in one run. Use a quiet machine.
+// The suites import the built package, which is what users run.
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
-import { findByName } from '../src/base/errors.ts';
-import { packagePath } from '../src/base/files.ts';
-import { formatCount } from '../src/base/numbers.ts';
-import { table } from '../src/cli/print.ts';
-import { activeKernels } from '../src/kernels/native.ts';
+import { findByName } from '../dist/base/errors.js';
+import { packagePath } from '../dist/base/files.js';
+import { formatCount } from '../dist/base/numbers.js';
+import { table } from '../dist/cli/print.js';
+import { activeKernels } from '../dist/kernels/native.js';
 import type { Row } from './row.ts';
 
 const SUITES = ['training', 'engine', 'codecs', 'faults', 'workers'].map((name) => ({ name }));

@@ -1,4 +1,4 @@
-// Two one-thread workers beside one, on a fault campaign: `npm run build && npx tsx bench/workers.ts [trials]`.
+// Two one-thread workers beside one, on a fault campaign.
 // It starts its own redis-server on loopback, and wants two idle cores.
 import { type ChildProcess, spawn } from 'node:child_process';
 import { once } from 'node:events';
@@ -6,11 +6,10 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { type AddressInfo, createServer } from 'node:net';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { isDeepStrictEqual } from 'node:util';
-import { packagePath } from '../src/base/files.ts';
-import { faults } from '../src/workflows/faults.ts';
-import { run } from '../src/workflows/run.ts';
+import { packagePath } from '../dist/base/files.js';
+import { faults } from '../dist/workflows/faults.js';
+import { run } from '../dist/workflows/run.js';
 import { median, type Row } from './row.ts';
 
 const ROUNDS = 3;
@@ -86,6 +85,3 @@ export async function measure(trials = 300): Promise<Row[]> {
     rmSync(folder, { recursive: true, force: true });
   }
 }
-
-if (process.argv[1] === fileURLToPath(import.meta.url))
-  console.table(await measure(Number(process.argv[2] ?? 300)));

@@ -1,6 +1,7 @@
 // Evenly spaced levels: ordinary fixed point.
 import { integerRange } from '../blob/integer-graph.ts';
 import { gateGradient, roundToGrid } from '../kernels/elementwise.ts';
+import { FLOAT_BITS } from '../lower/formats.ts';
 import type { ConstraintKind } from './constraint.ts';
 
 export interface GridState {
@@ -19,7 +20,9 @@ export const grid: ConstraintKind<GridState> = {
     const backward = (values: Float32Array, gradient: Float32Array): void =>
       gateGradient(values, gradient, (low - 0.5) * scales[0], (high + 0.5) * scales[0]);
     return {
-      apply: (values, out) => roundToGrid(values, out, scales, low, high),
+      // A tensor that a file holds as float32 keeps its format and is not rounded.
+      apply:
+        state.bits === FLOAT_BITS ? undefined : (values, out) => roundToGrid(values, out, scales, low, high),
       backward: site === 'activations' ? backward : undefined,
       format: () => state,
       slice: (cut) => ({ ...state, scales: scales.length > 1 ? cut.outputs(scales) : scales }),

@@ -1,0 +1,13 @@
+import { expect, it } from 'vitest';
+import { readPress } from '../../src/blob/read.ts';
+import { writePress } from '../../src/blob/write.ts';
+import { liftModel, lowerModel } from '../../src/constraints/lowering.ts';
+import { randomIntegerGraph } from '../engine/random-networks.ts';
+
+it('lifts any file into a constrained model that lowers to the same bytes', () => {
+  for (let seed = 0; seed < 40; seed++) {
+    const file = writePress(randomIntegerGraph(seed), { format: 'fixed' });
+    const again = writePress(lowerModel(liftModel(readPress(file)), {}), { format: 'fixed' });
+    expect(Buffer.compare(again, file), `seed ${seed}`).toBe(0);
+  }
+});
