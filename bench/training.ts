@@ -21,7 +21,7 @@ import { fit, startTraining } from '../dist/train/fit.js';
 import { median, type Row } from './row.ts';
 
 const BATCH = 128;
-const ROUNDS = 3;
+const ROUNDS = 5;
 
 interface Work {
   name: string;
