@@ -128,7 +128,13 @@ export function parseYaml(text: string, place: (line: number) => string): Parsed
     parseDocument(text, { lineCounter: lines, merge: true, prettyErrors: false, uniqueKeys: false }),
   );
   const [problem] = document.errors;
-  if (problem) refuse(problem.pos[0], problem.code === 'RESOURCE_EXHAUSTION' ? TOO_DEEP : problem.message);
+  if (problem) {
+    // Text copied from a web page has them, and they look just like spaces.
+    const hint = text.includes('\u00A0')
+      ? '; the file has no-break spaces, so retype them as plain ones'
+      : '';
+    refuse(problem.pos[0], problem.code === 'RESOURCE_EXHAUSTION' ? TOO_DEEP : problem.message + hint);
+  }
   checkExtent(document.contents, (node, complaint) => refuse(node.range?.[0] ?? 0, complaint));
   return { document, lines, value: orRefuse(() => unshared(document.toJS({ maxAliasCount: -1 }))) };
 }

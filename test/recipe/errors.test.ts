@@ -40,6 +40,7 @@ it.each([
   ['data: .\nmodel: [flatten, dense: 3]\n', /3 outputs, but the data has 4 classes/],
   ['model: lenet-5\ndata: mnsit\n', /did you mean "mnist"/],
   [`${HEAD}stages: [`, /recipe\.yaml:3: /],
+  ['model:\u00A0lenet-5\ndata: .\n', /no-break spaces/],
   ['', /the file: |is missing/],
 ])('refuses %j before it writes anything', async (text, message) => {
   const { recipe, out } = project(text);
