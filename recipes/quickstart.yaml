@@ -1,4 +1,4 @@
-# LeNet-300-100 on MNIST, pruned and shared to a seventieth of its size in under a minute
+# LeNet-300-100 on MNIST, pruned and shared to an eightieth of its size in under a minute
 model: lenet-300-100
 data: mnist
 seed: 1
