@@ -106,6 +106,16 @@ it('answers bad input with one line and exit 2', async () => {
   }
 });
 
+it('keeps the nearest file and exits with 3 when a budget cannot be met', () => {
+  const { recipe, out } = project(
+    `${SMALL_MODEL}stages:\n  - codebook: { weights: 4, maxBytes: 100, epochs: 0 }\n`,
+  );
+  const { status, stderr, json } = netpress('run', recipe, '--out', out, '--limit', 64, '--json');
+  expect(status).toBe(3);
+  expect(readFileSync(json().file).length).toBe(json().bytes);
+  expect(stderr).toContain(`netpress: ${json().missedBudget}`);
+});
+
 it('lists what there is, and has an example for every command', () => {
   const listed = netpress('list', '--json').json();
   expect(listed.recipes.map((recipe) => recipe.name)).toContain('quickstart');
