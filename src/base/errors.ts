@@ -5,6 +5,10 @@ export class InputError extends Error {
   override name = 'InputError';
 }
 
+export function demand(condition: unknown, problem: string): asserts condition {
+  if (!condition) throw new InputError(problem);
+}
+
 /** Runs `action`, and puts `context` (usually a file name) in front of any input error it raises. */
 export function withContext<T>(context: string, action: () => T): T {
   try {

@@ -1,5 +1,6 @@
 // Evenly spaced levels: ordinary fixed point.
 import { integerRange } from '../blob/integer-graph.ts';
+import { largestMagnitude } from '../blob/numbers.ts';
 import { gateGradient, roundToGrid } from '../kernels/elementwise.ts';
 import { FLOAT_BITS } from '../lower/formats.ts';
 import type { ConstraintKind } from './constraint.ts';
@@ -41,10 +42,6 @@ export function shortScale(scale: number, bits = SCALE_BITS): number {
 
 const CLIP_TRIALS = 24;
 const CLIP_SHRINK = 0.9;
-
-function largestMagnitude(values: Float32Array): number {
-  return values.reduce((largest, value) => Math.max(largest, Math.abs(value)), 0);
-}
 
 /** The scale with the least squared error, among those that cut off more and more of the largest weights. */
 function fitScale(values: Float32Array, bits: number): number {

@@ -1,5 +1,5 @@
 // Shape inference. Every way of getting a graph passes through here, so a misfit has one message.
-import { InputError, unknownName, withContext } from '../base/errors.ts';
+import { demand, InputError, unknownName, withContext } from '../base/errors.ts';
 import {
   type Convolution,
   type Dense,
@@ -61,10 +61,6 @@ export function samePads(shape: Shape, kernel: Pair, stride: Pair, dilation: Pai
     return [start, total - start];
   });
   return [rows[0], columns[0], rows[1], columns[1]];
-}
-
-function demand(condition: boolean, problem: string): void {
-  if (!condition) throw new InputError(problem);
 }
 
 function checkArity(operation: Operation, count: number): void {

@@ -1,7 +1,7 @@
 import { realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { demand } from '../../base/errors.ts';
 import { fileError, readWhole } from '../../base/files.ts';
-import { demand } from './layout.ts';
 
 function realPath(path: string): string {
   try {

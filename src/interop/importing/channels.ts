@@ -1,10 +1,11 @@
 // Layers that work along one axis. Where that axis is out of order in storage, as it is after flattening
 // a channels-first array, the layer's parameters are put in that order and the values stay where they are.
+import { demand } from '../../base/errors.ts';
 import type { Operation } from '../../graph/graph.ts';
 import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
 import { type Constant, moved } from './constant.ts';
 import type { Draft, View } from './draft.ts';
-import { demand, dimsOf, inverse, picked, storedPlaces } from './layout.ts';
+import { dimsOf, inverse, picked, storedPlaces } from './layout.ts';
 
 export type NormParameters = Record<'gamma' | 'beta' | 'mean' | 'variance', ArrayLike<number>>;
 

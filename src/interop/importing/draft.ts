@@ -1,9 +1,9 @@
 // Collects a graph's nodes while an importer walks a file, and puts values into the order a node needs.
+import { demand } from '../../base/errors.ts';
 import { type GraphNode, INPUT, type Operation, type Shape } from '../../graph/graph.ts';
 import { formatShape, outputShape, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
 import {
   checkDims,
-  demand,
   dimsOf,
   inverse,
   isRowMajor,

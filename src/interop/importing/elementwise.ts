@@ -1,4 +1,5 @@
 // Layers that work value by value, with NumPy's broadcasting.
+import { demand } from '../../base/errors.ts';
 import type { Bounds, Curve } from '../../graph/graph.ts';
 import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
 import { normalize } from './channels.ts';
@@ -7,7 +8,6 @@ import { type Draft, type View, viewOf } from './draft.ts';
 import {
   broadcast,
   broadcastDims,
-  demand,
   dimsOf,
   range,
   rowMajor,

@@ -1,6 +1,6 @@
 // Where the elements of an array of any rank lie in flat storage. Transposing, slicing and reshaping
 // change only this bookkeeping, so a file's axis order costs nothing in the graph.
-import { InputError } from '../../base/errors.ts';
+import { demand } from '../../base/errors.ts';
 import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
 
 /** Element [i, j, ...] lies at `base + axes[0][i] + axes[1][j] + ...`. */
@@ -12,10 +12,6 @@ export interface Layout {
 /** The most values in an array whose size a file only declares. ResNet-50 needs a twentieth of it. */
 const MOST_VALUES = 2 ** 24;
 const MOST_AXES = 16;
-
-export function demand(condition: unknown, problem: string): asserts condition {
-  if (!condition) throw new InputError(problem);
-}
 
 export function checkDims(dims: readonly number[], most = MOST_VALUES): void {
   demand(dims.length <= MOST_AXES, `an array has ${dims.length} axes, and the limit is ${MOST_AXES}`);

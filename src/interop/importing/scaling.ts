@@ -1,6 +1,7 @@
 // How raw inputs become what an imported model expects.
+import { demand } from '../../base/errors.ts';
 import type { Input, Shape } from '../../graph/graph.ts';
-import { demand, range } from './layout.ts';
+import { range } from './layout.ts';
 
 /** The model is given `(raw * scale - mean) / std`. Mean and std are one value, or one for each channel. */
 export interface Scaling {

@@ -1,4 +1,4 @@
-import { demand } from './layout.ts';
+import { demand } from '../../base/errors.ts';
 
 const NAMES_SHOWN = 5;
 

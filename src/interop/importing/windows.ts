@@ -1,10 +1,11 @@
 // Layers that look at neighbours: convolutions, pools, reductions and padding.
 
+import { demand } from '../../base/errors.ts';
 import type { Pads, Pair, Pool, Shape } from '../../graph/graph.ts';
 import { formatShape, samePads, sizeOf } from '../../graph/shapes.ts';
 import type { Constant } from './constant.ts';
 import { type Draft, type View, viewOf } from './draft.ts';
-import { demand, dimsOf, picked, range, storedOrder, transposed } from './layout.ts';
+import { dimsOf, picked, range, storedOrder, transposed } from './layout.ts';
 
 /** A window as files give it, with one entry for each of its one or two spatial axes. */
 export interface Sliding {

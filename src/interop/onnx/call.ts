@@ -1,8 +1,9 @@
 // One node being imported: its inputs and attributes, checked as an operator asks for them.
 
+import { demand } from '../../base/errors.ts';
 import type { Constant } from '../importing/constant.ts';
 import type { Draft, View } from '../importing/draft.ts';
-import { axisIndex, demand, dimsOf } from '../importing/layout.ts';
+import { axisIndex, dimsOf } from '../importing/layout.ts';
 import type { OnnxNode } from './read.ts';
 import { ATTRIBUTE } from './schema.ts';
 import { type ReadFile, readTensor } from './tensors.ts';

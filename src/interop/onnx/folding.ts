@@ -1,4 +1,5 @@
 // Operators whose inputs are all constants, worked out at import.
+import { demand } from '../../base/errors.ts';
 import { sameShape, sizeOf } from '../../graph/shapes.ts';
 import {
   type Constant,
@@ -9,7 +10,7 @@ import {
   integers,
   mapped,
 } from '../importing/constant.ts';
-import { checkDims, demand, range } from '../importing/layout.ts';
+import { checkDims, range } from '../importing/layout.ts';
 import { type Call, isView, type Operators } from './call.ts';
 import { ATTRIBUTE, ELEMENT, isFloatElement } from './schema.ts';
 

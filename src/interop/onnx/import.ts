@@ -1,11 +1,10 @@
 // Reads an ONNX file into a graph.
-import { withContext } from '../../base/errors.ts';
+import { demand, withContext } from '../../base/errors.ts';
 import { readWhole } from '../../base/files.ts';
 import type { Graph } from '../../graph/graph.ts';
 import { CLASSES_KEY, PRODUCER } from '../exporting.ts';
 import { filesBeside } from '../importing/beside.ts';
 import { finish } from '../importing/finish.ts';
-import { demand } from '../importing/layout.ts';
 import type { Scaling } from '../importing/scaling.ts';
 import { refuseUnsupported } from '../importing/unsupported.ts';
 import { isView } from './call.ts';

@@ -1,11 +1,12 @@
 // Operators on values that come from the model's input. These become the graph's nodes.
+import { demand } from '../../base/errors.ts';
 import type { Pool } from '../../graph/graph.ts';
 import { sizeOf } from '../../graph/shapes.ts';
 import { concatenate, dense, normalize, softmax } from '../importing/channels.ts';
 import { holdsIntegers, mapped, reordered } from '../importing/constant.ts';
 import type { View } from '../importing/draft.ts';
 import { activate, affine, combine, dropout, hardSigmoid, leakyRelu } from '../importing/elementwise.ts';
-import { checkDims, demand, dimsOf, picked, range } from '../importing/layout.ts';
+import { checkDims, dimsOf, picked, range } from '../importing/layout.ts';
 import { convolve, padAxis, pool, reduce, type Sliding } from '../importing/windows.ts';
 import { type Call, isView, type Operators, type Value } from './call.ts';
 import { reshape } from './movers.ts';

@@ -1,7 +1,8 @@
 // Operators that only move values or read shapes. They take constants and views alike.
+import { demand } from '../../base/errors.ts';
 import { formatShape, sizeOf } from '../../graph/shapes.ts';
 import { integers, moved } from '../importing/constant.ts';
-import { checkDims, demand, type Layout, picked, range, transposed } from '../importing/layout.ts';
+import { checkDims, type Layout, picked, range, transposed } from '../importing/layout.ts';
 import { type Call, isView, type Operators, type Value } from './call.ts';
 
 function move(value: Value, change: <T extends Layout>(layout: T) => T): Value {

@@ -1,5 +1,5 @@
 // The parts of an ONNX file that importing needs.
-import { demand } from '../importing/layout.ts';
+import { demand } from '../../base/errors.ts';
 import { Message } from './protobuf.ts';
 import {
   ATTRIBUTE,

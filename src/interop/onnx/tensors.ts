@@ -1,8 +1,8 @@
 // Reads a TensorProto, wherever and in whichever type it keeps its values.
-import { withContext } from '../../base/errors.ts';
+import { demand, withContext } from '../../base/errors.ts';
 import { formatShape, sizeOf } from '../../graph/shapes.ts';
 import { type Constant, halfToNumber } from '../importing/constant.ts';
-import { checkDims, demand } from '../importing/layout.ts';
+import { checkDims } from '../importing/layout.ts';
 import type { Message } from './protobuf.ts';
 import { ELEMENT, ENTRY, isFloatElement, TENSOR } from './schema.ts';
 

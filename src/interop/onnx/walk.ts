@@ -1,7 +1,6 @@
 // Works through a model's nodes in order, keeping the value of each.
-import { withContext } from '../../base/errors.ts';
+import { demand, withContext } from '../../base/errors.ts';
 import { Draft } from '../importing/draft.ts';
-import { demand } from '../importing/layout.ts';
 import type { InputForm } from '../importing/scaling.ts';
 import { Call, type Context, isView, type Operators, type Value } from './call.ts';
 import { FOLDING } from './folding.ts';

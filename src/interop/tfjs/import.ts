@@ -1,6 +1,7 @@
 // Reads a TF.js layers model into a graph, from its files or from memory. TF.js itself is never loaded.
+
 import { z } from 'zod';
-import { InputError, withContext } from '../../base/errors.ts';
+import { demand, InputError, withContext } from '../../base/errors.ts';
 import { readText } from '../../base/text.ts';
 import type { Graph } from '../../graph/graph.ts';
 import { CLASSES_KEY, PRODUCER } from '../exporting.ts';
@@ -8,7 +9,6 @@ import { filesBeside } from '../importing/beside.ts';
 import { floats } from '../importing/constant.ts';
 import { Draft } from '../importing/draft.ts';
 import { finish, type Hints } from '../importing/finish.ts';
-import { demand } from '../importing/layout.ts';
 import { guessForm, type InputForm, type Scaling } from '../importing/scaling.ts';
 import { refuseUnsupported } from '../importing/unsupported.ts';
 import { ACTIVATIONS, activationOf, converterOf, isChannelsFirst } from './layers.ts';

@@ -1,12 +1,14 @@
 // What each kind of Keras layer adds to the graph.
+
 import { z } from 'zod';
+import { demand } from '../../base/errors.ts';
 import type { Pool } from '../../graph/graph.ts';
 import { sizeOf } from '../../graph/shapes.ts';
 import { concatenate, dense, normalize, softmax } from '../importing/channels.ts';
 import { type Constant, combined, floats, mapped, reordered } from '../importing/constant.ts';
 import type { Draft, View } from '../importing/draft.ts';
 import { activate, affine, combine, dropout, hardSigmoid, leakyRelu } from '../importing/elementwise.ts';
-import { axisIndex, checkDims, demand, dimsOf, picked, range, transposed } from '../importing/layout.ts';
+import { axisIndex, checkDims, dimsOf, picked, range, transposed } from '../importing/layout.ts';
 import { convolve, padAxis, pool, reduce, type Sliding } from '../importing/windows.ts';
 import type { Layer } from './topology.ts';
 

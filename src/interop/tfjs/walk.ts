@@ -1,6 +1,5 @@
-import { withContext } from '../../base/errors.ts';
+import { demand, withContext } from '../../base/errors.ts';
 import type { View } from '../importing/draft.ts';
-import { demand } from '../importing/layout.ts';
 import { ACTIVATIONS, activationOf, converterOf, type Use } from './layers.ts';
 import type { Layer, Reference } from './topology.ts';
 import type { FindWeights } from './weights.ts';

@@ -1,8 +1,10 @@
 // The weights of a layers model, by the layer that owns them.
+
 import { z } from 'zod';
+import { demand } from '../../base/errors.ts';
 import { formatShape, sizeOf } from '../../graph/shapes.ts';
 import { type Constant, halfToNumber } from '../importing/constant.ts';
-import { checkDims, demand } from '../importing/layout.ts';
+import { checkDims } from '../importing/layout.ts';
 
 const ENTRY = z.object({
   name: z.string(),
