@@ -52,7 +52,7 @@ export type IntegerLayer = Step & {
   gain?: Float32Array;
   bias?: Float32Array;
   statistics?: NormStatistics;
-  /** Its weights were trained for faults in fixed-width words, so `auto` keeps that format. */
+  /** Its weights were made for faults in fixed-width words, or as XOR codes for one chip. `auto` keeps that form. */
   pinned?: boolean;
   /** For a layer with weights. It changes no result on a sound array. */
   schedule?: Schedule;

@@ -1,8 +1,10 @@
 // Writes an integer graph as a .press file; docs/file-format.md has the layout.
+
 import { type Bits, BitWriter } from '../base/bits.ts';
 import { withContext } from '../base/errors.ts';
 import type { CodecOptions } from '../codecs/codec.ts';
 import { encodeTensor, type Stored } from '../codecs/codecs.ts';
+import { xor } from '../codecs/xor.ts';
 import type { Schedule } from '../device/array/schedule.ts';
 import { keepsFormat } from '../graph/blocks.ts';
 import { defaultNames, hasWeights, INPUT } from '../graph/graph.ts';
@@ -35,6 +37,7 @@ function storedOf(
   const format = typeof options.format === 'function' ? options.format(name) : options.format;
   if (format === undefined && weights.stored) return weights.stored;
   const chosen = format ?? 'auto';
+  if (pinned && chosen === 'auto' && weights.stored?.codec === xor) return weights.stored;
   return encodeTensor(
     toSymbols(weights, shape),
     pinned && chosen === 'auto' ? 'fixed' : chosen,

@@ -24,5 +24,5 @@ export function showBinding(binding: Binding): string {
       accuracy === undefined ? [] : [[label, formatPercent(accuracy), ...shareOfClean(accuracy)]],
     ),
   ]);
-  return `${lines}\nAn error mask is not encryption: a copy can regain accuracy without the device.`;
+  return `${lines}\nBinding is not encryption: a copy can regain accuracy without the device.`;
 }

@@ -105,3 +105,10 @@ export function validationFlag(): Option {
   option.attributeName = () => 'validationData';
   return option;
 }
+
+export function validationFlags(): Option[] {
+  return [
+    flag('--validation <n>', 'how many training samples to validate on, or what share of them', asNumber),
+    validationFlag(),
+  ];
+}

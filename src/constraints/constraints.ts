@@ -1,5 +1,6 @@
 import { findByName } from '../base/errors.ts';
 import { codebook } from './codebook.ts';
+import { coded } from './coded.ts';
 import { type Constraint, type ConstraintKind, makeConstraint, type Saved } from './constraint.ts';
 import { deviceProducts } from './device-products.ts';
 import { grid } from './grid.ts';
@@ -20,6 +21,7 @@ export const CONSTRAINTS: readonly ConstraintKind[] = [
   trainedCodebook,
   memoryFaults,
   deviceProducts,
+  coded,
 ];
 
 export function saveConstraint({ kind, layer, site, state }: Constraint): Saved {

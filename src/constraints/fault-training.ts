@@ -1,16 +1,24 @@
 // Putting a device's faults and arithmetic on a model in training, and what follows from them.
+
+import { bitsFor } from '../base/bits.ts';
 import { demand, InputError } from '../base/errors.ts';
 import { type Device, effectsOf } from '../device/device.ts';
 import { hasCandidates } from '../device/multiplier.ts';
+import type { Hazard } from '../device/part.ts';
 import { blocksOf } from '../graph/blocks.ts';
+import type { GraphNode } from '../graph/graph.ts';
 import { FLOAT_BITS } from '../lower/formats.ts';
+import { integerWeights } from '../lower/weights.ts';
+import { codedLayers } from './coded.ts';
 import type { Constraint, NumberFormat, Site } from './constraint.ts';
 import { type DeviceProductsState, deviceProducts } from './device-products.ts';
-import { type MemoryFaultsState, memoryFaults, type OnChips } from './memory-faults.ts';
-import { impose, type Model } from './model.ts';
-import { formatOn } from './on-device.ts';
+import type { GridState } from './grid.ts';
+import { grid } from './grid.ts';
+import { effectsAt, type MemoryFaultsState, memoryFaults, type OnChips } from './memory-faults.ts';
+import { constrainedWeights, impose, type Model, stateOf, weightLayers } from './model.ts';
+import { formatOn, graphLayers } from './on-device.ts';
 
-export type Chips = Pick<OnChips, 'device' | 'chips'>;
+export type Chips = Pick<OnChips, 'device' | 'chips' | 'stored'>;
 
 export function faultConstraints(model: Model): Constraint<MemoryFaultsState>[] {
   return model.constraints.filter(
@@ -24,7 +32,20 @@ export function productConstraints(model: Model): Constraint<DeviceProductsState
   ) as Constraint<DeviceProductsState>[];
 }
 
+/** A spare bit is one more to store and to fail, and keeps the weights at the bottom of a multiplier's range. */
+export function narrowWords(model: Model, node: GraphNode): void {
+  const { fitsLevels, ...state } = stateOf(model, grid, node.name, 'weights') ?? {};
+  if (!fitsLevels) return;
+  const words = state as GridState;
+  const { values } = integerWeights(constrainedWeights(model, node), words);
+  const reach = values.reduce((most, value) => Math.max(most, value + 1, -value), 2);
+  impose(model, grid, node.name, 'weights', { ...words, bits: 1 + bitsFor(reach) });
+}
+
+/** A device needs to know the words, so their width is settled here. */
 function wordsOn(model: Model, layer: string, site: Site): NumberFormat {
+  const node = weightLayers(model).find(({ name }) => name === layer);
+  if (node && site === 'weights') narrowWords(model, node);
   const format = formatOn(model, layer, site);
   if (format) return format;
   throw new InputError(
@@ -56,10 +77,39 @@ export function imposeProducts(model: Model, layer: OnChips['layer'], chips: Chi
 
 /** A later stage may choose other formats. The faulty cells then hold the new words, and the multipliers get them. */
 export function followFormats(model: Model): void {
-  for (const { site, state } of faultConstraints(model))
-    imposeFaults(model, state.layer, site, { device: state.device, chips: state.chips });
-  for (const { state } of productConstraints(model))
-    imposeProducts(model, state.layer, { device: state.device, chips: state.chips });
+  const layers = new Map(graphLayers(model.graph).map((layer) => [layer.name, layer]));
+  const chipsOf = ({ device, chips, stored }: OnChips): Chips => ({ device, chips, stored });
+  for (const { layer, site, state } of faultConstraints(model))
+    imposeFaults(model, layers.get(layer) ?? state.layer, site, chipsOf(state));
+  for (const { layer, state } of productConstraints(model))
+    imposeProducts(model, layers.get(layer) ?? state.layer, chipsOf(state));
+}
+
+/** By layer, the `id` at which it has learnt the faulty cells of one chip. */
+export function learntAddresses(model: Model): Map<string, number> {
+  const learnt = faultConstraints(model).flatMap(({ layer, state }) =>
+    state.chips === undefined ? [[layer, state.layer.id] as const] : [],
+  );
+  const fitted = [...codedLayers(model)].flatMap(([layer, { fittedAt }]) =>
+    fittedAt === undefined ? [] : [[layer, fittedAt] as const],
+  );
+  return new Map([...learnt, ...fitted]);
+}
+
+/** Whether the model has been made for what a device does at this place in a layer. */
+export function isTrainedFor(model: Model, layer: string, hazard: Hazard): boolean {
+  const faultsOn = (site: Site): MemoryFaultsState | undefined => stateOf(model, memoryFaults, layer, site);
+  switch (hazard) {
+    case 'stored':
+      return pinnedLayers(model).has(layer) || codedLayers(model).has(layer);
+    case 'weights':
+    case 'activations':
+      return faultsOn(hazard) !== undefined;
+    case 'products':
+      return stateOf(model, deviceProducts, layer, hazard) !== undefined;
+    case 'accumulators':
+      return false;
+  }
 }
 
 /** The device, with the multipliers that the model has had assigned in place of their candidates. */
@@ -72,7 +122,7 @@ export function settledDevice(model: Model, device: Device): Device {
 /** The layers that have learnt to live with faults in their stored words, which no other format has. */
 export function pinnedLayers(model: Model): Set<string> {
   const pinned = faultConstraints(model).filter(
-    ({ site, state }) => site === 'weights' && effectsOf(state.device, state.layer).stored,
+    ({ site, state }) => site === 'weights' && effectsAt(state).stored,
   );
   return new Set(pinned.map(({ layer }) => layer));
 }

@@ -9,6 +9,8 @@ export interface GridState {
   bits: number;
   signed: boolean;
   scales: Float32Array;
+  /** Then `bits` is only a limit, and the words are as wide as the levels in use need. */
+  fitsLevels?: boolean;
 }
 
 export const grid: ConstraintKind<GridState> = {
@@ -79,5 +81,5 @@ export function fitGrid(weights: Float32Array, bits: number, rows: number, step?
     const part = weights.subarray(row * length, (row + 1) * length);
     return rows > 1 && largestMagnitude(part) > 0 ? fit(part) : whole;
   });
-  return { bits, signed: true, scales };
+  return { bits, signed: true, scales, ...(step && { fitsLevels: true }) };
 }

@@ -1,15 +1,22 @@
 // Between a model in training and an integer graph: constraints become number formats, and back.
+
 import type { IntegerGraph } from '../blob/integer-graph.ts';
-import { tensorOf } from '../graph/graph.ts';
+import { keepsFormat } from '../graph/blocks.ts';
+import type { GraphNode } from '../graph/graph.ts';
+import { hasWeights, INPUT, tensorOf } from '../graph/graph.ts';
+import { Shapes, weightShape } from '../graph/shapes.ts';
 import type { Formats } from '../lower/formats.ts';
 import { lift } from '../lower/lift.ts';
 import { type LowerOptions, lower } from '../lower/lower.ts';
 import { codebook } from './codebook.ts';
+import { codedLayers, codedWeights } from './coded.ts';
 import type { NumberFormat, Site } from './constraint.ts';
-import { pinnedLayers } from './fault-training.ts';
+import { narrowWords, pinnedLayers } from './fault-training.ts';
 import { grid } from './grid.ts';
 import { mask } from './mask.ts';
-import { arithmeticOf, constrainedGraph, impose, type Model, weightLayers } from './model.ts';
+import { arithmeticOf, constrainedGraph, constraintsOn, impose, type Model, weightLayers } from './model.ts';
+import { formatOn } from './on-device.ts';
+import { maskOf } from './shrinking.ts';
 
 export function formatsOf(model: Model): Formats {
   const formats: Formats = { weights: new Map(), edges: new Map() };
@@ -23,17 +30,24 @@ export function formatsOf(model: Model): Formats {
   return formats;
 }
 
-export function lowerModel(model: Model, options: LowerOptions): IntegerGraph {
+export function lowerModel(given: Model, options: LowerOptions): IntegerGraph {
+  const model = { ...given, constraints: [...given.constraints] };
+  for (const node of weightLayers(model)) narrowWords(model, node);
   // Activations get the ranges that they have on the device that the model was trained for.
   const onDevice = model.constraints.some(({ role }) => role === 'device');
   const calibrated = onDevice ? constrainedGraph(model, 'device') : undefined;
   const arithmetic = onDevice ? arithmeticOf(model, 'device') : undefined;
   const lowered = lower(constrainedGraph(model), formatsOf(model), { ...options, calibrated, arithmetic });
-  const pinned = pinnedLayers(model);
-  return {
-    ...lowered,
-    layers: lowered.layers.map((layer) => (pinned.has(layer.name) ? { ...layer, pinned: true } : layer)),
-  };
+  const [pinned, coded] = [pinnedLayers(model), codedLayers(model)];
+  const shapes = new Shapes(lowered.input.shape, lowered.layers);
+  const layers = lowered.layers.map((layer) => {
+    const state = coded.get(layer.name);
+    if (!state || !hasWeights(layer) || !layer.weights)
+      return pinned.has(layer.name) ? { ...layer, pinned: true } : layer;
+    const weights = codedWeights(state, layer.weights, weightShape(layer, shapes.of(layer.inputs[0])));
+    return { ...layer, weights, ...(state.fittedAt !== undefined && { pinned: true }) };
+  });
+  return { ...lowered, layers };
 }
 
 export function imposeFormat(model: Model, layer: string, site: Site, format: NumberFormat): void {
@@ -63,4 +77,26 @@ export function liftModel(integerGraph: IntegerGraph): Model {
   for (const [layer, edge] of formats.edges)
     imposeFormat(model, layer, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
   return model;
+}
+
+/** Gives a layer these integers in its present format. Its zeros count as pruned. */
+export function adoptWeights(model: Model, layer: string, integers: Int32Array): void {
+  const node = weightLayers(model).find(({ name }) => name === layer) as GraphNode;
+  const { scales } = formatOn(model, layer, 'weights') as NumberFormat;
+  const [weights, { kept }] = [tensorOf(node, 'weights'), maskOf(model, node)];
+  const run = weights.length / scales.length;
+  integers.forEach((integer, at) => {
+    weights[at] = integer * scales[Math.floor(at / run)];
+    kept[at] = integer === 0 ? 0 : 1;
+  });
+}
+
+/** Gives each edge that has no format yet the one that it has in the lowered model. */
+export function imposeEdges(model: Model, { inputEdge, layers }: IntegerGraph): void {
+  for (const { name, edge } of [
+    { name: INPUT, edge: inputEdge },
+    ...layers.filter((layer) => !keepsFormat(layer)),
+  ])
+    if (!constraintsOn(model, name, 'activations').some(({ role }) => role === 'quantizer'))
+      imposeFormat(model, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
 }

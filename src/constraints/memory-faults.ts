@@ -15,6 +15,8 @@ export interface OnChips {
   layer: Layer & { outputs: number };
   /** Each training step's chip is drawn from it. Evaluation, and training without it, use the device's own seed. */
   chips?: number;
+  /** False leaves out the faults in stored streams, which are protected or fitted to them. */
+  stored?: boolean;
 }
 
 export interface MemoryFaultsState extends OnChips {
@@ -22,9 +24,10 @@ export interface MemoryFaultsState extends OnChips {
   format: Omit<NumberFormat, 'codebook'> & { entries?: number[] };
 }
 
-export function effectsAt({ device, layer, chips }: OnChips, step?: number): Effects {
+export function effectsAt({ device, layer, chips, stored = true }: OnChips, step?: number): Effects {
   const isOwn = chips === undefined || step === undefined;
-  return effectsOf(isOwn ? device : { ...device, seed: streamKey(chips, 'chip', step) }, layer);
+  const effects = effectsOf(isOwn ? device : { ...device, seed: streamKey(chips, 'chip', step) }, layer);
+  return stored ? effects : { ...effects, stored: undefined };
 }
 
 function onWeights(state: MemoryFaultsState, format: NumberFormat): Behaviour['apply'] {

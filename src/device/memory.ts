@@ -98,7 +98,8 @@ function emptyLimit(faults: MemoryFaults, network: readonly Layer[]): Complaint 
 }
 
 /** Limits only hide faults: they never move one. */
-function faultsOf(settings: MemoryFaults, key: number): Faults {
+export function faultsAt(settings: MemoryFaults, index: number, layer: Layer, seed: number): Faults {
+  const key = streamKey(seed, 'memory', index, settings.site, layer.id);
   const { kind, streams, bits } = settings;
   const keys = new Map<string, number>();
   return ({ stream, width, length }, visit, sample) => {
@@ -128,6 +129,6 @@ export const memory: DevicePart<MemorySettings> & { name: 'memory' } = {
   effects: (settings, layer, seed) =>
     [settings].flat().flatMap((faults, index): Effects[] => {
       if (!reaches(faults, layer)) return [];
-      return [{ [faults.site]: faultsOf(faults, streamKey(seed, 'memory', index, faults.site, layer.id)) }];
+      return [{ [faults.site]: faultsAt(faults, index, layer, seed) }];
     }),
 };

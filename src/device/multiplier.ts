@@ -58,7 +58,7 @@ export function candidatesOf({ candidates = [], signed }: MultiplierEntry): Writ
 }
 
 /** The `exact` multiplier is the engine's own, and takes operands of any width. */
-function isApproximate(entry: MultiplierEntry | undefined): entry is MultiplierEntry {
+export function isApproximate(entry: MultiplierEntry | undefined): entry is MultiplierEntry {
   return entry !== undefined && entry.table !== 'exact';
 }
 

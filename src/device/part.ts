@@ -11,6 +11,10 @@ import type { Tally } from './array/tally.ts';
 export const SITES = ['stored', 'weights', 'activations', 'accumulators'] as const;
 export type Site = (typeof SITES)[number];
 
+/** Where a device can get something wrong: in memory, or in its sums of products. */
+export const HAZARDS = [...SITES, 'products'] as const;
+export type Hazard = (typeof HAZARDS)[number];
+
 /** The name of the only stream of whatever is kept as plain words. */
 export const VALUES = 'values';
 

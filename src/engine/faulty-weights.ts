@@ -1,4 +1,5 @@
 // A tensor's weights as a faulty memory gives them back. The trainer and the engine both read them through this.
+
 import type { IntegerWeights } from '../blob/integer-graph.ts';
 import { nearestEntry, roundHalfUp } from '../blob/numbers.ts';
 import { isGuarded } from '../blob/protection.ts';
@@ -8,6 +9,7 @@ import type { Stored } from '../codecs/codecs.ts';
 import { fixed } from '../codecs/fixed.ts';
 import type { ReadBack } from '../codecs/restarts.ts';
 import type { Effects, Faults, Region } from '../device/part.ts';
+import { STREAM_WIDTH } from '../device/stuck-cells.ts';
 import { signExtend, type WordMasks, wordMasks, wordRegion, wordsOf } from '../device/words.ts';
 import { sizeOf, type WeightShape } from '../graph/shapes.ts';
 import { cellCount, readStream } from './guarded-streams.ts';
@@ -18,8 +20,6 @@ export const FLOAT_WORDS: Format = { bits: 32 };
 const UNIT_SCALE: Float32Array = Float32Array.of(1);
 /** For a layout of which only the range of symbols is wanted. */
 const ANY_SHAPE: WeightShape = [1, 1, 1, 1];
-/** A stream without words of its own counts its bit positions in bytes. */
-const BYTE = 8;
 
 type Weights = Int32Array | Float32Array;
 
@@ -85,7 +85,7 @@ export function strikeWeights(weights: Weights, passes: readonly WordFaults[], s
 }
 
 function streamRegions(stored: Stored, format: Format): Region[] {
-  const width = stored.codec === fixed ? storedWidth(format) : BYTE;
+  const width = stored.codec === fixed ? storedWidth(format) : STREAM_WIDTH;
   return stored.codec.streams.map((stream, at) => ({ stream, width, length: cellCount(stored, at) }));
 }
 

@@ -18,7 +18,10 @@ function affineOf(norm: NormNode): ChannelAffine {
 }
 
 /** A frozen norm that computes `gain * x + bias`. */
-function frozenNorm({ name, inputs }: Pick<GraphNode, 'name' | 'inputs'>, affine: ChannelAffine): GraphNode {
+export function frozenNorm(
+  { name, inputs }: Pick<GraphNode, 'name' | 'inputs'>,
+  affine: ChannelAffine,
+): GraphNode {
   const [gamma, beta] = [Float32Array.from(affine.gain), Float32Array.from(affine.bias)];
   const tensors = { gamma, beta, mean: gamma.map(() => 0), variance: gamma.map(() => 1) };
   return { op: 'batchNorm', epsilon: 0, frozen: true, name, inputs, tensors };

@@ -39,7 +39,18 @@ function countErrors(
   }
 }
 
-function encodeStrip(network: Uint16Array, codeBits: number, symbols: Int32Array, plane: number): Uint8Array {
+/** `stuck` has the stuck bits of a code in its high byte, and their values in its low byte. */
+function agrees(code: number, stuck: number): boolean {
+  return (code & (stuck >> 8)) === (stuck & (stuck >> 8) & 0xff);
+}
+
+function encodeStrip(
+  network: Uint16Array,
+  codeBits: number,
+  symbols: Int32Array,
+  plane: number,
+  stuck: Uint16Array,
+): Uint8Array {
   const states = 1 << codeBits;
   const codes = new Uint8Array(Math.ceil(symbols.length / network.length));
   const bestPrevious = new Uint8Array(codes.length * states);
@@ -55,6 +66,7 @@ function encodeStrip(network: Uint16Array, codeBits: number, symbols: Int32Array
     );
     const next = new Float64Array(states).fill(Infinity);
     for (let code = 0; code < states; code++) {
+      if (!agrees(code, stuck[block] & ((states - 1) * 0x101))) continue;
       for (let previous = 0; previous < states; previous++) {
         const cost = costs[previous] + errors[code * states + previous];
         if (cost >= next[code]) continue;
@@ -75,6 +87,7 @@ function encodeStrip(network: Uint16Array, codeBits: number, symbols: Int32Array
  * Finds the codes that get the fewest bits of the nonzero `symbols` wrong, and puts them at
  * `codes[plane * blocks + block]`. A block has one bit for each entry of `network`: the parity of that entry
  * ANDed with `code | previous << codeBits`. Before each strip the code is 0. Ties go to the lowest code.
+ * Only codes that agree with `stuck`, which is laid out like `codes`, are admitted.
  */
 export const trellisCodes = defineKernel(
   'trellisCodes',
@@ -84,13 +97,15 @@ export const trellisCodes = defineKernel(
     stripBlocks: number,
     symbols: Int32Array,
     planes: number,
+    stuck: Uint16Array,
     codes: Uint8Array,
   ): void => {
     const blocks = Math.ceil(symbols.length / network.length);
     for (let plane = 0; plane < planes; plane++) {
       for (let first = 0; first < blocks; first += stripBlocks) {
         const strip = symbols.subarray(first * network.length, (first + stripBlocks) * network.length);
-        codes.set(encodeStrip(network, codeBits, strip, plane), plane * blocks + first);
+        const start = plane * blocks + first;
+        codes.set(encodeStrip(network, codeBits, strip, plane, stuck.subarray(start)), start);
       }
     }
   },

@@ -1,7 +1,10 @@
-// How firmly `error-mask` has bound a file to one chip. Every figure is a packed file's, in the engine.
+// How firmly `error-mask` or `xor` has bound a file to one chip. Every figure is a packed file's, in the engine.
+
 import { sum } from '../base/lists.ts';
 import { streamKey } from '../base/random.ts';
-import { faultConstraints, withoutFaults } from '../constraints/fault-training.ts';
+import { codedLayers } from '../constraints/coded.ts';
+import { learntAddresses, withoutFaults } from '../constraints/fault-training.ts';
+import { adoptWeights } from '../constraints/lowering.ts';
 import { cloneModel, type Model } from '../constraints/model.ts';
 import { withFreshStatistics } from '../constraints/norm-statistics.ts';
 import type { Samples } from '../data/samples.ts';
@@ -40,7 +43,7 @@ interface Bound {
 }
 
 export function isBound(model: Model): boolean {
-  return faultConstraints(model).some(({ state }) => state.chips === undefined);
+  return learntAddresses(model).size > 0;
 }
 
 function drifted(device: Device, drift: number): Device | undefined {
@@ -62,6 +65,14 @@ function inSameWords(earlier: Model, model: Model): Model {
   return cloneModel({ ...earlier, constraints: [...withoutFaults(earlier).constraints, ...gained] });
 }
 
+/** The model with the weights that its file holds, which for bound XOR codes are not those that the chip reads. */
+function asCopied(model: Model, { graph }: PressFile): Model {
+  const copy = cloneModel(withoutFaults(model));
+  for (const { name, weights } of graph.layers)
+    if (weights && codedLayers(model).has(name)) adoptWeights(copy, name, weights.values);
+  return copy;
+}
+
 export function measureBinding(bound: Bound, known: Pick<Binding, 'ownDevice' | 'errorFree'>): Binding {
   const { shipped, model, earlier, device, pack, calibration, test } = bound;
   const accuracy = (file: PressFile, on?: Device): number =>
@@ -79,7 +90,7 @@ export function measureBinding(bound: Bound, known: Pick<Binding, 'ownDevice' | 
     const moved = drifted(device, share);
     return moved ? { share, accuracy: accuracy(shipped, moved) } : [];
   });
-  const copy = withFreshStatistics(withoutFaults(model), calibration);
+  const copy = withFreshStatistics(asCopied(model, shipped), calibration);
   const ordinary = earlier && packed(inSameWords(earlier, model));
   return {
     ...known,

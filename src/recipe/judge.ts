@@ -1,35 +1,113 @@
-// Judges a model as it would ship: the length of its file, and what the integer engine makes of it.
+// The one judge. It takes a model to its file, and runs that in the engine, on the device, on validation data.
+// Stages and searches only propose models to it.
+
+import type { IntegerGraph } from '../blob/integer-graph.ts';
+import { followFormats, isTrainedFor, settledDevice } from '../constraints/fault-training.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples } from '../data/samples.ts';
+import type { Device } from '../device/device.ts';
+import { effectsOf, partsOf } from '../device/device.ts';
+import { memory } from '../device/memory.ts';
+import type { Hazard, Layer } from '../device/part.ts';
+import { SITES } from '../device/part.ts';
 import { IntegerEngine } from '../engine/integer-engine.ts';
+import { engineOnDevice, placeLayers } from '../engine/on-device.ts';
 import type { Priced } from '../search/budget.ts';
 import { Scorer } from '../search/scorer.ts';
-import { lowerForPacking, Packer, type PackOptions } from './packing.ts';
+import type { Packed, PackOptions } from './packing.ts';
+import { lowerForPacking, Packer } from './packing.ts';
 
-interface Bench {
+export interface Bench {
   samples: Samples;
-  /** The baseline's logits for these samples. */
-  baseline: Float32Array;
-  pack: PackOptions;
   calibration: Samples;
+  pack: PackOptions;
+  device?: Device;
+  /** What a later stage trains for. Until a layer has been trained for it, a model is not blamed for it. */
+  postponed?: readonly Hazard[];
+}
+
+/** Whether a layer meets what the device does at that place. */
+type Exposure = (layer: string, hazard: Hazard) => boolean;
+
+/** Without the parts that cannot run these layers yet, such as a multiplier that is still to be chosen. */
+function fittingParts(device: Device, layers: readonly Layer[]): Device {
+  const misfits = partsOf(device).filter(
+    ([part, settings]) => part !== memory && part.check(settings, layers),
+  );
+  return { ...device, ...Object.fromEntries(misfits.map(([{ name }]) => [name, undefined])) };
+}
+
+function engineOn(graph: IntegerGraph, device: Device | undefined, meets: Exposure): IntegerEngine {
+  const plain = new IntegerEngine(graph);
+  if (!device) return plain;
+  const layers = placeLayers(graph);
+  const fitting = fittingParts(device, layers);
+  return engineOnDevice(plain, layers, (layer) => {
+    const effects = effectsOf(
+      meets(layer.name, 'products') ? fitting : { seed: device.seed, memory: device.memory },
+      layer,
+    );
+    for (const site of SITES) if (!meets(layer.name, site)) delete effects[site];
+    return effects;
+  }).engine;
 }
 
 export class Judge {
-  readonly scorer: Scorer;
   private readonly bench: Bench;
   private readonly packer: Packer;
 
   constructor(bench: Bench) {
     this.bench = bench;
-    this.scorer = new Scorer(bench.samples.labels, bench.baseline);
     this.packer = new Packer(bench.pack);
   }
 
-  /** The cost is the length of what `packModel` gives. */
-  measure(model: Model): Required<Priced> {
-    const { samples, pack, calibration } = this.bench;
-    const graph = lowerForPacking(model, pack, calibration);
-    const score = this.scorer.score(new IntegerEngine(graph).run(samples.values));
-    return { ...score, cost: this.packer.write(graph).length };
+  lower(model: Model): IntegerGraph {
+    const settled = { ...model, constraints: [...model.constraints] };
+    followFormats(settled);
+    return lowerForPacking(settled, this.bench.pack, this.bench.calibration);
+  }
+
+  pack(graph: IntegerGraph): Packed {
+    return this.packer.pack(graph);
+  }
+
+  /** The outputs that a budget counts from: those of the model's file, on as much of the device as it was made for. */
+  baselineOf(model: Model): Float32Array {
+    const { graph } = this.pack(this.lower(model));
+    const meets: Exposure = (layer, hazard) => isTrainedFor(model, layer, hazard);
+    return engineOn(graph, this.deviceFor(model), meets).run(this.bench.samples.values);
+  }
+
+  /** A packed graph of the model on the device. The layers in `fitted` get their streams' faults in any case. */
+  engineFor(model: Model, graph: IntegerGraph, fitted: readonly string[] = []): IntegerEngine {
+    const meets: Exposure = (layer, hazard) =>
+      !this.bench.postponed?.includes(hazard) ||
+      isTrainedFor(model, layer, hazard) ||
+      (hazard === 'stored' && fitted.includes(layer));
+    return engineOn(graph, this.deviceFor(model), meets);
+  }
+
+  /** The outputs of the model's file on the device, and the length of that file. */
+  run(model: Model): { outputs: Float32Array; bytes: number } {
+    const { graph, content } = this.pack(this.lower(model));
+    return { outputs: this.engineFor(model, graph).run(this.bench.samples.values), bytes: content.length };
+  }
+
+  accuracyOf(model: Model): number {
+    return this.scorer(this.run(model).outputs).baseline;
+  }
+
+  scorer(baseline: Float32Array): Scorer {
+    return new Scorer(this.bench.samples.labels, baseline);
+  }
+
+  /** The cost is the length of the file. */
+  measure(model: Model, scorer: Scorer): Required<Priced> {
+    const { outputs, bytes } = this.run(model);
+    return { ...scorer.score(outputs), cost: bytes };
+  }
+
+  private deviceFor(model: Model): Device | undefined {
+    return this.bench.device && settledDevice(model, this.bench.device);
   }
 }

@@ -1,4 +1,5 @@
 // Opens whatever can stand for <model>. Importers load only when needed, so that a .press file opens at once.
+
 import { extname, join } from 'node:path';
 import { InputError, withContext } from '../base/errors.ts';
 import { isFolder, readWhole } from '../base/files.ts';
@@ -11,6 +12,7 @@ import type { Network } from '../engine/network.ts';
 import { type Graph, withoutFinalSoftmax } from '../graph/graph.ts';
 import type { Scaling } from '../interop/importing/scaling.ts';
 import type { LayersModelLike } from '../interop/tfjs/import.ts';
+import type { OwnSplit } from './own-split.ts';
 
 /** The path of a .press file, an ONNX file, a TF.js model.json or a checkpoint; or a tf.LayersModel. */
 export type ModelSource = string | LayersModelLike;
@@ -35,6 +37,7 @@ export interface FloatFile extends Opened {
   model: Model;
   /** For a checkpoint, the digest of the validation samples that it never trained on. */
   heldOut?: string;
+  split?: OwnSplit;
 }
 
 export type ModelFile = PressFile | FloatFile;
@@ -46,9 +49,14 @@ export function openPress(name: string, content: Uint8Array): PressFile {
   });
 }
 
-async function floatFile(name: string, model: Model, bytes?: number, heldOut?: string): Promise<FloatFile> {
+async function floatFile(
+  name: string,
+  model: Model,
+  bytes?: number,
+  origin?: Pick<FloatFile, 'heldOut' | 'split'>,
+): Promise<FloatFile> {
   const { networkOf } = await import('../constraints/model.ts');
-  return { kind: 'float', name, bytes, model, heldOut, network: networkOf(model) };
+  return { kind: 'float', name, bytes, model, ...origin, network: networkOf(model) };
 }
 
 function unconstrained(graph: Graph): Model {
@@ -79,8 +87,9 @@ export async function openModel(source: ModelSource, scaling: Scaling = {}): Pro
   if (extension === '.safetensors') {
     refuseScaling(path, scaling);
     const { readCheckpoint } = await import('../train/checkpoint.ts');
-    const { model, heldOut } = readCheckpoint(path, content);
-    return floatFile(path, model, content.length, heldOut);
+    const { model, heldOut, split } = readCheckpoint(path, content);
+    const { ownSplitSchema } = await import('./own-split.ts');
+    return floatFile(path, model, content.length, { heldOut, split: ownSplitSchema.safeParse(split).data });
   }
   if (FOREIGN.test(extension))
     throw new InputError(`${path}: netpress cannot read ${extension} files; export the model to ONNX`);

@@ -1,25 +1,24 @@
 // What a stage gives. Apart from the runner, so that the package's public types do not reach those of TF.js.
 import type { Model } from '../constraints/model.ts';
-import type { Findings } from './stage.ts';
+import type { Pledge } from './stage.ts';
 
-export type StageResult = Findings & {
+/** With the stage's own findings. */
+export type StageRecord = Record<string, unknown> & {
   name: string;
-  /** In the trainer, on test data. */
-  accuracy: number;
-  validationAccuracy: number;
-  /** Under the device's faults, once the model trains on them. */
-  deviceAccuracy?: number;
-  deviceValidationAccuracy?: number;
   seconds: number;
   /** Over the training steps alone; 0 if there were none. */
   imagesPerSecond: number;
   /** Whether an earlier run had finished it. */
   reused: boolean;
+  missedBudget?: string;
 };
 
 export interface Outcome {
   model: Model;
-  result: StageResult;
-  /** The trainer's class for each test sample. */
-  predictions: Int32Array;
+  record: StageRecord;
+  pledge?: Pledge;
+}
+
+export function describeTime({ reused, seconds }: StageRecord): string {
+  return reused ? 'reused' : `${seconds.toFixed(1)} s`;
 }

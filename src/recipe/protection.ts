@@ -6,7 +6,7 @@ import type { IntegerGraph, IntegerLayer, IntegerWeights } from '../blob/integer
 import { type Clip, guarded, type Protected } from '../blob/protection.ts';
 import { withSchedules } from '../blob/schedule.ts';
 import { decodeWeights, layoutOf, toSymbols } from '../blob/symbols.ts';
-import type { CodecOptions, SymbolTensor } from '../codecs/codec.ts';
+import type { SymbolTensor } from '../codecs/codec.ts';
 import { CODECS, encodeTensor, type Stored } from '../codecs/codecs.ts';
 import { fixed } from '../codecs/fixed.ts';
 import { RESTARTS, restarted } from '../codecs/restarts.ts';
@@ -66,17 +66,12 @@ export interface Protection {
 }
 
 /** Restart points would add nothing to fixed-width words, or to a tensor of one group. */
-export function withRestarts(
-  tensor: SymbolTensor,
-  format: string,
-  rows?: number,
-  options?: CodecOptions,
-): Stored {
-  if (!rows || rows >= tensor.shape[0] || format === fixed.name) return encodeTensor(tensor, format, options);
+export function withRestarts(tensor: SymbolTensor, format: string, rows?: number): Stored {
+  if (!rows || rows >= tensor.shape[0] || format === fixed.name) return encodeTensor(tensor, format);
   const named = CODECS.find(({ name }) => name === format);
   if (!named) return withRestarts(tensor, encodeTensor(tensor, format).codec.name, rows);
   const codec = restarted(named, rows);
-  return { codec, ...codec.encode(tensor, options) };
+  return { codec, ...codec.encode(tensor) };
 }
 
 /** A layer with weights, and all that protecting it takes. */
@@ -118,7 +113,7 @@ function protectTensor(tensor: Tensor, { protect, restart, clip }: Protection): 
     parseGuard((typeof protect === 'string' ? protect : protect?.[stream]) ?? 'none'),
   );
   const result: Protected = {
-    ...guarded(stored, guards, layoutOf(weights, shape)),
+    ...(protect === undefined ? stored : guarded(stored, guards, layoutOf(weights, shape))),
     clip: clip ? limitsOf(tensor, stored) : undefined,
   };
   return { ...weights, floats: undefined, stored: result };
@@ -131,8 +126,8 @@ export function protectLayers(
 ): IntegerGraph {
   const changed = tensorsOf(graph).flatMap((tensor) => {
     const { name } = tensor.layer;
-    const { protect = 'none', restart, clip } = protectionOf(name) ?? {};
-    const isWanted = protect !== 'none' || restart || clip;
+    const { protect, restart, clip } = protectionOf(name) ?? {};
+    const isWanted = (protect ?? 'none') !== 'none' || restart || clip;
     return isWanted ? [[name, protectTensor(tensor, { protect, restart, clip })] as const] : [];
   });
   const schedules = graph.layers.flatMap(({ name, weights, schedule }) => {

@@ -1,15 +1,14 @@
-import { createHash } from 'node:crypto';
+import { digest } from '../base/digest.ts';
 import { findByName } from '../base/errors.ts';
+import { upTo } from '../base/lists.ts';
 import { saveModel } from '../constraints/model.ts';
 import type { Device } from '../device/device.ts';
 import { encodeTree } from '../train/safetensors.ts';
 import type { Recipe } from './recipe.ts';
+import { outlookOf, stageAt } from './stage-order.ts';
+import { prune } from './stages/prune.ts';
 import { STAGES } from './stages.ts';
 import type { Teacher } from './teachers.ts';
-
-export function digest(...parts: (string | Uint8Array)[]): string {
-  return parts.reduce((hash, part) => hash.update(part), createHash('sha256')).digest('hex');
-}
 
 /** Names a stage's result after all that goes into it. `earlier` does the same for what it starts from. */
 export function stageKey(
@@ -21,11 +20,17 @@ export function stageKey(
 ): string {
   const { name, options } = recipe.stages[index];
   const stage = findByName('stage', name, STAGES);
+  const judges = stage.judges?.(
+    options,
+    upTo(index).flatMap((at) => stageAt(recipe, at).trainsFor ?? []),
+  );
+  const outlook = outlookOf(recipe, index);
+  const looksAhead = judges || (stage === prune && outlook.xor);
   return digest(
     earlier,
     JSON.stringify([name, options]),
-    stage.packs?.(options) ? JSON.stringify(recipe.pack) : '',
-    stage.needsDevice ? JSON.stringify(device) : '',
+    judges ? JSON.stringify(recipe.pack) : '',
+    device && (stage.needsDevice || looksAhead) ? JSON.stringify([device, looksAhead && outlook]) : '',
     typeof teacher === 'object' ? teacherBytes(teacher) : '',
   );
 }

@@ -1,11 +1,17 @@
 // A stage adds or tightens constraints, and then trains.
+
 import type { z } from 'zod';
 import type { Progress } from '../base/progress.ts';
 import { mapping } from '../base/schema.ts';
 import type { Model } from '../constraints/model.ts';
 import type { Samples, TrainingData } from '../data/samples.ts';
 import type { Device } from '../device/device.ts';
-import type { ChosenFormats, PackOptions } from './packing.ts';
+import type { Hazard } from '../device/part.ts';
+import type { GraphNode } from '../graph/graph.ts';
+import type { Problem } from '../search/search.ts';
+import type { Judge } from './judge.ts';
+import type { PackOptions } from './packing.ts';
+import type { Layered } from './per-layer.ts';
 import { overridesSchema } from './per-layer.ts';
 import {
   LAYER_TRAINING_OPTIONS,
@@ -14,39 +20,69 @@ import {
   type TrainingOptions,
 } from './training-options.ts';
 
+/** What the rest of the recipe means for one stage. */
+export interface Outlook {
+  /** What a later stage trains for. */
+  postponed: Hazard[];
+  /** The options of the next `xor` stage, if it fits its codes to the cells of one chip. */
+  xor?: Layered;
+  /** Whether the model is meant for any chip of its kind. */
+  anyChip: boolean;
+}
+
 /** A stage never sees test data. */
-export interface StageContext {
+export interface StageContext extends Outlook {
   data: TrainingData;
   /** Some training samples, for measuring ranges. */
   calibration: Samples;
   device?: Device;
   /** The stage's own. */
   seed: number;
-  /** For a stage that `packs`. */
+  /** These two are for a stage that `judges`. */
   pack: PackOptions;
+  judge: Judge;
   progress: Progress;
+  /** In a dry run, which only shows whether the stages go together, nothing trains, shrinks or is searched for. */
+  dryRun: boolean;
   /** Trains a model in place as the stage will, for a search that must train to measure. */
   rehearse(model: Model): Promise<Model>;
 }
 
-/**
- * What a stage adds to its entry in the results: JSON values. `missedBudget` makes the command exit with 3, and
- * the last stage's `formats` decide how those layers are stored.
- */
-export type Findings = { missedBudget?: string; formats?: ChosenFormats } & Record<string, unknown>;
+/** The part of a search's problem that the context settles. */
+export function searchSetting({
+  data,
+  progress,
+  dryRun,
+}: StageContext): Pick<Problem<unknown>, 'samples' | 'progress' | 'deadline'> {
+  return { samples: data.validation.labels.length, progress, deadline: dryRun ? 0 : undefined };
+}
+
+/** What a stage was asked to keep. The final file is held to it again. */
+export interface Pledge {
+  /** The validation outputs that `maxDrop` counts from. */
+  baseline: Float32Array;
+  maxDrop?: number;
+  minAccuracy?: number;
+  maxBytes?: number;
+}
+
+/** What a stage adds to its entry in the results, as JSON values, and its pledge. A `missedBudget` means exit code 3. */
+export type Findings = { missedBudget?: string; pledge?: Pledge } & Record<string, unknown>;
 
 /** A plan is JSON values and Float32Arrays. It is saved, since a resumed stage does not prepare again. */
 export interface Stage<Options = TrainingOptions, Plan = unknown> {
   name: string;
   description: string;
   schema: z.ZodType<Options>;
-  /** Whether it trains on the recipe's device. Only then does another device make it run again. */
+  /** Whether it cannot run without a device. */
   needsDevice?: boolean;
+  /** What it makes the model fit for. */
+  trainsFor?: readonly Hazard[];
   habits(options: Options): TrainingHabits;
-  /** Whether its result depends on the recipe's `pack` key. */
-  packs?(options: Options): boolean;
-  /** Its findings hold for these very weights, so no stage may follow it. */
-  last?: boolean;
+  /** Whether it asks the judge, and so depends on the device and on `pack`, given what earlier stages have trained for. */
+  judges?(options: Options, trained: readonly Hazard[]): boolean;
+  /** Whether it gives a layer other weights or words than training alone would. */
+  rewrites?(options: Options, layer: GraphNode): boolean;
   /** May replace the model's graph. */
   prepare(model: Model, options: Options, context: StageContext): Plan | Promise<Plan>;
   /** May change the state of constraints in place. */

@@ -1,4 +1,5 @@
 // Everything a recipe needs before its first stage: the data and the model, fitted to each other.
+
 import { existsSync } from 'node:fs';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
@@ -16,6 +17,8 @@ import { sizeOf } from '../graph/shapes.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
 import { recipeDevice } from './device.ts';
 import { fitTo, type ModelFile, openModel, trainableModel } from './model-file.ts';
+import type { OwnSplit } from './own-split.ts';
+import { splitOf } from './own-split.ts';
 import type { Recipe } from './recipe.ts';
 
 export interface Start {
@@ -26,6 +29,7 @@ export interface Start {
   test: Samples;
   calibration: Samples;
   device?: Device;
+  split: OwnSplit;
 }
 
 export interface StartOptions {
@@ -157,6 +161,7 @@ export async function startRecipe(
     data: { train, validation },
     test,
     calibration: calibrationSamples(train, recipe.seed),
+    split: splitOf({ ...recipe, data: { ...recipe.data, ...(validationData && { validationData }) } }),
     device: await recipeDevice(recipe, model.graph, device, progress),
   };
 }

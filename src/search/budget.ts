@@ -66,7 +66,7 @@ export class Goal {
   }
 
   /** Says how far a result falls short, if it does. */
-  missed(result: Priced): string | undefined {
+  missed(result: Priced, subject = 'the best found'): string | undefined {
     const { maxDrop, maxCost = Infinity, unit = 'bytes' } = this.budget;
     const points = (value: number): string => `${significant(value, 3)}`;
     const misses: string[] = [];
@@ -83,6 +83,6 @@ export class Goal {
       const [cost, over, most] = [result.cost, this.excess(result), maxCost].map(formatCount);
       misses.push(`takes ${cost} ${unit}, ${over} more than the ${most} allowed`);
     }
-    return misses.length > 0 ? `the budget was missed: the best found ${misses.join(', and ')}` : undefined;
+    return misses.length > 0 ? `the budget was missed: ${subject} ${misses.join(', and ')}` : undefined;
   }
 }

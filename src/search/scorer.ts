@@ -4,6 +4,14 @@ import type { Score } from './budget.ts';
 /** A sample counts for no more than this many nats, so that a few wild ones cannot decide a ranking. */
 const MOST_DIVERGENCE = 20;
 
+/** One-sided 95%. The best of many tries is a lucky one, so one standard error would be too little. */
+const STANDARD_ERRORS = 1.645;
+
+/** The one rule for the noise margin, given the standard error of each independent source of luck. */
+export function noiseMargin(...errors: number[]): number {
+  return STANDARD_ERRORS * Math.hypot(...errors);
+}
+
 function isRight(logits: Float32Array, label: number): boolean {
   return logits.every((logit, at) => (at < label ? logit < logits[label] : logit <= logits[label]));
 }
@@ -35,7 +43,7 @@ export class Scorer {
   }
 
   /**
-   * The margin is one standard error of the difference from the baseline, which comes only from the samples that
+   * The margin is that of the difference from the baseline, whose noise comes only from the samples that
    * one of the two gets right. The harm is the mean Kullback-Leibler divergence from the baseline.
    */
   score(logits: Float32Array): Required<Score> {
@@ -49,8 +57,17 @@ export class Scorer {
     });
     return {
       accuracy: (Math.round(this.baseline * samples) + won - lost) / samples,
-      margin: Math.sqrt(won + lost - (won - lost) ** 2 / samples) / samples,
+      margin: noiseMargin(Math.sqrt(won + lost - (won - lost) ** 2 / samples) / samples),
       harm: nats / samples,
+    };
+  }
+
+  /** Against a fixed target, the noise is that of the accuracy itself and not that of a difference. */
+  scoreAlone(logits: Float32Array): Required<Score> {
+    const score = this.score(logits);
+    return {
+      ...score,
+      margin: noiseMargin(Math.sqrt((score.accuracy * (1 - score.accuracy)) / this.labels.length)),
     };
   }
 

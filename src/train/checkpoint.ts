@@ -11,11 +11,13 @@ export interface Checkpoint<Notes = unknown> {
   training?: Omit<Training, 'model'>;
   /** The digest of the validation samples, which the model never trained on. */
   heldOut?: string;
+  /** How those were drawn, as JSON values. */
+  split?: object;
   /** The writer's own JSON values and Float32Arrays. */
   notes?: Notes;
 }
 
-interface Tree<Notes> extends SavedModel, Pick<Checkpoint<Notes>, 'heldOut' | 'notes'> {
+interface Tree<Notes> extends SavedModel, Pick<Checkpoint<Notes>, 'heldOut' | 'split' | 'notes'> {
   training?: Omit<Training, 'model' | 'best'> & { best?: SavedModel & { accuracy: number } };
 }
 

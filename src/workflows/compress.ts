@@ -1,4 +1,5 @@
 import { existsSync } from 'node:fs';
+import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
@@ -6,6 +7,8 @@ import { formatPercent } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { accuracyOn } from '../engine/network.ts';
 import { Draft } from '../recipe/compress/draft.ts';
+import { chipsDiffer } from '../recipe/compress/protecting.ts';
+import type { Ending } from '../recipe/compress/rounds.ts';
 import { checkProtections } from '../recipe/harden/candidates.ts';
 import { startRecipe } from '../recipe/start.ts';
 import { Goal } from '../search/budget.ts';
@@ -17,7 +20,7 @@ import { begin, checkCount, type DataSource, type ModelOptions } from './options
 import { planReport } from './reporting.ts';
 import type { RunOptions, RunResult } from './run.ts';
 import { reportRun } from './run-report.ts';
-import { ship } from './ship.ts';
+import { noteDivergence, ship } from './ship.ts';
 
 const USUAL_MINUTES = 5;
 
@@ -43,6 +46,8 @@ export interface CompressResult extends Omit<RunResult, 'sweep'> {
   baselineValidationAccuracy: number;
   /** Every file that was tried, in order. */
   candidates: { bytes: number; validationAccuracy: number }[];
+  /** What ended the search: the clock, rounds that made no headway, or a file that needed none. */
+  endedBy: Ending;
   /** With a device, as `faults` gives them: the file on test data, on chips that the search never saw. */
   chips?: Tables;
 }
@@ -99,7 +104,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
   const baselineAccuracy = accuracyOn(trials.original, start.test);
 
   const goal = new Goal({ maxDrop, maxCost: maxBytes }, trials.baseline);
-  const { best, tried } = await compressInRounds({
+  const { best, tried, endedBy } = await compressInRounds({
     trials,
     goal,
     timetable: new Timetable(deadline, minutes, start.data.train.labels.length, trials.forwardSeconds),
@@ -114,19 +119,29 @@ async function search(model: string, options: CompressOptions): Promise<Compress
 
   const recipe = recipeOf(draft, best.stages, best.packing);
   const { outcomes } = best;
-  const { shipped, measures } = ship(recipe, start, outcomes.at(-1));
+  const { shipped, measures } = ship(recipe, start, outcomes);
+  if (endedBy === 'clock')
+    progress.note(`The clock ended the search: more --minutes than ${minutes} may find a better file.`);
+  noteDivergence(measures, progress);
   const result = {
     file: out,
     ...measures,
     recipe: draft.path,
-    stages: outcomes.map((outcome) => ({ ...outcome.result, reused: false })),
+    split: start.split,
+    sha256: digest(shipped.content),
+    endedBy,
     baselineAccuracy,
     baselineValidationAccuracy: trials.baseline,
     candidates: tried,
-    chips: start.device && (await onChips([{ ...shipped, name: out }], start.device, start.test, options)),
+    chips:
+      start.device &&
+      (await onChips([{ ...shipped, name: out }], start.device, start.test, {
+        ...options,
+        trials: chipsDiffer(start.device) ? undefined : 1,
+      })),
     missedBudget: goal.missed(best),
   };
-  await reportRun(report, { recipe, start, outcomes, shipped, result });
+  await reportRun(report, recipe, shipped, result);
   return result;
 }
 

@@ -1,7 +1,9 @@
 // A .press file never holds its device, so multipliers that a search has assigned go into a file beside it.
+
 import { stringify } from 'yaml';
 import { writeWhole } from '../base/files.ts';
 import { matchesLayer } from '../base/patterns.ts';
+import { readPress } from '../blob/read.ts';
 import { settledDevice } from '../constraints/fault-training.ts';
 import type { Model } from '../constraints/model.ts';
 import { graphLayers } from '../constraints/on-device.ts';
@@ -18,7 +20,7 @@ export function assignedDevice(
 ): string | undefined {
   const device = given && settledDevice(model, given);
   if (!device || device === given) return undefined;
-  const [known, packed] = [graphLayers(model.graph), layersOf(shipped.graph.layers)];
+  const [known, packed] = [graphLayers(model.graph), layersOf(readPress(shipped.content).layers)];
   const wasRenamed = known.some(({ name, id }) => name !== packed[id].name);
   const renamed = (patterns: string[]): string[] =>
     known

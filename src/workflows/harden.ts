@@ -10,6 +10,7 @@ import { checkProtections, type ProtectionKind } from '../recipe/harden/candidat
 import { hardenGraph } from '../recipe/harden/harden.ts';
 import { type ModelSource, openModel, openPress, type PressFile } from '../recipe/model-file.ts';
 import { fileLayers } from '../recipe/on-device.ts';
+import { chooseSplit } from '../recipe/own-split.ts';
 import { describeProtection, describeSchedule } from '../recipe/protection.ts';
 import type { ProtectedLayer } from '../report/protection-columns.ts';
 import { Goal } from '../search/budget.ts';
@@ -84,7 +85,7 @@ function notesOn({ layers }: IntegerGraph): string[] {
     layers.some(({ weights }) => weights?.floats) &&
       'Weights that the file stores as float32 become the 16-bit integers that the engine runs.',
     layers.some(({ pinned }) => pinned) &&
-      'Layers that were trained for faults stay in fixed-width words. If error-mask bound them to one chip, correcting its faults undoes that training.',
+      'Layers that were made for faults keep their words or XOR codes. If they are bound to one chip, correcting its faults undoes that training.',
   ].filter((note) => note !== false);
 }
 
@@ -96,7 +97,8 @@ export async function harden(model: ModelSource, options: HardenOptions): Promis
   const { out, maxDrop, protections, limit } = options;
   const report = planReport('harden', [model], options);
   const given = await openModel(model, options);
-  const plain = await asPress(given, options);
+  const source = { ...options, ...chooseSplit(given, options) };
+  const plain = await asPress(given, source);
   const device = onOneChip(await obtainDevice(options.device, [fileLayers(plain)], progress), options);
   checkArrayOptions(options, device);
   const { array: settings, memory } = device;
@@ -107,7 +109,7 @@ export async function harden(model: ModelSource, options: HardenOptions): Promis
     progress.note(
       'This device has no faults in memory or in an array, so no protection helps. The stages approximate and fault-aware train for its errors.',
     );
-  const data = await dataFor(given.network, options);
+  const data = await dataFor(given.network, source);
   const samples = await data.evaluation({ split: 'validation', limit });
   const test = await data.evaluation({ split: 'test', limit });
 

@@ -3,6 +3,7 @@ import { toSymbols } from '../blob/symbols.ts';
 import { encodedBits } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
 import { constrainedGraph } from '../constraints/model.ts';
+import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
 import { hasWeights, parameterCount, tensorOf } from '../graph/graph.ts';
 import { Shapes, weightShape } from '../graph/shapes.ts';
 import {
@@ -35,6 +36,8 @@ export interface LayerSummary extends DescribedSchedule {
   nonzeros: number;
   /** How many different values the weights take. */
   levels: number;
+  /** The width of the word that holds one weight, or its index in the codebook. */
+  bits: number;
   format: string;
   bytes: number;
   /** Where the layer's bytes go. */
@@ -80,6 +83,7 @@ export function inspectPress({ graph, content }: PressFile, compareFormats: bool
     const summary: LayerSummary = {
       name,
       ...countValues(layer.weights.values),
+      bits: storedWidth(layer.weights.floats ? FLOAT_WORDS : layer.weights),
       format,
       bytes,
       parts,
@@ -100,7 +104,13 @@ function inspectFloat({ model, bytes }: FloatFile): InspectResult {
     .nodes.filter(hasWeights)
     .map((node) => {
       const counts = countValues(tensorOf(node, 'weights'));
-      return { name: node.name, ...counts, format: 'float32', bytes: FLOAT_BYTES * counts.weights };
+      return {
+        name: node.name,
+        ...counts,
+        bits: 8 * FLOAT_BYTES,
+        format: 'float32',
+        bytes: FLOAT_BYTES * counts.weights,
+      };
     });
   // A model may keep its weights in other files, or have no file at all.
   const least = layers.reduce((sum, layer) => sum + layer.bytes, 0);

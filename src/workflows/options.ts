@@ -52,14 +52,17 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
   return { seed, progress };
 }
 
-export async function dataFor(network: Network, options: DataSource & CommonOptions): Promise<LoadedData> {
+export async function dataFor(
+  network: Network,
+  options: DataSource & CommonOptions & { splitSeed?: number },
+): Promise<LoadedData> {
   const { loadData } = await import('../data/load.ts');
   const fit = fitTo(network);
   return loadData(options.data, {
     ...options,
     ...fit,
     classes: options.classes ?? fit.classes,
-    seed: options.seed ?? 1,
+    seed: options.splitSeed ?? options.seed ?? 1,
   });
 }
 

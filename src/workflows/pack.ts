@@ -1,11 +1,12 @@
 import { findByName, InputError, unknownName } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
+import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
 import { protectionNotes } from '../blob/protection.ts';
 import { withoutSchedules } from '../blob/schedule.ts';
 import { writePress } from '../blob/write.ts';
 import type { CodecOptions } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
+import { xor } from '../codecs/xor.ts';
 import { lowerModel } from '../constraints/lowering.ts';
 import { calibrationSamples } from '../data/selections.ts';
 import {
@@ -66,10 +67,12 @@ export async function pack(model: ModelSource, options: PackOptions): Promise<Pa
   checkModelOutput(model, out, '.press');
   const report = planReport('pack', [model], options);
   const graph = await integersOf(await openModel(model, options), options);
-  if (format !== 'fixed' && graph.layers.some((layer) => layer.pinned)) {
+  const isRecoded = ({ pinned, weights }: IntegerLayer): boolean | undefined =>
+    pinned && (format !== 'fixed' || weights?.stored?.codec === xor);
+  if (graph.layers.some(isRecoded)) {
     const outcome =
       format === 'auto' ? 'so auto keeps that format' : `and as ${format} it will not work on its device`;
-    progress.note(`Warning: this model was trained for faults in fixed-width words, ${outcome}.`);
+    progress.note(`Warning: this model was made for faults in the way that it is stored, ${outcome}.`);
   }
   // Placement and redundancy hold for any format, and are kept.
   for (const note of protectionNotes(withoutSchedules(graph), 'harden the new file')) progress.note(note);

@@ -1,11 +1,17 @@
 import { join } from 'node:path';
+import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { withFolderLock } from '../base/lock.ts';
+import { formatCount, formatPercent } from '../base/numbers.ts';
 import { digestOf } from '../data/selections.ts';
 import type { Binding } from '../recipe/binding.ts';
-import type { StageResult } from '../recipe/outcome.ts';
+import { checkStages } from '../recipe/check-stages.ts';
+import { describeTime } from '../recipe/outcome.ts';
+import type { OwnSplit } from '../recipe/own-split.ts';
 import { recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
 import { startRecipe } from '../recipe/start.ts';
+import type { StageResult, Verdict } from '../recipe/verdict.ts';
+import { verdictOn } from '../recipe/verdict.ts';
 import type { TrialOptions } from '../trials/runner.ts';
 import { assignedDevice, writeDeviceBeside } from './device-file.ts';
 import { bindingOf, measureUntuned } from './device-results.ts';
@@ -13,7 +19,7 @@ import { begin, type CommonOptions, type DeviceOptions } from './options.ts';
 import { planReport, type ReportOptions } from './reporting.ts';
 import { writeRunFiles } from './run-files.ts';
 import { reportRun } from './run-report.ts';
-import { type Measures, ship } from './ship.ts';
+import { type Measures, noteDivergence, ship } from './ship.ts';
 import type { SweepTable } from './sweep-table.ts';
 
 export interface RunOptions extends CommonOptions, DeviceOptions, ReportOptions, TrialOptions {
@@ -27,17 +33,29 @@ export interface RunOptions extends CommonOptions, DeviceOptions, ReportOptions,
 
 export interface RunResult extends Measures {
   file: string;
-  stages: StageResult[];
-  /** After `error-mask`. */
+  /** Where its validation samples came from, for later commands. */
+  split: OwnSplit;
+  /** The SHA-256 of the file. */
+  sha256: string;
+  /** After `error-mask`, or `xor` on a chip with stuck cells. */
   binding?: Binding;
-  /** By how much a stated budget was missed, if one was. */
-  missedBudget?: string;
+
   /** If the recipe has a sweep. The other fields then describe its chosen point. */
   sweep?: SweepTable;
 }
 
 function assignments({ set = [], seed }: RunOptions): string[] {
   return seed === undefined ? [...set] : [...set, `seed=${seed}`];
+}
+
+function describeStage(stage: StageResult): string {
+  const { bytes, validationAccuracy, deviceValidationAccuracy } = stage;
+  const onDevice =
+    deviceValidationAccuracy === undefined
+      ? ''
+      : ` (${formatPercent(deviceValidationAccuracy)} on the device)`;
+
+  return `validation ${formatPercent(validationAccuracy)}${onDevice}, ${formatCount(bytes)} bytes, ${describeTime(stage)}`;
 }
 
 /** Runs a recipe, given by path or by the name of a bundled one, and writes model.press and report.html. */
@@ -50,36 +68,45 @@ export async function run(name: string, options: RunOptions = {}): Promise<RunRe
     throw new InputError(`${source.path} has no sweep, so there is nothing to queue or to shard`);
 
   const recipe = recipeFrom(source);
-  const [{ chooseBackend }, { checkStages, runStages }] = await Promise.all([
+  const [{ chooseBackend }, { runStages }] = await Promise.all([
     import('../train/backends.ts'),
     import('../recipe/runner.ts'),
   ]);
   const backend = await chooseBackend(options.backend, progress);
   const start = await startRecipe(recipe, { ...options, progress });
-  const teachers = await checkStages(recipe, start);
+  const teachers = await checkStages(recipe, start, progress);
 
   return withFolderLock(out, async () => {
     const report = planReport('run', [name], options, join(out, 'report.html'));
+    const verdicts: Verdict[] = [];
     const outcomes = await runStages(recipe, start, teachers, {
       folder: join(out, 'stages'),
       backend,
       progress,
+      finished({ model, record }, label) {
+        const verdict = verdictOn(model, recipe.pack, start);
+        verdicts.push(verdict);
+        progress.note(`${label}: ${describeStage({ ...record, ...verdict.figures })}`);
+      },
     });
-    const { shipped, measures } = ship(recipe, start, outcomes.at(-1));
+    const { model, shipped, measures } = ship(recipe, start, outcomes, verdicts);
+    noteDivergence(measures, progress);
     const file = join(out, 'model.press');
-    const { model } = outcomes.at(-1) ?? start;
-    const stages = outcomes.map((outcome) => outcome.result);
     const result = {
       file,
       ...measures,
+      split: start.split,
+      sha256: digest(shipped.content),
       untuned: measureUntuned(start, outcomes, recipe),
       deviceFile: writeDeviceBeside(file, assignedDevice(shipped, model, start.device)),
-      stages,
       binding: bindingOf(shipped, measures, start, outcomes, recipe.pack),
-      missedBudget: stages.find((stage) => stage.missedBudget)?.missedBudget,
     };
-    writeRunFiles(out, result, shipped.content, { model, heldOut: digestOf(start.data.validation) });
-    await reportRun(report, { recipe, start, outcomes, shipped, result });
+    writeRunFiles(out, result, shipped.content, {
+      model,
+      heldOut: digestOf(start.data.validation),
+      split: start.split,
+    });
+    await reportRun(report, recipe, shipped, result);
     return result;
   });
 }

@@ -1,13 +1,21 @@
 // The end of a recipe: its model becomes a file, and that file is read back and measured in the engine.
-import { networkOf } from '../constraints/model.ts';
-import { accuracyOn, countMatches, predict } from '../engine/network.ts';
-import { openPress, type PressFile } from '../recipe/model-file.ts';
+
+import { demand } from '../base/errors.ts';
+import type { Progress } from '../base/progress.ts';
+import { settledDevice } from '../constraints/fault-training.ts';
+import type { Model } from '../constraints/model.ts';
+import { multiplierUse, productCounts } from '../device/multiplier-costs.ts';
+import type { Divergence } from '../recipe/divergence.ts';
+import { describeDivergence, divergenceOf } from '../recipe/divergence.ts';
+import type { PressFile } from '../recipe/model-file.ts';
 import type { Outcome } from '../recipe/outcome.ts';
-import { packModel } from '../recipe/packing.ts';
 import type { Recipe } from '../recipe/recipe.ts';
 import type { Start } from '../recipe/start.ts';
-import { measureOnDevice, type OnDevice } from './device-results.ts';
-import { type Sizes, sizesOf } from './inspect.ts';
+import type { StageResult } from '../recipe/verdict.ts';
+import { brokenPledge, verdictOn } from '../recipe/verdict.ts';
+import type { OnDevice } from './device-results.ts';
+import type { Sizes } from './inspect.ts';
+import { sizesOf } from './inspect.ts';
 
 export interface Measures extends Sizes, OnDevice {
   /** Of the file, read back and run in the engine, on test data. */
@@ -17,28 +25,53 @@ export interface Measures extends Sizes, OnDevice {
   validationAccuracy: number;
   /** The share of test samples on which the file predicts what the trainer's last model does. */
   agreement: number;
+  /** If the file, on the device, falls more than a point below the trainer. */
+  divergence?: Divergence;
+  stages: StageResult[];
+  /** By how much a stated budget was missed, if one was. */
+  missedBudget?: string;
 }
 
-/** `last` is the outcome of the last stage, if there is one. */
+export interface Shipment {
+  /** The last stage's. */
+  model: Model;
+  /** With the model's own layer names. */
+  shipped: PressFile;
+  measures: Measures;
+}
+
+/** `verdicts` has one for each outcome, where they have been judged already. */
 export function ship(
-  recipe: Recipe,
+  { pack }: Recipe,
   start: Start,
-  last?: Outcome,
-): { shipped: PressFile; measures: Measures } {
-  const content = packModel(last?.model ?? start.model, recipe.pack, start.calibration, last?.result.formats);
-  const shipped = openPress('the packed model', content);
-  const { network, graph } = shipped;
-  const predictions = predict(network, start.test);
-  const expected = last?.predictions ?? predict(networkOf(start.model), start.test);
-  const [correct, total] = [countMatches(predictions, start.test.labels), predictions.length];
+  outcomes: readonly Outcome[],
+  verdicts = outcomes.map(({ model }) => verdictOn(model, pack, start)),
+): Shipment {
+  const { model } = outcomes.at(-1) ?? start;
+  const verdict = verdicts.at(-1) ?? verdictOn(model, pack, start);
+  const { file, figures, misfit, correct, agreement } = verdict;
+  demand(!misfit, `the device does not fit the packed file: ${misfit}`);
+  const { trainerAccuracy: _test, trainerValidationAccuracy: _validation, ...ofFile } = figures;
+  const { validation } = start.data;
+  const multiplier = start.device && settledDevice(model, start.device).multiplier;
   const measures = {
-    ...sizesOf(content.length, graph.parameters),
-    accuracy: correct / total,
+    ...sizesOf(figures.bytes, file.graph.parameters),
+    ...ofFile,
     correct,
-    total,
-    validationAccuracy: accuracyOn(network, start.data.validation),
-    agreement: countMatches(predictions, expected) / total,
-    ...measureOnDevice(shipped, last?.model ?? start.model, start),
+    total: start.test.labels.length,
+    agreement,
+    multipliers: multiplier
+      ? multiplierUse(multiplier, productCounts(file.graph.input.shape, file.graph.layers))
+      : undefined,
+    divergence: divergenceOf(model, verdict, validation),
+    stages: outcomes.map(({ record }, at) => ({ ...record, ...verdicts[at].figures })),
+    missedBudget:
+      outcomes.find(({ record }) => record.missedBudget)?.record.missedBudget ??
+      brokenPledge(outcomes, verdict, validation.labels),
   };
-  return { shipped, measures };
+  return { model, shipped: file, measures };
+}
+
+export function noteDivergence({ divergence, deviceAccuracy }: Measures, progress: Progress): void {
+  if (divergence) progress.note(describeDivergence(divergence, deviceAccuracy !== undefined));
 }

@@ -1,9 +1,9 @@
 // What a sweep adds to the result of `run`.
 
 import { pointName } from '../base/grid.ts';
-import type { StageResult } from '../recipe/outcome.ts';
 import { bestOf, frontOf } from '../recipe/sweep/front.ts';
 import type { Point } from '../recipe/sweep/points.ts';
+import type { StageResult } from '../recipe/verdict.ts';
 import type { Measures } from './ship.ts';
 
 type Named = Pick<Point, 'name' | 'values'>;

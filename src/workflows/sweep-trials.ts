@@ -1,7 +1,11 @@
 // The two kinds of trial in a sweep: one stage of a point, and the packing and measuring of its file.
+
 import { z } from 'zod';
 import { InputError } from '../base/errors.ts';
+import { isMapping } from '../base/yaml-document.ts';
 import { setThreads } from '../kernels/native.ts';
+import type { Outcome } from '../recipe/outcome.ts';
+import { describeTime } from '../recipe/outcome.ts';
 import {
   receiveOutcome,
   receiveRecipe,
@@ -13,6 +17,7 @@ import {
   sentStart,
   sentTeacher,
 } from '../recipe/sweep/sending.ts';
+import type { StageResult } from '../recipe/verdict.ts';
 import type { Backend } from '../train/backends.ts';
 import { blobName } from '../trials/blobs.ts';
 import type { TrialKind } from '../trials/kind.ts';
@@ -75,7 +80,9 @@ export const sweepStage: TrialKind<SweepSetting, Step, OrProblem<z.output<typeof
     return orProblem(async () => {
       const teachers = trial.teachers.map((teacher) => receiveTeacher(teacher, blobs));
       const earlier = trial.earlier.map((outcome) => receiveOutcome(outcome, blobs));
-      const options = { folder, backend, progress, earlier };
+      const finished = ({ record }: Outcome, label: string): void =>
+        progress.note(`${label}: ${describeTime(record)}`);
+      const options = { folder, backend, progress, earlier, finished };
       const outcomes = await runStages(
         receiveRecipe(trial.recipe),
         receiveStart(trial.start, blobs),
@@ -96,6 +103,7 @@ const measures: z.ZodType<Measures> = z.looseObject({
   total: z.int(),
   validationAccuracy: z.number(),
   agreement: z.number(),
+  stages: z.array(z.custom<StageResult>((row) => isMapping(row) && typeof row.name === 'string')),
 });
 
 export const sweepFile: TrialKind<
@@ -112,11 +120,11 @@ export const sweepFile: TrialKind<
     orProblem(() => {
       const [recipe, start] = [receiveRecipe(sent.recipe), receiveStart(sent.start, blobs)];
       const outcomes = sent.earlier.map((outcome) => receiveOutcome(outcome, blobs));
-      const { shipped, measures } = ship(recipe, start, outcomes.at(-1));
+      const { model, shipped, measures } = ship(recipe, start, outcomes);
       return {
         content: blobs.put(shipped.content),
         measures: { ...measures, untuned: measureUntuned(start, outcomes, recipe) },
-        device: assignedDevice(shipped, (outcomes.at(-1) ?? start).model, start.device),
+        device: assignedDevice(shipped, model, start.device),
       };
     }),
 };

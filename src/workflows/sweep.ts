@@ -1,6 +1,8 @@
 // Runs a recipe that has a `sweep` key: every point's first stage, then every second stage, and so on to the
 // files. Points that are alike up to a stage make one trial of it.
+
 import { join } from 'node:path';
+import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { withFolderLock } from '../base/lock.ts';
@@ -18,6 +20,7 @@ import { begin } from './options.ts';
 import { planReport } from './reporting.ts';
 import type { RunOptions, RunResult } from './run.ts';
 import { writeRunFiles } from './run-files.ts';
+import { noteDivergence } from './ship.ts';
 import { reportSweep } from './sweep-report.ts';
 import { type SweepPoint, type SweepTable, sweepTable } from './sweep-table.ts';
 import { type OrProblem, type Step, type SweepSetting, sweepFile, sweepStage } from './sweep-trials.ts';
@@ -82,7 +85,7 @@ class Sweep {
       const going = this.courses.filter(({ problem, recipe }) => !problem && recipe.stages.length >= stage);
       if (going.length === 0) return;
       for (const { course, row, recalled } of await this.advance(sweepStage, going, `stage ${stage}`))
-        course.outcomes.push(recalled ? { ...row, result: { ...row.result, reused: true } } : row);
+        course.outcomes.push(recalled ? { ...row, record: { ...row.record, reused: true } } : row);
     }
   }
 
@@ -97,11 +100,11 @@ class Sweep {
         this.blobs.get(row.content),
       ];
       writeWhole(file, content);
-      const stages = course.outcomes.map((outcome) => outcome.result);
-      const missedBudget = stages.find((stage) => stage.missedBudget)?.missedBudget;
+      // The file's trial may be one that an earlier run recorded, or another point's.
+      const stages = row.measures.stages.map((stage, at) => ({ ...stage, ...course.outcomes[at].record }));
       const { name, values } = course;
       const deviceFile = writeDeviceBeside(file, row.device);
-      const point = { name, values, file, deviceFile, ...row.measures, stages, missedBudget };
+      const point = { name, values, file, deviceFile, ...row.measures, stages };
       return { course, content, device: row.device, point };
     });
   }
@@ -166,13 +169,20 @@ export async function runSweep(
     );
     const { course, content, device, point } = shipped[table.chosen];
     const { name: _name, values: _values, ...usual } = point;
-    const result = { ...usual, file: shard ? usual.file : join(out, 'model.press'), sweep: table };
+    const result = {
+      ...usual,
+      file: shard ? usual.file : join(out, 'model.press'),
+      split: course.start.split,
+      sha256: digest(content),
+      sweep: table,
+    };
+    noteDivergence(point, progress);
     if (shard)
       progress.note(`Shard ${options.shard} is done; the same command without --shard merges the shards.`);
     else {
       const model = receiveModel(course.outcomes.at(-1)?.model ?? course.start.model, blobs);
       result.deviceFile = writeDeviceBeside(result.file, device);
-      writeRunFiles(out, result, content, { model, heldOut: course.heldOut });
+      writeRunFiles(out, result, content, { model, heldOut: course.heldOut, split: result.split });
     }
     await reportSweep(report, course.recipe, openPress(result.file, content), table);
     return result;

@@ -4,6 +4,7 @@ import { LARGEST_TESTED_TILE } from '../device/grading/self-test.ts';
 import { obtainDevice } from '../device/read.ts';
 import { placeLayers } from '../engine/on-device.ts';
 import { type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
+import { chooseSplit } from '../recipe/own-split.ts';
 import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
 import { asPress } from './pack.ts';
 import { planReport, type ReportOptions } from './reporting.ts';
@@ -60,13 +61,14 @@ export async function chipYield(model: ModelSource, options: YieldOptions): Prom
   checkRange('--max-drop', maxDrop, 0, 100);
   const report = planReport('chipYield', [model], options);
   const given = await openModel(model, options);
-  const file = await asPress(given, options);
+  const source = { ...options, ...chooseSplit(given, options) };
+  const file = await asPress(given, source);
   const device = await deviceFor(file, options, seed);
   const isOneChip = device.array.faults.length > 0;
   if (isOneChip) refusePopulation(options);
   const plan = isOneChip ? undefined : planPopulation(file, device, options);
 
-  const data = await dataFor(given.network, options);
+  const data = await dataFor(given.network, source);
   const validation = await data.evaluation({ split: 'validation', limit });
   const test = await data.evaluation({ split: 'test', limit });
   const task = { file, device, maxDrop, validation, test };

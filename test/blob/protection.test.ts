@@ -22,7 +22,7 @@ function packed(options, graph = SMALL) {
   const layers = graph.layers.map((layer) =>
     layer.weights ? { ...layer, weights: { ...layer.weights, stored: undefined } } : layer,
   );
-  return new Packer(packSchema.parse(options)).write({ ...graph, layers });
+  return new Packer(packSchema.parse(options)).pack({ ...graph, layers }).content;
 }
 
 function readOrRefuse(file) {

@@ -29,6 +29,7 @@ const STATES = {
     weightScales: Float32Array.of(1 / 127),
     inputScale: 1 / 127,
   },
+  coded: { format: 'fixed', parameters: [], streams: [{ length: 8, bytes: Float32Array.of(5) }] },
   mask: { kept: WEIGHTS.map((_, at) => at % 2) },
   lasso: { strength: 0.1, rows: ROWS },
   rate: { strength: 0.1, scales: Float32Array.of(0.25), picture: [5, 5, 1], age: 0 },
@@ -59,7 +60,9 @@ describe.each(CONSTRAINTS)('$name', (kind) => {
 
   it('does something, and the same after a trip through a checkpoint', () => {
     const effect = effectOf(make());
-    expect(effect.penalty > 0 || effect.out.some((value, at) => value !== WEIGHTS[at])).toBe(true);
+    expect(
+      make().freezesWeights || effect.penalty > 0 || effect.out.some((value, at) => value !== WEIGHTS[at]),
+    ).toBe(true);
     expect([...effect.out, ...effect.gradient].every(Number.isFinite)).toBe(true);
     expect(effectOf(restoreConstraint(decodeTree(encodeTree(saveConstraint(make())))))).toEqual(effect);
   });

@@ -53,7 +53,7 @@ function committedFiles(folder) {
 }
 
 function pressFiles() {
-  const packed = (options) => new Packer(packSchema.parse(options)).write(smallIntegers('fixed'));
+  const packed = (options) => new Packer(packSchema.parse(options)).pack(smallIntegers('fixed')).content;
   const protections = ['secded:16', 'bch:100:3', 'triple:2', 'none'];
   const pinned = (graph) => ({ ...graph, layers: graph.layers.map((layer) => ({ ...layer, pinned: true })) });
   return [
@@ -66,7 +66,7 @@ function pressFiles() {
     ),
     ...['tmr', 'ring:4', 'retry:3'].map((redundancy) => {
       const placed = withSchedules(smallIntegers('fixed'), new Map([['conv1', { slots: [5, 0, 2, 3] }]]));
-      return new Packer(packSchema.parse({ redundancy })).write(placed);
+      return new Packer(packSchema.parse({ redundancy })).pack(placed).content;
     }),
     writePress(int8(treesGraph())),
     ...Array(4).fill(writePress(scheduled(smallIntegers('fixed')))),

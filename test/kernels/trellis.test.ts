@@ -16,9 +16,17 @@ function errorsOf(network, codeBits, codes, symbols) {
   return expand(network, codeBits, codes).filter((bit, at) => symbols[at] && symbols[at] % 2 !== bit).length;
 }
 
-function encode(network, codeBits, symbols) {
+function encode(network, codeBits, symbols, stuck = []) {
   const codes = new Uint8Array(Math.ceil(symbols.length / network.length));
-  trellisCodes(network, codeBits, 1024, symbols, 1, codes);
+  trellisCodes(
+    network,
+    codeBits,
+    1024,
+    symbols,
+    1,
+    Uint16Array.from(codes, (_, at) => stuck[at] ?? 0),
+    codes,
+  );
   return [...codes];
 }
 
@@ -30,18 +38,24 @@ test('solves an example where a greedy encoder makes two errors', () => {
   expect(errorsOf(network, 3, encode(network, 3, harder), harder)).toBe(1);
 });
 
-test('makes as few errors as exhaustive search', () => {
+test('makes as few errors as exhaustive search among the codes that stuck cells can hold', () => {
   for (let index = 0; index < 40; index++) {
     const { between } = dice('exhaustive', index);
     const codeBits = between(1, 4);
     const blocks = Math.floor(9 / codeBits);
     const network = new Uint16Array(between(3, 12)).map(() => between(1, 4 ** codeBits - 1));
     const symbols = new Int32Array(blocks * network.length - between(0, 2)).map(() => between(0, 2));
+    const stuck = Array.from(
+      { length: blocks },
+      () => ((index % 2) * between(0, 0xffff)) & ((2 ** codeBits - 1) * 0x101),
+    );
+    const isHeld = (codes) => codes.every((code, at) => ((code ^ stuck[at]) & (stuck[at] >> 8)) === 0);
     const every = Array.from({ length: 2 ** (codeBits * blocks) }, (_, all) => {
       const codes = Array.from({ length: blocks }, (_, block) => (all >> (block * codeBits)) % 2 ** codeBits);
-      return errorsOf(network, codeBits, codes, symbols);
+      return isHeld(codes) ? errorsOf(network, codeBits, codes, symbols) : Infinity;
     });
-    expect(errorsOf(network, codeBits, encode(network, codeBits, symbols), symbols)).toBe(Math.min(...every));
+    const found = encode(network, codeBits, symbols, stuck);
+    expect([isHeld(found), errorsOf(network, codeBits, found, symbols)]).toEqual([true, Math.min(...every)]);
   }
 });
 
@@ -56,7 +70,8 @@ test('matches its twin', () => {
       random() < density ? value() : 0,
     );
     const codes = new Uint8Array(planes * Math.ceil(symbols.length / network.length));
-    trellisCodes(network, codeBits, between(1, 9), symbols, planes, codes);
+    const stuck = Uint16Array.from(codes, () => (random() < 0.3 ? between(0, 0xffff) : 0));
+    trellisCodes(network, codeBits, between(1, 9), symbols, planes, stuck, codes);
     return [codes];
   };
   matchesTwin(run, { cases: 40 });

@@ -31,7 +31,7 @@ test('on a device the file is protected, and its recipe makes the same bytes', a
   expect((await evaluate(out, { ...common, split: 'test', device })).accuracy).toBe(result.deviceAccuracy);
 
   const recipe = readRecipe(result.recipe);
-  const { shipped } = ship(recipe, await startRecipe(recipe, { limit: 64, progress: silent }));
+  const { shipped } = ship(recipe, await startRecipe(recipe, { limit: 64, progress: silent }), []);
   expect(Buffer.compare(shipped.content, readFileSync(out))).toBe(0);
 });
 
@@ -44,7 +44,7 @@ test('faults that no code reaches are trained on, in narrow words that stay comp
   const runner = { folder: join(folder, 'stages'), backend: hostBackend(), progress: silent };
   const trial = await new Trials(draft, start, runner, { maxDrop: 10 }).attempt(rounding, Infinity);
 
-  expect(trial.outcomes.map(({ result }) => result.name)).toEqual(['quantize', 'fault-aware']);
+  expect(trial.outcomes.map(({ record }) => record.name)).toEqual(['quantize', 'fault-aware']);
   const { weights, pinned } = openPress('', trial.content).graph.layers.find(({ name }) => name === 'dense1');
   expect([weights.bits, weights.stored.codec.name, pinned]).toEqual([4, 'arithmetic', undefined]);
   expect(trial.overhead).toBeGreaterThan(1);

@@ -1,10 +1,13 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { silent } from '../../src/base/progress.ts';
+import { lowerModel } from '../../src/constraints/lowering.ts';
 import { networkOf } from '../../src/constraints/model.ts';
 import { shrinkModel } from '../../src/constraints/shrinking.ts';
+import { IntegerEngine } from '../../src/engine/integer-engine.ts';
 import { accuracyOn, predict } from '../../src/engine/network.ts';
 import { parameterCount } from '../../src/graph/graph.ts';
+import { Judge } from '../../src/recipe/judge.ts';
 import { openPress } from '../../src/recipe/model-file.ts';
 import { packModel, packSchema } from '../../src/recipe/packing.ts';
 import { lookup } from '../../src/recipe/stages/lookup.ts';
@@ -57,9 +60,12 @@ test('lookup layers train, take codebooks, shrink and pack, and inspect counts t
 test('lookup reports what it costs on validation data', async () => {
   const { model } = await runOn('train: { epochs: 0 }', LINEAR);
   const own = { ...samples, labels: predict(networkOf(model), samples) };
-  const context = { data: { train: own, validation: own }, seed: 1, progress: silent };
+  const judge = new Judge({ samples: own, calibration: own, pack: packSchema.parse({}) });
+  const context = { data: { train: own, validation: own }, seed: 1, progress: silent, judge };
+  const ofFile = () => accuracyOn(new IntegerEngine(lowerModel(model, { calibration: own })), own);
+  const before = ofFile();
   const plan = lookup.prepare(model, lookup.schema.parse({ trees: 1, depth: 1 }), context);
-  const change = accuracyOn(networkOf(model), own) - 1;
+  const change = ofFile() - before;
   expect(change).toBeLessThan(0);
   expect(lookup.finish(model, plan, context)).toEqual({ converted: ['dense1'], validationChange: change });
 });

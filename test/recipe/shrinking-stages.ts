@@ -1,7 +1,8 @@
 // Runs stages on a small model and made-up data, for the tests of prune and quantize.
 import { silent } from '../../src/base/progress.ts';
 import { YamlFile } from '../../src/base/yaml.ts';
-import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
+import { constrainedWeights, networkOf, weightLayers } from '../../src/constraints/model.ts';
+import { accuracyOn } from '../../src/engine/network.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { Shapes } from '../../src/graph/shapes.ts';
 import { packModel } from '../../src/recipe/packing.ts';
@@ -46,7 +47,7 @@ export async function runOn(stages, layers = PERCEPTRON, change = (_graph) => {}
   };
   const options = { folder: scratchFolder(), backend: hostBackend(), progress: silent };
   const teachers = recipe.stages.map(() => undefined);
-  const { model, result } = (await runStages(recipe, start, teachers, options)).at(-1);
+  const { model } = (await runStages(recipe, start, teachers, options)).at(-1);
   const shapes = new Shapes(SHAPE, model.graph.nodes);
   const rowsOf = (node) => {
     const [weights, count] = [constrainedWeights(model, node), shapes.of(node.name)[2]];
@@ -55,7 +56,7 @@ export async function runOn(stages, layers = PERCEPTRON, change = (_graph) => {}
   };
   return {
     model,
-    accuracy: result.validationAccuracy,
+    accuracy: accuracyOn(networkOf(model), validation),
     /** The constrained weights of each layer, as rows. */
     layers: weightLayers(model).map(rowsOf),
     bytes: () => packModel(model, { ...recipe.pack, biasBits: 8 }, validation).length,

@@ -5,14 +5,14 @@ import { join } from 'node:path';
 import { afterAll } from 'vitest';
 import { silent } from '../../src/base/progress.ts';
 import { draw } from '../../src/base/random.ts';
-import { accuracyOn } from '../../src/engine/network.ts';
 import { setThreads } from '../../src/kernels/native.ts';
+import { checkStages } from '../../src/recipe/check-stages.ts';
 import { openPress } from '../../src/recipe/model-file.ts';
-import { packModel } from '../../src/recipe/packing.ts';
 import { readRecipe } from '../../src/recipe/recipe.ts';
-import { checkStages, runStages } from '../../src/recipe/runner.ts';
+import { runStages } from '../../src/recipe/runner.ts';
 import { startRecipe } from '../../src/recipe/start.ts';
 import { hostBackend } from '../../src/train/backends.ts';
+import { ship } from '../../src/workflows/ship.ts';
 import { integers, npy, npz, range } from '../data/files.ts';
 
 const [SAMPLES, PIXELS, CLASSES] = [600, 36, 4];
@@ -58,22 +58,21 @@ export function toyTask() {
     setThreads(1);
     const recipe = readRecipe(writeRecipe(...given));
     const start = await startRecipe(recipe, { progress: silent });
-    const options = { folder: join(folder, 'stages'), backend: hostBackend(), progress: silent };
-    const outcomes = await runStages(recipe, start, await checkStages(recipe, start), options);
-    const { model, result: last } = outcomes.at(-1);
-    const { content, graph, network } = openPress(
-      'toy',
-      packModel(model, recipe.pack, start.calibration, last.formats),
-    );
+    const notes = [];
+    const progress = { ...silent, note: (text) => notes.push(text) };
+    const options = { folder: join(folder, 'stages'), backend: hostBackend(), progress };
+    const outcomes = await runStages(recipe, start, await checkStages(recipe, start, progress), options);
+    const { model, shipped, measures } = ship(recipe, start, outcomes);
+    const { content, graph, network } = openPress('toy', shipped.content);
     return {
+      ...measures,
+      outcomes,
       model,
       content,
       network,
-      last,
-      baseline: outcomes[0].result.validationAccuracy,
-      bytes: content.length,
-      validationAccuracy: accuracyOn(network, start.data.validation),
-      missedBudget: last.missedBudget,
+      notes,
+      last: measures.stages.at(-1),
+      baseline: measures.stages[0].validationAccuracy,
       layers: graph.layers.filter((layer) => layer.weights),
     };
   };

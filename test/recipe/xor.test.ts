@@ -43,8 +43,8 @@ it('searches again when the way of packing changes', async () => {
   expect([last.reused, last.blockLengths[0].partial.bytes]).toEqual([false, bytes]);
 });
 
-it('refuses a stage after it, and having no layers', async () => {
-  await expect(runWith(['xor', 'train'])).rejects.toThrow('xor must be the last stage');
+it('refuses a later stage that would change its weights, and having no layers', async () => {
+  await expect(runWith(['xor', PRUNE])).rejects.toThrow('put xor after prune');
   await expect(runWith([{ xor: { layers: { '*': false } } }])).rejects.toThrow('leaves no layer');
 });
 

@@ -32,8 +32,8 @@ it('gives each stage the size and accuracy that a recipe ending there ships', as
   const report = join(folder, 'pages', 'copy.html');
   const second = await run(recipe, { out, report, threads: 1 });
   const [one, two] = [1, 2].map((row) => textsOf(report, `section:first-of-type tr:nth-child(${row}) td`));
-  expect(one.slice(2, 4)).toEqual([formatCount(first.bytes), formatPercent(first.accuracy)]);
-  expect(two.slice(2, 4)).toEqual([formatCount(second.bytes), formatPercent(second.accuracy)]);
+  expect(one.slice(1, 3)).toEqual([formatCount(first.bytes), formatPercent(first.accuracy)]);
+  expect(two.slice(1, 3)).toEqual([formatCount(second.bytes), formatPercent(second.accuracy)]);
   expect(second.bytes).toBeLessThan(first.bytes);
   expect(textsOf(report, 'p').at(-1)).toContain('seed 5');
   expect(readFileSync(join(out, 'report.html'))).toEqual(readFileSync(report));

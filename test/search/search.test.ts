@@ -176,7 +176,7 @@ it('counts the margin against the budget', () => {
   expect(goal.shortfall({ accuracy: 0.89, margin: 0.002 })).toBeCloseTo(0.2);
 });
 
-it('scores logits with the standard error of a paired difference', () => {
+it('scores logits with the one-sided 95% margin of a paired difference', () => {
   const logits = (classes) =>
     Float32Array.from(classes.flatMap((top) => (top ? [0, Math.log(3)] : [Math.log(3), 0])));
   const scorer = new Scorer(Int32Array.of(0, 0, 0, 1, 1), logits([0, 0, 0, 1, 0]));
@@ -184,7 +184,7 @@ it('scores logits with the standard error of a paired difference', () => {
   const differences = [-1, -1, 0, 0, 1];
   const variance = mean(differences.map((value) => (value - mean(differences)) ** 2));
   expect([scorer.baseline, score.accuracy]).toEqual([0.8, 0.6]);
-  expect(score.margin).toBeCloseTo(Math.sqrt(variance / 5));
+  expect(score.margin).toBeCloseTo(1.645 * Math.sqrt(variance / 5));
   expect(score.harm).toBeCloseTo((3 / 5) * 0.5 * Math.log(3));
   expect(scorer.score(new Float32Array(10).fill(Number.NaN))).toMatchObject({ accuracy: 0, harm: 20 });
 });

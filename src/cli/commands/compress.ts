@@ -2,12 +2,13 @@ import { formatPercent } from '../../base/numbers.ts';
 import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
+import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlags } from '../flags.ts';
 import { maxDropFlag, protectionsFlag } from '../hardening-flags.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
 
 function onDevice({ chips }: CompressResult): [string, string][] {
+  if (chips?.trials.length === 1) return [['on the device', `test ${formatPercent(chips.summary[0].mean)}`]];
   return (chips?.summary ?? []).map(({ mean, worst }) => [
     `on ${chips?.trials.length} chips`,
     `test ${formatPercent(mean)} in the mean, ${formatPercent(worst)} at worst`,
@@ -48,7 +49,7 @@ export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
     flag('--minutes <m>', 'how long to search; more time gives a smaller file (default: 5)', asNumber),
     deviceFlag(),
     protectionsFlag(),
-    validationFlag(),
+    ...validationFlags(),
     reportFlag(),
     ...dataFlags(true),
     ...commonFlags(),

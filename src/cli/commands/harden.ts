@@ -10,7 +10,7 @@ import type { HardenOptions, HardenResult } from '../../workflows/harden.ts';
 import { tableOf } from '../columns.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
+import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlags } from '../flags.ts';
 import { arrayFlags, maxDropFlag, protectionsFlag } from '../hardening-flags.ts';
 import { facts, formatInterval, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
@@ -63,7 +63,7 @@ export const hardenCommand: CommandSpec<HardenOptions, HardenResult> = {
       'how many chips the result is measured on (default: 20, or 3 for one array)',
       asNumber,
     ),
-    validationFlag(),
+    ...validationFlags(),
     ...dataFlags(true),
     reportFlag(),
     ...arrayFlags(),

@@ -21,15 +21,15 @@ function describeFloatSize({ bytes, floatBytes }: InspectResult): string {
 
 export function showInspection(result: InspectResult): string {
   const { layers, other } = result;
-  const rows = layers.map(({ name, weights, nonzeros, levels, format, bytes }) => [
+  const rows = layers.map(({ name, weights, nonzeros, levels, bits, format, bytes }) => [
     name,
-    ...[weights, nonzeros, levels].map(formatCount),
+    ...[weights, nonzeros, levels, bits].map(formatCount),
     format,
     formatCount(bytes),
   ]);
   const rest = Object.entries(other ?? {}).map(([part, bytes]) => `${part} ${formatCount(bytes)}`);
   return [
-    table([['layer', 'weights', 'nonzeros', 'levels', 'format', 'bytes'], ...rows]),
+    table([['layer', 'weights', 'nonzeros', 'levels', 'bits', 'format', 'bytes'], ...rows]),
     ...breakdown('bytes of', layers, 'parts'),
     ...breakdown('bytes of weights as', layers, 'formats'),
     ...(layers.some(isScheduled) ? [tableOf(layers, SCHEDULE_COLUMNS)] : []),

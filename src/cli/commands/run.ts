@@ -39,10 +39,13 @@ function showMultipliers({ multipliers }: RunResult): string[] {
 }
 
 function showRun(result: RunResult): string {
+  const onDevice = result.deviceAccuracy !== undefined;
+  const percent = (share?: number): string => (share === undefined ? '-' : formatPercent(share));
   const stages = result.stages.map((stage) => [
-    `${stage.name}${stage.deviceAccuracy === undefined ? '' : ', on the device'}${stage.reused ? ' (reused)' : ''}`,
-    formatPercent(stage.deviceValidationAccuracy ?? stage.validationAccuracy),
-    formatPercent(stage.deviceAccuracy ?? stage.accuracy),
+    `${stage.name}${stage.reused ? ' (reused)' : ''}`,
+    formatCount(stage.bytes),
+    ...[stage.validationAccuracy, stage.accuracy].map(percent),
+    ...(onDevice ? [stage.deviceValidationAccuracy, stage.deviceAccuracy].map(percent) : []),
     stage.seconds.toFixed(1),
     stage.imagesPerSecond > 0 ? formatCount(stage.imagesPerSecond) : '-',
   ]);
@@ -56,7 +59,15 @@ function showRun(result: RunResult): string {
     ...deviceFacts(result),
     ['agreement', `${formatPercent(result.agreement)} with the trainer`],
   ]);
-  const heading = ['stage', 'validation', 'test', 'seconds', 'images/s'];
+  const heading = [
+    'stage',
+    'bytes',
+    'validation',
+    'test',
+    ...(onDevice ? ['device validation', 'device test'] : []),
+    'seconds',
+    'images/s',
+  ];
   return [
     ...(stages.length > 0 ? [table([heading, ...stages])] : []),
     ...showMultipliers(result),

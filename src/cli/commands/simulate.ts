@@ -10,7 +10,7 @@ import {
 import type { SimulateOptions, SimulateResult } from '../../workflows/simulate.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { asList, commonFlags, dataFlags, flag, repeated, scalingFlags, validationFlag } from '../flags.ts';
+import { asList, commonFlags, dataFlags, flag, repeated, scalingFlags, validationFlags } from '../flags.ts';
 import { facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
 
@@ -67,7 +67,7 @@ export const simulateCommand: CommandSpec<SimulateOptions, SimulateResult> = {
     flag('--rank <figure>', 'what a sweep is ranked by: cycles (the default), time, energy or energy-delay'),
     deviceFlag(),
     ...dataFlags(true),
-    validationFlag(),
+    ...validationFlags(),
     reportFlag(),
     ...commonFlags('how many validation samples give the activations (default: 8)'),
     ...scalingFlags(),

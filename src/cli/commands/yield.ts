@@ -14,7 +14,7 @@ import type { YieldOptions, YieldResult } from '../../workflows/yield.ts';
 import { tableOf } from '../columns.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { asList, asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlag } from '../flags.ts';
+import { asList, asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlags } from '../flags.ts';
 import { maxDropFlag } from '../hardening-flags.ts';
 import { facts } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
@@ -57,7 +57,7 @@ export const yieldCommand: CommandSpec<YieldOptions, YieldResult> = {
     maxDropFlag().makeOptionMandatory(),
     deviceFlag(),
     ...dataFlags(true),
-    validationFlag(),
+    ...validationFlags(),
     reportFlag(),
     ...commonFlags(),
     ...populationFlags,

@@ -34,6 +34,8 @@ typedef struct {
   const Network *network;
   const int32_t *symbols;
   size_t length, block_length, blocks, strip_blocks, planes, states;
+  // For each code: its stuck bits in the high byte, and their values in the low byte.
+  const uint16_t *stuck;
   uint8_t *codes;
   Group *groups;
   PerCode *costs;
@@ -79,8 +81,16 @@ static void fill_group(const Network *network, const KeptBits *kept, size_t firs
   }
 }
 
+static void rule_out(const Trellis *trellis, uint16_t stuck, PerCode *costs) {
+  size_t cells = (size_t)(stuck >> 8) & (trellis->states - 1);
+  if (cells == 0) return;
+  for (size_t code = 0; code < CODES; code++)
+    if ((code ^ stuck) & cells) costs->of[code] = UINT8_MAX;
+}
+
 // Costs count from the cheapest code's, which is 0.
-static void advance(const Trellis *trellis, const KeptBits *kept, Group *groups, const PerCode *costs, PerCode *next) {
+static void advance(const Trellis *trellis, const KeptBits *kept, uint16_t stuck, Group *groups, const PerCode *costs,
+                    PerCode *next) {
   size_t group_count = divide_up(kept->count, GROUP_BITS);
   for (size_t g = 0; g < group_count; g++) fill_group(trellis->network, kept, g * GROUP_BITS, &groups[g]);
   Bytes best[VECTORS];
@@ -97,9 +107,11 @@ static void advance(const Trellis *trellis, const KeptBits *kept, Group *groups,
     UNROLL for (size_t v = 0; v < VECTORS; v++) best[v] = smaller(best[v], sums[v]);
   }
   UNROLL for (size_t v = 0; v < VECTORS; v++) next->vectors[v] = best[v];
+  rule_out(trellis, stuck, next);
   uint8_t least = UINT8_MAX;
   for (size_t code = 0; code < CODES; code++) least = MIN(least, next->of[code]);
   for (size_t v = 0; v < VECTORS; v++) next->vectors[v] -= least;
+  rule_out(trellis, stuck, next);
 }
 
 // Finding this again for one code on the way back is cheaper than noting it for all on the way there.
@@ -126,7 +138,8 @@ static void encode_strip(const void *context, size_t index, size_t worker) {
   costs[0].of[0] = 0;
   for (size_t block = 0; block < count; block++) {
     find_kept(trellis, first + block, plane, &kept);
-    advance(trellis, &kept, trellis->groups + worker * MAX_GROUPS, &costs[block], &costs[block + 1]);
+    uint16_t stuck = trellis->stuck[plane * trellis->blocks + first + block];
+    advance(trellis, &kept, stuck, trellis->groups + worker * MAX_GROUPS, &costs[block], &costs[block + 1]);
   }
   size_t code = 0;
   while (costs[count].of[code] > 0) code++;
@@ -160,6 +173,7 @@ KERNEL(trellisCodes) {
   size_t planes = arg_size(call);
   require(call, planes <= 32, "too many planes");
   size_t blocks = divide_up(symbols.length, gates.length);
+  const uint16_t *stuck = arg_array(call, U16, planes * blocks);
   uint8_t *codes = arg_array(call, U8, planes * blocks);
 
   Network *network = scratch(call, sizeof *network);
@@ -173,6 +187,7 @@ KERNEL(trellisCodes) {
       .strip_blocks = strip_blocks,
       .planes = planes,
       .states = (size_t)1 << code_bits,
+      .stuck = stuck,
       .codes = codes,
   };
   trellis.groups = scratch(call, worker_count() * MAX_GROUPS * sizeof(Group));

@@ -5,13 +5,12 @@ import { significant } from '../../base/numbers.ts';
 import type { Progress } from '../../base/progress.ts';
 import { type Constraint, makeConstraint } from '../../constraints/constraint.ts';
 import { fitGrid, grid } from '../../constraints/grid.ts';
-import { imposeFormat, lowerModel } from '../../constraints/lowering.ts';
+import { imposeEdges, lowerModel } from '../../constraints/lowering.ts';
 import { mask } from '../../constraints/mask.ts';
 import { constrainedWeights, type Model, networkOf, stateOf, weightLayers } from '../../constraints/model.ts';
 import { countKept, pruneTo } from '../../constraints/pruning.ts';
 import { type Samples, sliceSamples } from '../../data/samples.ts';
-import { keepsFormat } from '../../graph/blocks.ts';
-import { type GraphNode, INPUT } from '../../graph/graph.ts';
+import type { GraphNode } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { search } from '../../search/search.ts';
 import { Judge } from '../judge.ts';
@@ -111,13 +110,8 @@ class Layer {
 
 /** A format for every edge, so that no variant has to be calibrated. */
 function edgeFormats(model: Model, calibration: Samples): Constraint[] {
-  const { inputEdge, layers } = lowerModel(model, { calibration });
   const bare: Model = { graph: model.graph, constraints: [] };
-  for (const { name, edge } of [
-    { name: INPUT, edge: inputEdge },
-    ...layers.filter((layer) => !keepsFormat(layer)),
-  ])
-    imposeFormat(bare, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+  imposeEdges(bare, lowerModel(model, { calibration }));
   return bare.constraints;
 }
 
@@ -140,7 +134,8 @@ export async function allocate(request: Request): Promise<Allocation> {
   const samples = sliceSamples(request.samples, 0, SAMPLES.harm);
   const calibration = sliceSamples(samples, 0, SAMPLES.calibration);
   const edges = edgeFormats(model, calibration);
-  const judge = new Judge({ samples, baseline: networkOf(model).run(samples.values), pack, calibration });
+  const judge = new Judge({ samples, pack, calibration });
+  const scorer = judge.scorer(networkOf(model).run(samples.values));
   const variant = (choices: Choices): Model => ({
     graph: model.graph,
     constraints: [...edges, ...layers.flatMap((layer) => layer.constraintsFor(layer.shareIn(choices)))],
@@ -153,7 +148,7 @@ export async function allocate(request: Request): Promise<Allocation> {
         candidates: choices.map((choice) => ({ choice, cost: 0 })),
       })),
     ),
-    measure: (choices) => judge.measure(variant(choices)),
+    measure: (choices) => judge.measure(variant(choices), scorer),
     samples: samples.labels.length,
     budget: { maxCost: bytes },
     from: firstChoices(earlier, layers.filter(isLarge)),

@@ -1,6 +1,8 @@
 // What `compress` does for a device: it protects every candidate, and judges it on chips of that device.
+
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
 import type { Device } from '../../device/device.ts';
+import { partsOf } from '../../device/device.ts';
 import type { Site } from '../../device/part.ts';
 import type { Score } from '../../search/budget.ts';
 import { type Hardening, hardenGraph } from '../harden/harden.ts';
@@ -41,4 +43,9 @@ export async function protectCandidate(
     margin,
     pack: { ...(namesLayers(device) && { layerNames: true }), layers: Object.fromEntries(layers) },
   };
+}
+
+/** Multipliers and counters are the same on every chip. */
+export function chipsDiffer(device: Device): boolean {
+  return partsOf(device).some(([{ name }]) => name !== 'multiplier' && name !== 'accumulator');
 }

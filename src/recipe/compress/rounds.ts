@@ -10,7 +10,7 @@ import type { Goal } from '../../search/budget.ts';
 import { allocate, type Share } from './allocation.ts';
 import type { Timetable } from './timetable.ts';
 import { OutOfTime, type Trial, type Trials } from './trials.ts';
-import { roundingAlone, type StageText, Tuning } from './tuning.ts';
+import { type StageText, Tuning } from './tuning.ts';
 
 const UNTRAINED_STEPS = [0.08, 0.2, 0.4];
 /** A round aims at this share of the last size: `bold` while little accuracy is lost, and `least` is no headway. */
@@ -39,6 +39,8 @@ interface Trunk {
   trial: Trial;
 }
 
+export type Ending = 'clock' | 'no headway' | 'met';
+
 export interface Outcome {
   best: Trial;
   /** In order, the best among them. */
@@ -54,6 +56,8 @@ class Rounds {
   private pace = FIRST_PACE;
   /** By what factor training changed the size in the last round. */
   private drift = 1;
+  /** What losses count from: the baseline or, on a device that the model needs tuning for, the first tuned file. */
+  private ceiling?: number;
 
   constructor(course: Course, plain: Trial) {
     const { start } = course.trials;
@@ -61,6 +65,7 @@ class Rounds {
     this.tuning = new Tuning(start);
     this.trunk = { stages: [], model: start.model, shares: [], trial: plain };
     this.outcome = { best: plain, tried: [] };
+    this.ceiling = course.goal.shortfall(plain) === 0 ? course.goal.baseline : undefined;
     this.consider(plain, 'as it is');
   }
 
@@ -69,27 +74,28 @@ class Rounds {
     const { trials, goal, timetable } = this.course;
     for (const step of UNTRAINED_STEPS) {
       if (!timetable.hasRoom || this.fitsSizeAlone) return;
-      const trial = await trials.attempt([roundingAlone(step)]);
+      const trial = await trials.attempt(this.tuning.roundingAlone(step));
       this.consider(trial, 'rounded');
       if (goal.shortfall(trial) > 0) return;
       if (trial.cost < this.trunk.trial.cost) this.trunk.trial = trial;
     }
   }
 
-  async train(): Promise<void> {
+  async train(): Promise<Ending> {
     const { timetable, progress } = this.course;
-    if (this.fitsSizeAlone && this.trunk.trial.stages.length === 0) return;
+    if (this.fitsSizeAlone && this.trunk.trial.stages.length === 0) return 'met';
     for (let round = 1; this.failures < MOST_FAILURES && timetable.hasRoom; round++) {
       try {
         if (!(await this.round(round))) this.failures++;
       } catch (error) {
-        if (error instanceof OutOfTime) return;
+        if (error instanceof OutOfTime) return 'clock';
         if (!(error instanceof InputError)) throw error;
         progress.note(`round ${round} is given up: ${error.message}`);
         this.failures++;
         this.pace /= 4;
       }
     }
+    return this.failures < MOST_FAILURES ? 'clock' : 'no headway';
   }
 
   private get fitsSizeAlone(): boolean {
@@ -105,7 +111,9 @@ class Rounds {
       const stride = (aim / trial.cost) ** (1 / Math.max(1, TO_SIZE.rounds + 1 - round));
       return Math.max(aim, trial.cost * Math.min(STRIDE.usual, stride));
     }
-    const hasSlack = 100 * (baseline - trial.accuracy) <= budget.maxDrop / 4;
+    const { ceiling = trial.accuracy } = this;
+    const hasSlack =
+      100 * (ceiling - trial.accuracy) <= Math.max(0, budget.maxDrop - 100 * (baseline - ceiling)) / 4;
     const stride = hasSlack ? STRIDE.bold : STRIDE.usual;
     return trial.cost * stride ** (1 / 2 ** this.failures);
   }
@@ -138,6 +146,7 @@ class Rounds {
     if (holds && (isBest || goal.budget.maxDrop === undefined)) {
       const { model } = trial.outcomes[stages.length - 1] ?? trials.start;
       this.trunk = { stages, model, shares: allocation.shares, trial };
+      this.ceiling ??= trial.accuracy;
     }
     return isBest && holds && trial.cost < STRIDE.least * trunk.trial.cost;
   }
@@ -157,9 +166,9 @@ class Rounds {
 }
 
 /** However short the time, the model is packed once as it is. */
-export async function compressInRounds(course: Course): Promise<Outcome> {
+export async function compressInRounds(course: Course): Promise<Outcome & { endedBy: Ending }> {
   const rounds = new Rounds(course, await course.trials.attempt([]));
   await rounds.roundWithoutTraining();
-  await rounds.train();
-  return rounds.outcome;
+  const endedBy = await rounds.train();
+  return { ...rounds.outcome, endedBy };
 }

@@ -1,24 +1,26 @@
 // Turns stages into a judged file. Every candidate of `compress` is a whole recipe that passes through `attempt`,
 // so whatever else a file must go through, or stand up to, belongs there.
+
+import { demand } from '../../base/errors.ts';
 import type { Progress } from '../../base/progress.ts';
 import { YamlFile } from '../../base/yaml.ts';
-import type { IntegerGraph } from '../../blob/integer-graph.ts';
+import type { Model } from '../../constraints/model.ts';
 import { networkOf } from '../../constraints/model.ts';
+import { complaintAbout } from '../../device/device.ts';
 import type { Network } from '../../engine/network.ts';
+import { placeLayers } from '../../engine/on-device.ts';
 import type { Priced } from '../../search/budget.ts';
 import { Scorer } from '../../search/scorer.ts';
-import { openPress } from '../model-file.ts';
+import { findTeachers } from '../check-stages.ts';
+import { Judge } from '../judge.ts';
 import type { Outcome } from '../outcome.ts';
-import { lowerForPacking, Packer, type PackOptions } from '../packing.ts';
+import { Packer, type PackOptions } from '../packing.ts';
 import { type Recipe, recipeFrom } from '../recipe.ts';
-import { checkStages, type RunnerOptions, runStages } from '../runner.ts';
+import { type RunnerOptions, runStages } from '../runner.ts';
 import type { Start } from '../start.ts';
 import type { Draft } from './draft.ts';
-import { type Protecting, protectCandidate } from './protecting.ts';
+import { chipsDiffer, namesLayers, type Protecting, protectCandidate } from './protecting.ts';
 import type { StageText } from './tuning.ts';
-
-/** One-sided 95%. The best of many tries is a lucky one, so one standard error would be too little. */
-const STANDARD_ERRORS = 1.645;
 
 interface Judged extends Priced {
   content: Uint8Array;
@@ -97,24 +99,30 @@ export class Trials {
     const keys = stages.map((_, index) => JSON.stringify(stages.slice(0, index + 1)));
     const earlier = keys.flatMap((key) => this.finished.get(key) ?? []);
     const runner = { ...this.runner, earlier, progress: until(deadline, this.runner.progress) };
-    const outcomes = await runStages(recipe, start, await checkStages(recipe, start), runner);
+    const outcomes = await runStages(recipe, start, await findTeachers(recipe, start), runner);
     for (const [index, key] of keys.entries()) this.finished.set(key, outcomes[index]);
-    const graph = lowerForPacking((outcomes.at(-1) ?? start).model, recipe.pack, start.calibration);
-    const judged = await this.judge(graph, recipe, deadline);
-    const trainingSeconds = outcomes.reduce((sum, { result }, index) => {
+    const judged = await this.judge((outcomes.at(-1) ?? start).model, recipe, deadline);
+    const trainingSeconds = outcomes.reduce((sum, { record }, index) => {
       const images = (recipe.stages[index].options.epochs ?? 0) * start.data.train.labels.length;
-      return index < earlier.length || images === 0 ? sum : sum + images / result.imagesPerSecond;
+      return index < earlier.length || images === 0 ? sum : sum + images / record.imagesPerSecond;
     }, 0);
     return { ...judged, stages, outcomes, trainingSeconds };
   }
 
-  private async judge(graph: IntegerGraph, { pack, seed }: Recipe, deadline: number): Promise<Judged> {
-    const { device, data } = this.start;
-    const bare = new Packer(pack).write(graph);
-    if (!device) {
-      const { network } = openPress('a candidate', bare);
-      const { accuracy, margin } = this.scorer.score(network.run(data.validation.values));
-      return { accuracy, margin: STANDARD_ERRORS * margin, cost: bare.length, content: bare };
+  private async judge(model: Model, { pack, seed }: Recipe, deadline: number): Promise<Judged> {
+    const { device, data, calibration } = this.start;
+    const judge = new Judge({ samples: data.validation, calibration, pack, device });
+    const graph = judge.lower(model);
+    const { graph: packed, content: bare } = judge.pack(graph);
+    const complaint = device && complaintAbout({ ...device, memory: undefined }, placeLayers(packed));
+    demand(!complaint, `the device does not fit the packed file: ${complaint?.problem}`);
+    if (!device || !chipsDiffer(device)) {
+      const { accuracy, margin } = this.scorer.score(
+        judge.engineFor(model, packed).run(data.validation.values),
+      );
+      const packing = namesLayers(device) ? { layerNames: true } : undefined;
+      const { content } = packing ? new Packer({ ...pack, ...packing }).pack(graph) : { content: bare };
+      return { accuracy, margin, cost: content.length, content, packing };
     }
     const protecting = {
       ...this.aim,
@@ -125,7 +133,7 @@ export class Trials {
       deadline,
     };
     const { pack: packing, ...score } = await protectCandidate(graph, protecting);
-    const content = new Packer(recipeOf(this.draft, [], packing).pack).write(graph);
+    const content = new Packer(recipeOf(this.draft, [], packing).pack).pack(graph).content;
     return { ...score, cost: content.length, content, packing, overhead: content.length / bare.length };
   }
 }

@@ -26,29 +26,26 @@ const DISTILL = { temperature: 2, weight: 0.8 };
 /** Few samples make too few steps with the usual batch. */
 const SMALL_DATA = { samples: 4096, batch: 32 };
 const SHIFTABLE_SIDE = 16;
-/** Training on faults gets this share of a round, at a pace of its own. */
+/** Training for the device gets this share of a round, at a pace of its own. */
 const ON_FAULTS = { share: 0.5, pace: 0.03 };
 /** Words that lie unprotected in faulty memory hold this many spreads each way: a spare bit is one more to flip. */
 const REACH = 3;
 
 const short = (value: number): number => significant(value, 2);
 
-/** Rounds every layer alike, without training. */
-export function roundingAlone(step: number): StageText {
-  return { quantize: { weights: GRID_BITS, activations: false, step, epochs: 0, keep: 'last' } };
-}
-
 export class Tuning {
   /** Nothing is known of how an imported model was scaled, so each layer's rate follows its weights. */
   private readonly spreads: Map<string, number>;
   private readonly common: object;
   /** Faults that no code corrects. */
-  private readonly exposed: { weights: boolean; activations: boolean };
+  private readonly exposed: Record<'weights' | 'activations' | 'multiplier' | 'noise', boolean>;
 
   constructor({ model, device, data: { train } }: Start) {
     this.exposed = {
       weights: hasFaultsIn(device, 'weights'),
       activations: hasFaultsIn(device, 'activations'),
+      multiplier: device?.multiplier !== undefined,
+      noise: device?.analog !== undefined,
     };
     this.spreads = new Map(
       weightLayers(model).map((node) => {
@@ -66,13 +63,24 @@ export class Tuning {
     };
   }
 
+  /** Rounds every layer alike, without training. */
+  roundingAlone(step: number): StageText[] {
+    const quantize = { weights: GRID_BITS, activations: false, step, epochs: 0, keep: 'last' };
+    return [{ quantize }, ...(this.exposed.multiplier ? [{ approximate: { epochs: 0 } }] : [])];
+  }
+
   /** The stages that join the trunk, and those that make a result of it. */
   round(
     { shares, removed }: Allocation,
     { epochs: all, pace }: Effort,
   ): { pruning: StageText[]; rounding: StageText[] } {
-    const onFaults = this.exposed.weights || this.exposed.activations ? [this.onFaults(shares, all)] : [];
-    const epochs = all * (1 - ON_FAULTS.share * onFaults.length);
+    const { weights, activations, multiplier, noise } = this.exposed;
+    const forDevice = [
+      ...(multiplier ? ['approximate'] : []),
+      ...(weights || activations || noise ? ['fault-aware'] : []),
+    ];
+    const onFaults = forDevice.map((stage) => this.onFaults(stage, shares, all / forDevice.length));
+    const epochs = all * (forDevice.length > 0 ? 1 - ON_FAULTS.share : 1);
     const part = removed < LEAST_PRUNING ? 0 : Math.min(MOST_PRUNING, removed);
     const prune = {
       epochs: short(epochs * part),
@@ -101,10 +109,15 @@ export class Tuning {
     return this.exposed.weights ? { weights: Math.min(GRID_BITS, bitsFor((2 * REACH) / step)) } : {};
   }
 
-  private onFaults(shares: readonly Share[], epochs: number): StageText {
+  private onFaults(stage: string, shares: readonly Share[], epochs: number): StageText {
     const layers = this.layers(shares, ON_FAULTS.pace, () => ({}));
     return {
-      'fault-aware': { stored: false, epochs: short(epochs * ON_FAULTS.share), ...this.common, layers },
+      [stage]: {
+        ...(stage === 'fault-aware' && { stored: false }),
+        epochs: short(epochs * ON_FAULTS.share),
+        ...this.common,
+        layers,
+      },
     };
   }
 

@@ -1,4 +1,5 @@
 // The few ways of storing a tensor that are worth measuring, from the safest to the smallest.
+
 import { InputError, unknownName } from '../../base/errors.ts';
 import type { IntegerWeights } from '../../blob/integer-graph.ts';
 import { guarded, hasWords, type Protected, streamScheme } from '../../blob/protection.ts';
@@ -6,6 +7,7 @@ import { toSymbols } from '../../blob/symbols.ts';
 import { type Codec, type SymbolTensor, storedBits, wordWidth } from '../../codecs/codec.ts';
 import { encodeTensor } from '../../codecs/codecs.ts';
 import { fixed } from '../../codecs/fixed.ts';
+import { xor } from '../../codecs/xor.ts';
 import type { Faults } from '../../device/part.ts';
 import { capacityOf, HIGHEST_DEGREE } from '../../device/protection/bch.ts';
 import type { Guard } from '../../device/protection/guards.ts';
@@ -163,7 +165,7 @@ function allDesigns({ layer, weights }: Tensor, symbols: SymbolTensor, limits: L
   const mayRestart = limits.protections.includes('restart');
   const given: Protected | undefined = weights.stored;
   const present = mayRestart || !given?.codec.restart ? given : encodeTensor(symbols, given.codec.name);
-  if (layer.pinned) return designer.designs(encodeTensor(symbols, 'fixed'));
+  if (layer.pinned) return designer.designs(given?.codec === xor ? given : encodeTensor(symbols, 'fixed'));
   if (limits.keepsFormat) return designer.designs(present ?? encodeTensor(symbols, 'auto'));
   const smallest = encodeTensor(symbols, 'auto');
   const formats = [smallest, encodeTensor(symbols, 'fixed'), encodeTensor(symbols, 'bitmask'), present ?? []];

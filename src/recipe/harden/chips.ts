@@ -18,9 +18,6 @@ const CHIPS = 24;
 const PART_SAMPLES = 1000;
 const MOST_SAMPLES = 8000;
 
-/** One-sided 95%. */
-export const STANDARD_ERRORS = 1.645;
-
 /** Against the same network without faults. */
 interface Loss {
   drop: number;

@@ -1,5 +1,6 @@
 // The cheapest protection that holds a budget on a device, on the shared search. Each tensor has a site for its
 // storage and one for clipping.
+
 import type { Progress } from '../../base/progress.ts';
 import type { IntegerGraph, IntegerWeights } from '../../blob/integer-graph.ts';
 import { type Clip, codeRange, type Protected } from '../../blob/protection.ts';
@@ -8,11 +9,11 @@ import type { Samples } from '../../data/samples.ts';
 import { type Device, effectsOf, layersOf } from '../../device/device.ts';
 import { reachableCodes } from '../../engine/clipping.ts';
 import type { Priced } from '../../search/budget.ts';
-import { Scorer } from '../../search/scorer.ts';
+import { noiseMargin, Scorer } from '../../search/scorer.ts';
 import { type SearchSite, search } from '../../search/search.ts';
 import { type Tensor, tensorsOf, withWeights } from '../protection.ts';
 import { PROTECTIONS, type ProtectionKind, type Storage, storagesFor } from './candidates.ts';
-import { Chips, STANDARD_ERRORS } from './chips.ts';
+import { Chips } from './chips.ts';
 
 export interface Hardening {
   device: Device;
@@ -111,7 +112,7 @@ export async function hardenGraph(graph: IntegerGraph, hardening: Hardening): Pr
       const reached = sound.accuracy - drop;
       return {
         accuracy: reached,
-        margin: STANDARD_ERRORS * Math.hypot(error, sound.margin) + reached * Math.min(1, unseen),
+        margin: Math.hypot(noiseMargin(error), sound.margin) + reached * Math.min(1, unseen),
         harm: harm + unseen,
         cost: writePress(variant).length,
       };

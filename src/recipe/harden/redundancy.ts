@@ -1,4 +1,5 @@
 // The cheapest redundancy that holds a budget on an array, on the shared search. Cost is area times cycles.
+
 import { InputError } from '../../base/errors.ts';
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
 import { withSchedules } from '../../blob/schedule.ts';
@@ -17,10 +18,10 @@ import type { ArraySettings } from '../../device/array/settings.ts';
 import type { Layer } from '../../device/part.ts';
 import { placeLayers } from '../../engine/on-device.ts';
 import { Goal } from '../../search/budget.ts';
-import { Scorer } from '../../search/scorer.ts';
+import { noiseMargin, Scorer } from '../../search/scorer.ts';
 import { type Found, type Measurement, type SearchSite, search } from '../../search/search.ts';
 import { PROTECTIONS } from './candidates.ts';
-import { Chips, STANDARD_ERRORS } from './chips.ts';
+import { Chips } from './chips.ts';
 import type { Hardened, Hardening } from './harden.ts';
 
 /** The draws differ from sample to sample, so each of the chips needs only a few. */
@@ -88,7 +89,7 @@ export async function addRedundancy(graph: IntegerGraph, replicating: Replicatin
     );
   const measure = (tried: ReadonlyMap<string, Choice>): Measurement => {
     const { drop, error, harm, areaTime } = chips.measureArray(graphOf(tried), settings);
-    const margin = STANDARD_ERRORS * Math.hypot(error, sound.margin);
+    const margin = Math.hypot(noiseMargin(error), sound.margin);
     return { accuracy: sound.accuracy - drop, margin, harm, cost: areaTime };
   };
 

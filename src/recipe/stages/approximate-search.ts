@@ -1,28 +1,21 @@
 // Assigns one of the device's candidate multipliers to each layer, under a budget.
 // Every assignment is recalibrated and run in the engine, but none is trained.
+
 import { demand } from '../../base/errors.ts';
-import type { IntegerGraph } from '../../blob/integer-graph.ts';
-import {
-  followFormats,
-  imposeProducts,
-  productConstraints,
-  settledDevice,
-} from '../../constraints/fault-training.ts';
+import type { IntegerLayer } from '../../blob/integer-graph.ts';
+import { followFormats, imposeProducts, productConstraints } from '../../constraints/fault-training.ts';
 import { imposeFormat } from '../../constraints/lowering.ts';
 import { arithmeticOf, cloneModel, type Model, weightLayers } from '../../constraints/model.ts';
 import type { FloatLayer } from '../../constraints/on-device.ts';
 import { type Drift, measureDrifts, recalibrate } from '../../constraints/recalibration.ts';
-import { type Device, effectsOf } from '../../device/device.ts';
+import type { Device } from '../../device/device.ts';
 import { candidatesOf, entryFor, hasCandidates, type MultiplierEntry } from '../../device/multiplier.ts';
 import { pricesOf, productCounts, relativePower } from '../../device/multiplier-costs.ts';
-import { IntegerEngine } from '../../engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../../engine/on-device.ts';
 import { logitsEdge } from '../../lower/calibrate.ts';
 import { type Budget, Goal, type Score } from '../../search/budget.ts';
-import { Scorer } from '../../search/scorer.ts';
 import { type SearchSite, search } from '../../search/search.ts';
-import { lowerForPacking } from '../packing.ts';
 import type { Findings, StageContext } from '../stage.ts';
+import { searchSetting } from '../stage.ts';
 
 export interface Task {
   /** Its formats are final. */
@@ -38,8 +31,7 @@ export interface Task {
 export interface Assignment {
   budget: Budget;
   cost: number;
-  /** The validation logits of the model that the stage began with. */
-  baseline: Float32Array;
+
   trace: { accuracy: number; cost: number }[];
 }
 
@@ -76,16 +68,6 @@ function deviceWith(device: Device, choices: Choices): Device {
     entries.set(key, { ...rest, layers: [...(entries.get(key)?.layers ?? []), name], table });
   }
   return { ...device, multiplier: [...entries.values()] };
-}
-
-function validationLogits(
-  graph: IntegerGraph,
-  device: Device | undefined,
-  { data }: StageContext,
-): Float32Array {
-  const plain = new IntegerEngine(graph);
-  const faulty = device && engineOnDevice(plain, placeLayers(graph), (layer) => effectsOf(device, layer));
-  return (faulty?.engine ?? plain).run(data.validation.values);
 }
 
 /** Gives the model for any choices among `options`. It takes one pass over the data for each layer's nth option. */
@@ -136,15 +118,15 @@ function sitesOf({ graph }: Model, options: Options, needsPower: boolean): { sit
 export async function assignMultipliers(
   task: Task,
   { maxDrop, maxPower }: { maxDrop?: number; maxPower?: number },
+  baseline: Float32Array,
 ): Promise<{ device: Device; assignment: Assignment }> {
   const { model, device, context } = task;
   const options = new Map(weightLayers(model).map(({ name }) => [name, optionsOf(task, name)]));
   const { sites, unit } = sitesOf(model, options, maxPower !== undefined);
-  const first = lowerForPacking(model, context.pack, context.calibration);
-  const baseline = validationLogits(first, undefined, context);
-  const scorer = new Scorer(context.data.validation.labels, baseline);
+  const { judge } = context;
+  const scorer = judge.scorer(baseline);
   const fitted = fitter(task, options);
-  const { edge } = first.layers[first.layers.length - 1];
+  const { edge } = judge.lower(model).layers.at(-1) as IntegerLayer;
 
   const measure = (choices: Choices): Score => {
     const variant = fitted(choices);
@@ -153,45 +135,35 @@ export async function assignMultipliers(
       ...edge,
       scales: Float32Array.of(edge.scale),
     });
-    const graph = lowerForPacking(variant, context.pack, context.calibration);
-    return scorer.score(validationLogits(graph, arithmeticOnly(deviceWith(device, choices)), context));
+    return scorer.score(judge.run(variant).outputs);
   };
   const budget = { maxDrop, maxCost: maxPower && 100 * maxPower, unit };
-  const samples = context.data.validation.labels.length;
   const found = await search({
+    ...searchSetting(context),
     sites,
     measure,
-    samples,
     budget,
     baseline: scorer.baseline,
-    progress: context.progress,
   });
   const trace = found.trace.map(({ accuracy, cost }) => ({ accuracy, cost }));
   return {
     device: deviceWith(device, found.choices),
-    assignment: { budget, cost: found.cost, baseline, trace },
+    assignment: { budget, cost: found.cost, trace },
   };
-}
-
-/** Memory faults need a packed file, and are no part of what the multipliers cost in accuracy. */
-function arithmeticOnly(device: Device): Device {
-  return { ...device, memory: undefined };
 }
 
 /** The budget has to hold for the trained model. */
 export function judgeAssignment(
   model: Model,
-  assignment: Assignment,
-  given: Device,
+  { budget, cost, trace }: Assignment,
+  baseline: Float32Array,
   context: StageContext,
 ): Findings {
-  const { budget, cost, baseline, trace } = assignment;
-  const device = arithmeticOnly(settledDevice(model, given));
-  const scorer = new Scorer(context.data.validation.labels, baseline);
-  const graph = lowerForPacking(model, context.pack, context.calibration);
-  const score = scorer.score(validationLogits(graph, device, context));
+  const scorer = context.judge.scorer(baseline);
+  const score = context.judge.measure(model, scorer);
   return {
-    search: hasCandidates(given.multiplier) ? { unit: budget.unit, cost, trace } : undefined,
+    search: hasCandidates(context.device?.multiplier) ? { unit: budget.unit, cost, trace } : undefined,
     missedBudget: new Goal(budget, scorer.baseline).missed({ ...score, cost }),
+    pledge: { baseline, maxDrop: budget.maxDrop },
   };
 }

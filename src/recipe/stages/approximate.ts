@@ -3,13 +3,12 @@ import { z } from 'zod';
 import { demand } from '../../base/errors.ts';
 import { nonNegative, share, whole } from '../../base/schema.ts';
 import { followFormats, settledDevice } from '../../constraints/fault-training.ts';
-import { arithmeticOf, cloneModel, type Model, networkOf } from '../../constraints/model.ts';
+import { arithmeticOf, cloneModel, type Model } from '../../constraints/model.ts';
 import { graphLayers } from '../../constraints/on-device.ts';
 import { measureDrifts, recalibrate } from '../../constraints/recalibration.ts';
 import type { Samples } from '../../data/samples.ts';
 import { effectsOf } from '../../device/device.ts';
 import { entryFor, hasCandidates } from '../../device/multiplier.ts';
-import { accuracyOn } from '../../engine/network.ts';
 import { optionsFor } from '../per-layer.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 import {
@@ -32,6 +31,8 @@ interface Plan {
   /** On the device and on validation data, before any training. */
   beforeTraining: { plain: number; recalibrated?: number };
   assignment?: Assignment;
+  /** The validation outputs that the budget counts from. */
+  baseline?: Float32Array;
 }
 
 function giveFormats(model: Model, options: Options, calibration: Samples): void {
@@ -60,16 +61,15 @@ function taskOf(model: Model, options: Options, context: StageContext): Task {
 
 /** A model that was fitted to this multiplier once, and then packed, would only be harmed by a second recalibration. */
 function adopt({ model, device, layers, context, recalibrates }: Task): Plan['beforeTraining'] {
-  const accuracyOf = (variant: Model): number =>
-    accuracyOn(networkOf(variant, 'device'), context.data.validation);
+  const { judge } = context;
   const plain = onArithmetic(model, layers, device);
-  const beforeTraining: Plan['beforeTraining'] = { plain: accuracyOf(plain) };
+  const beforeTraining: Plan['beforeTraining'] = { plain: judge.accuracyOf(plain) };
   let kept = plain;
   if (recalibrates) {
     const mended = cloneModel(plain);
     recalibrate(mended, measureDrifts(model, arithmeticOf(plain, 'device'), context.calibration));
     followFormats(mended);
-    beforeTraining.recalibrated = accuracyOf(mended);
+    beforeTraining.recalibrated = judge.accuracyOf(mended);
     if (beforeTraining.recalibrated >= beforeTraining.plain) kept = mended;
   }
   Object.assign(model, kept);
@@ -82,7 +82,8 @@ export const approximate: Stage<Options, Plan> = {
   schema,
   needsDevice: true,
   habits: () => ({ epochs: 2, rateShare: 0.3, keep: 'best' }),
-  packs: ({ maxDrop, maxPower }) => (maxDrop ?? maxPower) !== undefined,
+  trainsFor: ['products'],
+  judges: () => true,
 
   async prepare(model, options, context) {
     const task = taskOf(model, options, context);
@@ -93,18 +94,20 @@ export const approximate: Stage<Options, Plan> = {
       hasBudget || !hasCandidates(settled.multiplier),
       "to choose among the device's candidates, approximate needs maxDrop or maxPower",
     );
+    const baseline = hasBudget ? context.judge.baselineOf(model) : undefined;
     giveFormats(model, options, context.calibration);
-    const found = hasBudget ? await assignMultipliers(task, { maxDrop, maxPower }) : undefined;
+    const found = baseline && (await assignMultipliers(task, { maxDrop, maxPower }, baseline));
     return {
       beforeTraining: adopt({ ...task, device: found?.device ?? settled }),
       assignment: found?.assignment,
+      baseline,
     };
   },
 
-  finish(model, { beforeTraining, assignment }, context) {
+  finish(model, { beforeTraining, assignment, baseline }, context) {
     return {
       beforeTraining,
-      ...(assignment && judgeAssignment(model, assignment, deviceOf(context), context)),
+      ...(assignment && baseline && judgeAssignment(model, assignment, baseline, context)),
     };
   },
 };

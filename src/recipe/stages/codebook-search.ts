@@ -8,9 +8,10 @@ import { constrainedWeights, type Model, stateOf, weightLayers } from '../../con
 import { countAdders, MOST_TERMS, planTerms } from '../../constraints/shift-add.ts';
 import { Shapes, sizeOf } from '../../graph/shapes.ts';
 import type { Budget } from '../../search/budget.ts';
+import type { Scorer } from '../../search/scorer.ts';
 import { type Found, type Measurement, search } from '../../search/search.ts';
-import type { Judge } from '../judge.ts';
 import type { StageContext } from '../stage.ts';
+import { searchSetting } from '../stage.ts';
 import { SEARCHED_TERMS } from './codebook-options.ts';
 import { imposeSize, type Place } from './codebook-places.ts';
 
@@ -23,8 +24,9 @@ export interface SearchFindings {
 
 export interface Task {
   model: Model;
+
   places: readonly Place[];
-  judge: Judge;
+  scorer: Scorer;
   budget: Budget;
   context: StageContext;
 }
@@ -55,12 +57,12 @@ interface Space {
 
 /** Leaves the model with the sizes that it finds. */
 async function searchSizes(
-  { model, places, judge, budget, context }: Task,
+  { model, places, scorer, budget, context }: Task,
   space: Space,
 ): Promise<Found<number>> {
   const measure = (sizes: ReadonlyMap<string, number>): Measurement => {
     const variant = withSizes(model, places, sizes);
-    const measured = judge.measure(variant);
+    const measured = context.judge.measure(variant, scorer);
     return { ...measured, cost: space.costOf(variant, measured.cost) };
   };
   const found = await search({
@@ -69,11 +71,10 @@ async function searchSizes(
       candidates: space.sizesOf(place).map((size) => ({ choice: size, cost: size })),
     })),
     measure,
-    samples: context.data.validation.labels.length,
+    ...searchSetting(context),
     budget,
-    baseline: judge.scorer.baseline,
+    baseline: scorer.baseline,
     from: space.from,
-    progress: context.progress,
   });
   model.constraints = withSizes(model, places, found.choices).constraints;
   return found;

@@ -1,11 +1,14 @@
 // Shared values for weights and activations.
+
 import { sum } from '../../base/lists.ts';
+import { shareOneScale } from '../../constraints/channel-scales.ts';
 import { codebook as frozenCodebook } from '../../constraints/codebook.ts';
+import { followFormats, productConstraints } from '../../constraints/fault-training.ts';
 import {
+  cloneModel,
   constrainedWeights,
   impose,
   type Model,
-  networkOf,
   restoreModel,
   type SavedModel,
   saveModel,
@@ -16,7 +19,7 @@ import { termsIn } from '../../constraints/shift-add.ts';
 import { freezeCodebook, startTraining, trainedCodebook } from '../../constraints/trained-codebook.ts';
 import { tensorOf } from '../../graph/graph.ts';
 import { type Budget, Goal } from '../../search/budget.ts';
-import { Judge } from '../judge.ts';
+import { optionsFor } from '../per-layer.ts';
 import type { Findings, Stage, StageContext } from '../stage.ts';
 import { type CodebookOptions, codebookSchema, hasBudget, searchesTerms } from './codebook-options.ts';
 import { imposeCodebooks, type Place } from './codebook-places.ts';
@@ -42,10 +45,6 @@ function epochsOf({ method, epochs }: CodebookOptions): number {
   return epochs ?? (method === 'kmeans' ? 0 : 2);
 }
 
-function judgeFor(baseline: Float32Array, { data, pack, calibration }: StageContext): Judge {
-  return new Judge({ samples: data.validation, baseline, pack, calibration });
-}
-
 async function fitBudget(
   model: Model,
   places: readonly Place[],
@@ -56,7 +55,7 @@ async function fitBudget(
   const { maxDrop, maxBytes = Infinity } = options;
   const room = epochsOf(options) > 0 ? ROOM_TO_TRAIN : 0;
   const budget = maxDrop === undefined ? { maxCost: maxBytes * (1 - room) } : { maxDrop };
-  const task = { model, places, judge: judgeFor(baseline, context), budget, context };
+  const task = { model, places, scorer: context.judge.scorer(baseline), budget, context };
   const findings = await (searchesTerms(options) ? searchTerms(task) : searchWidths(task));
   const untrained = structuredClone(saveModel(model));
   return { budget: { maxDrop, maxCost: options.maxBytes }, baseline, untrained, findings };
@@ -68,14 +67,34 @@ function holdBudget(
   { budget, baseline, untrained }: Promised,
   context: StageContext,
 ): string | undefined {
-  const judge = judgeFor(baseline, context);
-  const goal = new Goal(budget, judge.scorer.baseline);
-  const trained = judge.measure(model);
+  const { judge } = context;
+  const scorer = judge.scorer(baseline);
+  const goal = new Goal(budget, scorer.baseline);
+  const trained = judge.measure(model, scorer);
   if (!goal.missed(trained)) return undefined;
   const before = restoreModel(untrained);
-  const best = goal.best([trained, judge.measure(before)]);
+  const best = goal.best([trained, judge.measure(before, scorer)]);
   if (best !== trained) Object.assign(model, before);
   return goal.missed(best);
+}
+
+/** On a device's multiplier it matters where in the operand's range each channel lies, so both ways are tried. */
+function placeForMultiplier(
+  model: Model,
+  options: CodebookOptions,
+  { judge, calibration }: StageContext,
+): void {
+  const layers = productConstraints(model).filter(({ layer }) => optionsFor(options, layer)?.weights);
+  if (layers.length === 0) return;
+  const evened = cloneModel(model);
+  for (const { layer } of layers) shareOneScale(evened, layer);
+  followFormats(evened);
+  const [plain, even] = [model, evened].map((variant) => {
+    const shared = cloneModel(variant);
+    imposeCodebooks(shared, options, calibration);
+    return judge.accuracyOf(shared);
+  });
+  if (even > plain) Object.assign(model, evened);
 }
 
 function thaw(model: Model, { layer, site }: Place): void {
@@ -110,10 +129,13 @@ export const codebook: Stage<CodebookOptions, Plan> = {
   description: 'share a few values among the weights or activations of each layer',
   schema: codebookSchema,
   habits: (options) => ({ epochs: epochsOf(options), rateShare: 0.1, keep: 'best' }),
-  packs: hasBudget,
+  judges: (options, trained) => hasBudget(options) || trained.includes('products'),
+  rewrites: (options, { name }) => Boolean(optionsFor(options, name)?.weights),
 
   async prepare(model, options, context) {
-    const baseline = hasBudget(options) ? networkOf(model).run(context.data.validation.values) : undefined;
+    const baseline = hasBudget(options) ? context.judge.baselineOf(model) : undefined;
+    placeForMultiplier(model, options, context);
+
     const places = imposeCodebooks(model, options, context.calibration);
     const promised = baseline && (await fitBudget(model, places, baseline, options, context));
     for (const place of places) if (place.trained) thaw(model, place);
@@ -122,7 +144,10 @@ export const codebook: Stage<CodebookOptions, Plan> = {
 
   finish(model, plan, context) {
     freezeAll(model);
-    const missedBudget = plan.promised && holdBudget(model, plan.promised, context);
-    return { ...describe(model, plan), ...plan.promised?.findings, missedBudget };
+    if (!plan.promised) return describe(model, plan);
+    const { budget, baseline, findings } = plan.promised;
+    const missedBudget = holdBudget(model, plan.promised, context);
+    const pledge = { baseline, maxDrop: budget.maxDrop, maxBytes: budget.maxCost };
+    return { ...describe(model, plan), ...findings, missedBudget, pledge };
   },
 };

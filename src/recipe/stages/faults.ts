@@ -1,14 +1,18 @@
 // Training under a device's faults. `error-mask` is AEP (Zhao, Zhang and Yang, 2017): it learns the faulty
 // cells of one chip. `fault-aware` meets another chip at every step.
+
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { whole } from '../../base/schema.ts';
+import { codedLayers } from '../../constraints/coded.ts';
 import { type Chips, imposeFaults, imposeProducts, settledDevice } from '../../constraints/fault-training.ts';
 import { fitGrid, type GridState, grid } from '../../constraints/grid.ts';
+import { effectsAt } from '../../constraints/memory-faults.ts';
 import { constrainedWeights, impose, type Model, weightLayers } from '../../constraints/model.ts';
 import { formatOn, graphLayers } from '../../constraints/on-device.ts';
 import type { Samples } from '../../data/samples.ts';
-import { type Device, effectsOf } from '../../device/device.ts';
+import type { Device } from '../../device/device.ts';
+import { entryFor, isApproximate } from '../../device/multiplier.ts';
 import type { GraphNode } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { type Layered, optionsFor } from '../per-layer.ts';
@@ -16,6 +20,9 @@ import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 import { quantizeEdges } from './quantize.ts';
 
 const ACTIVATION_BITS = 8;
+/** The words of AEP, and the widest that a device's multiplier takes. */
+const MASK_BITS = { usual: 16, multiplied: 8 };
+const TRAINABLE = ['stored', 'weights', 'activations', 'products'] as const;
 
 /** Faults need words, so each tensor that has no format yet gets the one that `wordsFor` gives. */
 function giveWords<Options extends Layered>(
@@ -30,12 +37,14 @@ function giveWords<Options extends Layered>(
   }
 }
 
+function channelGrid(model: Model, node: GraphNode, bits: number): GridState {
+  const channels = new Shapes(model.graph.input.shape, model.graph.nodes).of(node.name)[2];
+  return fitGrid(constrainedWeights(model, node, 'mask'), bits, channels);
+}
+
 /** A grid with a scale for each channel, for the weights that have no format yet. */
 export function giveGrids(model: Model, options: Layered & { bits: number }): void {
-  const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
-  giveWords(model, options, (node, { bits }) =>
-    fitGrid(constrainedWeights(model, node, 'mask'), bits, shapes.of(node.name)[2]),
-  );
+  giveWords(model, options, (node, { bits }) => channelGrid(model, node, bits));
 }
 
 export function giveEdgeWords(model: Model, calibration: Samples): void {
@@ -43,10 +52,16 @@ export function giveEdgeWords(model: Model, calibration: Samples): void {
 }
 
 function expose(model: Model, options: Layered, chips: Chips, { calibration, progress }: StageContext): void {
+  const coded = codedLayers(model);
   const layers = graphLayers(model.graph)
     .filter(({ name }) => optionsFor(options, name))
-    .map((layer) => ({ layer, ...effectsOf(chips.device, layer) }));
+    .map((layer) => {
+      // The codes of a layer have dealt with the faults in its streams already.
+      const own = coded.has(layer.name) ? { ...chips, stored: false } : chips;
+      return { layer, own, ...effectsAt({ ...own, layer }) };
+    });
   if (
+    coded.size === 0 &&
     !layers.some(({ stored, weights, activations, product }) => stored ?? weights ?? activations ?? product)
   )
     throw new InputError(
@@ -55,8 +70,8 @@ function expose(model: Model, options: Layered, chips: Chips, { calibration, pro
   if (layers.some(({ accumulators }) => accumulators))
     progress.note('Training leaves out the faults in accumulators; deviceAccuracy has them.');
 
-  for (const { layer, stored, weights } of layers)
-    if (stored ?? weights) imposeFaults(model, layer, 'weights', chips);
+  for (const { layer, own, stored, weights } of layers)
+    if (stored ?? weights) imposeFaults(model, layer, 'weights', own);
   const edges = layers.filter(({ activations }) => activations).map(({ layer }) => layer);
   const multiplying = layers.filter(({ layer, product }) => layer.weighted && product);
   if (edges.length + multiplying.length === 0) return;
@@ -72,45 +87,43 @@ export function deviceOf({ device }: StageContext): Device {
   return device;
 }
 
-const maskSchema = stageSchema({ bits: whole(2, 16).default(16), fractionBits: whole(0, 30).optional() }, {});
+const maskSchema = stageSchema({ bits: whole(2, 16).optional(), fractionBits: whole(0, 30).optional() }, {});
 
 export const errorMask: Stage<z.output<typeof maskSchema>, void> = {
   name: 'error-mask',
   description: "train on one chip's faulty cells, which binds the model to that chip",
   schema: maskSchema,
   needsDevice: true,
+  trainsFor: TRAINABLE,
   habits: () => ({ epochs: 10, rateShare: 1, keep: 'best' }),
 
   prepare(model, options, context) {
-    giveWords(model, options, (_, { bits, fractionBits = bits - 1 }) => ({
-      bits,
-      signed: true,
-      scales: Float32Array.of(2 ** -fractionBits),
-    }));
-    expose(model, options, { device: settledDevice(model, deviceOf(context)) }, context);
+    const device = settledDevice(model, deviceOf(context));
+    giveWords(model, options, (node, own) => {
+      const isMultiplied = isApproximate(entryFor(device.multiplier, node.name));
+      if (isMultiplied && (own.bits ?? own.fractionBits) === undefined)
+        return channelGrid(model, node, MASK_BITS.multiplied);
+      const { bits = MASK_BITS.usual, fractionBits = bits - 1 } = own;
+      return { bits, signed: true, scales: Float32Array.of(2 ** -fractionBits) };
+    });
+    expose(model, options, { device }, context);
   },
 };
 
 const awareSchema = stageSchema({ bits: whole(2, 16).default(8) }, { stored: z.boolean().default(true) });
-
-/** For a file whose `pack` key protects its streams. */
-function withoutStoredFaults(device: Device): Device {
-  const memory = [device.memory ?? []].flat().filter(({ site }) => site !== 'stored');
-  return { ...device, memory: memory.length > 0 ? memory : undefined };
-}
 
 export const faultAware: Stage<z.output<typeof awareSchema>, void> = {
   name: 'fault-aware',
   description: 'train on fresh faults at every step, for any chip of a kind',
   schema: awareSchema,
   needsDevice: true,
+  trainsFor: TRAINABLE,
   // One chip's validation accuracy would be a poor guide to the best epoch.
   habits: () => ({ epochs: 4, rateShare: 1, keep: 'last' }),
 
   prepare(model, options, context) {
     giveGrids(model, options);
-    const given = settledDevice(model, deviceOf(context));
-    const device = options.stored ? given : withoutStoredFaults(given);
-    expose(model, options, { device, chips: context.seed }, context);
+    const device = settledDevice(model, deviceOf(context));
+    expose(model, options, { device, chips: context.seed, stored: options.stored }, context);
   },
 };

@@ -1,14 +1,16 @@
 // The cheapest format for each layer in which training still reaches a goal, as in Zhang et al., 2023: start with the
 // narrowest, and widen layer by layer. Each measurement is a whole training.
+
 import { formatPercent } from '../../base/numbers.ts';
-import { cloneModel, type Model, networkOf } from '../../constraints/model.ts';
+import { followFormats } from '../../constraints/fault-training.ts';
+import { cloneModel, type Model } from '../../constraints/model.ts';
 import { type Manner, narrowModel, trainingOperations } from '../../constraints/narrowing.ts';
 import { formatName, type NarrowFormat, widthOf } from '../../device/narrow-formats.ts';
 import { energyOf } from '../../device/operation-energy.ts';
 import type { Graph } from '../../graph/graph.ts';
-import { Scorer } from '../../search/scorer.ts';
 import { type Found, type Problem, type SearchSite, search } from '../../search/search.ts';
-import type { StageContext } from '../stage.ts';
+import type { Pledge, StageContext } from '../stage.ts';
+import { searchSetting } from '../stage.ts';
 import type { FormatGroup } from './format-options.ts';
 
 interface FormatGoal {
@@ -72,26 +74,32 @@ export async function searchFormats(
   model: Model,
   groups: readonly FormatGroup[],
   options: Manner & FormatGoal,
-  { data: { validation }, rehearse, progress }: StageContext,
-): Promise<{ chosen: ReadonlyMap<string, NarrowFormat>; search: FormatSearch; missedBudget?: string }> {
-  const logitsAfter = async (formats: ReadonlyMap<string, NarrowFormat>): Promise<Float32Array> => {
+  context: StageContext,
+): Promise<{
+  chosen: ReadonlyMap<string, NarrowFormat>;
+  search: FormatSearch;
+  missedBudget?: string;
+  pledge: Pledge;
+}> {
+  const { judge, rehearse } = context;
+  const { maxDrop, minAccuracy } = options;
+  const trained = (formats: ReadonlyMap<string, NarrowFormat>): Promise<Model> => {
     const trial = cloneModel(model);
     narrowModel(trial, formats, options);
-    return networkOf(await rehearse(trial), 'device').run(validation.values);
+    followFormats(trial);
+    return rehearse(trial);
   };
   // What cannot take a format is refused before the first training.
   narrowModel(cloneModel(model), formatsByLayer(groups), options);
-  const scorer = new Scorer(validation.labels, await logitsAfter(new Map()));
-  const samples = validation.labels.length;
+  const baseline = judge.baselineOf(await trained(new Map()));
+  const scorer = judge.scorer(baseline);
   const measure: Problem<NarrowFormat>['measure'] = async (chosen) => {
-    const score = scorer.score(await logitsAfter(formatsByLayer(groups, chosen)));
-    // Against a fixed target, the noise is that of the accuracy itself and not that of a difference.
-    const alone = Math.sqrt((score.accuracy * (1 - score.accuracy)) / samples);
-    return options.minAccuracy === undefined ? score : { ...score, margin: alone };
+    const { outputs } = judge.run(await trained(formatsByLayer(groups, chosen)));
+    return minAccuracy === undefined ? scorer.score(outputs) : scorer.scoreAlone(outputs);
   };
   const { sites, unit } = sitesOf(model.graph, groups);
   const found = await cheapestFormats(
-    { sites, measure, samples, baseline: scorer.baseline, progress },
+    { ...searchSetting(context), sites, measure, baseline: scorer.baseline },
     options,
   );
   const trace = found.trace.map(({ choices, accuracy, cost }) => ({
@@ -103,5 +111,6 @@ export async function searchFormats(
     chosen: found.choices,
     search: { float32Accuracy: scorer.baseline, trainings: found.measurements + 1, unit, trace },
     missedBudget: found.missedBudget,
+    pledge: { baseline, maxDrop, minAccuracy },
   };
 }

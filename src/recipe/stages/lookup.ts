@@ -7,7 +7,6 @@ import { whole } from '../../base/schema.ts';
 import { fitGrid, grid } from '../../constraints/grid.ts';
 import { constrainedWeights, impose, type Model, networkOf } from '../../constraints/model.ts';
 import { sliceSamples } from '../../data/samples.ts';
-import { accuracyOn } from '../../engine/network.ts';
 import { freeName, type GraphNode, MOST_TREE_DEPTH, parameterCount } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { fitLookup, type Rows, refitTables } from '../../lower/lookup.ts';
@@ -54,7 +53,9 @@ function convert(model: Model, layer: GraphNode, options: Options, context: Stag
   const { graph, constraints } = model;
   const own = constraints.filter((each) => each.layer === layer.name && each.site !== 'activations');
   if (own.some(({ role }) => role === 'device'))
-    throw new InputError(`lookup: "${layer.name}" trains for a device, so make it a lookup before that`);
+    throw new InputError(
+      `lookup: "${layer.name}" trains for a device, so put lookup before the stages that do so`,
+    );
   const [rows, weights] = [inputsOf(model, layer, context), constrainedWeights(model, layer)];
   // By default the tables have about as many entries as the layer had weights.
   const count = options.trees ?? Math.ceil(rows.size / 2 ** options.depth);
@@ -80,8 +81,11 @@ export const lookup: Stage<Options, { converted: string[]; before: number }> = {
   schema,
   habits: () => ({ epochs: 0, rateShare: 0.1, keep: 'best' }),
 
+  judges: () => true,
+  rewrites: (options, { op, name }) => op === 'dense' && optionsFor(options, name) !== undefined,
+
   prepare(model, options, context) {
-    const before = accuracyOn(networkOf(model), context.data.validation);
+    const before = context.judge.accuracyOf(model);
     const { nodes } = model.graph;
     const isLookup = ({ inputs }: GraphNode): boolean =>
       nodes.some(({ op, name }) => op === 'trees' && name === inputs[0]);
@@ -97,9 +101,9 @@ export const lookup: Stage<Options, { converted: string[]; before: number }> = {
     return { converted, before };
   },
 
-  finish(model, { converted, before }, { data, progress }) {
-    const after = accuracyOn(networkOf(model), data.validation);
-    progress.note(`lookup: validation went from ${formatPercent(before)} to ${formatPercent(after)}`);
+  finish(model, { converted, before }, context) {
+    const after = context.judge.accuracyOf(model);
+    context.progress.note(`lookup: validation went from ${formatPercent(before)} to ${formatPercent(after)}`);
     return { converted, validationChange: after - before };
   },
 };

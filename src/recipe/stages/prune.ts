@@ -1,9 +1,15 @@
 // Gradual pruning (Zhu and Gupta, 2017).
+
 import { z } from 'zod';
 import { nonNegative, oneOf, share, shareBelowOne, whole } from '../../base/schema.ts';
+import type { Model } from '../../constraints/model.ts';
+import { weightLayers } from '../../constraints/model.ts';
+import { graphLayers } from '../../constraints/on-device.ts';
 import { liftPenalties, press } from '../../constraints/penalties.ts';
-import { shrinkModel } from '../../constraints/shrinking.ts';
-import { optionsFor } from '../per-layer.ts';
+import { maskOf, shrinkModel } from '../../constraints/shrinking.ts';
+import { stuckCellsOf } from '../../device/stuck-cells.ts';
+import { optionsFor, overridesFor } from '../per-layer.ts';
+import type { StageContext } from '../stage.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 import { type Goal, goalsOf, pruneTowards, wireRadix } from './prune-goals.ts';
 
@@ -41,9 +47,27 @@ const schema = fields
 interface Plan {
   options: PruneOptions;
   goals: Goal[];
+  shrink: boolean;
 }
 
 const ROUNDS = 50;
+
+/** Where a later `xor` stage will find its mask stuck at 0, the weight goes first. Says whether there was any. */
+function pruneStuckMask(model: Model, options: PruneOptions, { device, xor }: StageContext): boolean {
+  if (!device || !xor) return false;
+  let pruned = false;
+  for (const layer of graphLayers(model.graph)) {
+    const node = weightLayers(model).find(({ name }) => name === layer.name);
+    const stuck = stuckCellsOf(device, layer);
+    if (!node || !stuck || !overridesFor(options, layer.name) || !overridesFor(xor, layer.name)) continue;
+    const { kept } = maskOf(model, node);
+    for (const [at, value] of stuck('positions', kept.length)) {
+      kept[at] *= value;
+      pruned ||= value === 0;
+    }
+  }
+  return pruned;
+}
 
 export const prune: Stage<PruneOptions, Plan> = {
   name: 'prune',
@@ -51,11 +75,18 @@ export const prune: Stage<PruneOptions, Plan> = {
   schema,
   habits: () => ({ epochs: 8, rateShare: 1, keep: 'last' }),
 
-  prepare(model, options) {
+  rewrites: (options, { name }) => options.pattern === 'channel' || overridesFor(options, name) !== undefined,
+
+  prepare(model, options, context) {
+    // Shrinking would move the weights away from the cells that they were pruned for.
+    const staysPut =
+      options.pattern === 'weight' && !options.shrink && pruneStuckMask(model, options, context);
+    // The other patterns are there for their regular layout, which shrinking would upset.
+    const shrink = options.shrink ?? (!staysPut && ['weight', 'channel'].includes(options.pattern));
     if (options.pattern === 'radix') wireRadix(model, options);
     const goals = options.pattern === 'radix' ? [] : goalsOf(model, options);
     press(model, (layer) => optionsFor(options, layer));
-    return { options, goals };
+    return { options, goals, shrink };
   },
 
   beforeStep(model, { options, goals }, step, steps) {
@@ -64,12 +95,11 @@ export const prune: Stage<PruneOptions, Plan> = {
     if (roundAt(step) > roundAt(step - 1)) pruneTowards(model, options, goals, roundAt(step) / ROUNDS);
   },
 
-  finish(model, { options, goals }) {
+  finish(model, { options, goals, shrink }, { dryRun }) {
     // With no epochs, this is where the pruning happens.
     pruneTowards(model, options, goals, 1);
     liftPenalties(model);
-    // The other patterns are there for their regular layout, which shrinking would upset.
-    if (options.shrink ?? ['weight', 'channel'].includes(options.pattern)) shrinkModel(model);
+    if (shrink && !dryRun) shrinkModel(model);
     return undefined;
   },
 };

@@ -1,4 +1,5 @@
 // Fixed-point weights and activations, with training through the rounding.
+
 import { z } from 'zod';
 import { nonNegative, oneOf, positive, share, whole } from '../../base/schema.ts';
 import { fitGrid, grid } from '../../constraints/grid.ts';
@@ -91,6 +92,8 @@ export const quantize: Stage<Options, Plan> = {
       ? { epochs: 8, rateShare: 1, keep: 'last' }
       : { epochs: 2, rateShare: 0.1, keep: 'best' },
 
+  rewrites: (options, { name }) => Boolean(optionsFor(options, name)?.weights),
+
   prepare(model, options, { calibration }) {
     quantizeWeights(model, options);
     quantizeEdges(model, calibration, (edge) => {
@@ -112,9 +115,9 @@ export const quantize: Stage<Options, Plan> = {
     if (step > steps - settling) settleWeights(model, step - (steps - settling), settling);
   },
 
-  finish(model, { shrink }) {
+  finish(model, { shrink }, { dryRun }) {
     liftPenalties(model);
-    if (shrink) shrinkModel(model);
+    if (shrink && !dryRun) shrinkModel(model);
     return undefined;
   },
 };

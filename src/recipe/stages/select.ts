@@ -16,11 +16,13 @@ export const select: Stage<z.output<typeof schema>, { kept: number[] }> = {
   schema,
   habits: () => ({ epochs: 8, rateShare: 1, keep: 'last' }),
 
+  rewrites: () => true,
+
   prepare(model, options) {
     const { graph, constraints } = model;
     if (constraints.some(({ role }) => role === 'device'))
       throw new InputError(
-        "select: a device's faults belong to the model's shapes, so select the inputs first",
+        "select: a device's faults belong to the model's shapes, so put select before the stages that train for it",
       );
     const axis = (options.axis ? AXES.indexOf(options.axis) : graph.input.shape[2] > 1 ? 2 : 0) as Axis;
     const selection = withContext('select', () => new InputSelection(graph, axis));

@@ -1,8 +1,10 @@
 // Plain training, or training in the narrow number formats of a device.
+
 import { demand } from '../../base/errors.ts';
 import type { Model } from '../../constraints/model.ts';
 import { endNarrowTraining, narrowModel } from '../../constraints/narrowing.ts';
-import type { Stage, StageContext } from '../stage.ts';
+import { optionsFor } from '../per-layer.ts';
+import type { Pledge, Stage, StageContext } from '../stage.ts';
 import { formatFindings } from './format-findings.ts';
 import { formatGroups, formatLists, type TrainOptions, trainSchema } from './format-options.ts';
 import { type FormatSearch, formatsByLayer, searchFormats } from './format-search.ts';
@@ -10,6 +12,7 @@ import { type FormatSearch, formatsByLayer, searchFormats } from './format-searc
 interface Plan {
   search?: FormatSearch;
   missedBudget?: string;
+  pledge?: Pledge;
 }
 
 async function takeFormats(model: Model, options: TrainOptions, context: StageContext): Promise<Plan> {
@@ -25,7 +28,7 @@ async function takeFormats(model: Model, options: TrainOptions, context: StageCo
       ? undefined
       : await searchFormats(model, groups, { ...manner, maxDrop, minAccuracy }, context);
   narrowModel(model, formatsByLayer(groups, found?.chosen), manner);
-  return { search: found?.search, missedBudget: found?.missedBudget };
+  return { search: found?.search, missedBudget: found?.missedBudget, pledge: found?.pledge };
 }
 
 export const train: Stage<TrainOptions, Plan | undefined> = {
@@ -33,6 +36,9 @@ export const train: Stage<TrainOptions, Plan | undefined> = {
   description: 'train, under whatever constraints are in force, or in narrow number formats',
   schema: trainSchema,
   habits: () => ({ epochs: 10, rateShare: 1, keep: 'last' }),
+  judges: ({ maxDrop, minAccuracy }) => (maxDrop ?? minAccuracy) !== undefined,
+  rewrites: (options, { name }) => optionsFor(options, name)?.format !== undefined,
+
   prepare: (model, options, context) =>
     formatLists(options).length > 0 ? takeFormats(model, options, context) : undefined,
 
@@ -40,7 +46,11 @@ export const train: Stage<TrainOptions, Plan | undefined> = {
     const findings = formatFindings(model);
     endNarrowTraining(model);
     return (
-      findings && { numberFormats: { ...findings, search: plan?.search }, missedBudget: plan?.missedBudget }
+      findings && {
+        numberFormats: { ...findings, search: plan?.search },
+        missedBudget: plan?.missedBudget,
+        pledge: plan?.pledge,
+      }
     );
   },
 };

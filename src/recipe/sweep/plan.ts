@@ -1,13 +1,14 @@
 // Checks every point of a sweep against its data and model, and names each stage by content, so that points which
 // begin alike are seen to.
 
+import { digest } from '../../base/digest.ts';
 import { atPoint } from '../../base/grid.ts';
 import type { Progress } from '../../base/progress.ts';
 import { digestOf } from '../../data/selections.ts';
 import type { Blobs } from '../../trials/blobs.ts';
+import { checkStages } from '../check-stages.ts';
 import type { Recipe } from '../recipe.ts';
-import { checkStages } from '../runner.ts';
-import { digest, stageKey } from '../stage-key.ts';
+import { stageKey } from '../stage-key.ts';
 import { type Start, type StartOptions, startRecipe } from '../start.ts';
 import type { Teacher } from '../teachers.ts';
 import type { Point } from './points.ts';
@@ -42,7 +43,9 @@ function startKey(seed: number, { data, test }: Start, sent: SentStart): string 
     validation: digestOf(data.validation),
     test: digestOf(test),
   };
-  return digest(JSON.stringify({ ...sent, ...samples, calibration: seed, device: undefined }));
+  return digest(
+    JSON.stringify({ ...sent, ...samples, calibration: seed, device: undefined, split: undefined }),
+  );
 }
 
 function keysOf(
@@ -86,7 +89,7 @@ export async function planSweep(
       const first = startKey(point.recipe.seed, start, sent);
       for (const index of group) {
         point = points[index];
-        const teachers = await checkStages(point.recipe, start);
+        const teachers = await checkStages(point.recipe, start, progress);
         const keys = keysOf(point.recipe, first, teachers, start);
         planned.push({
           ...point,

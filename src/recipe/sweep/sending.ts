@@ -1,4 +1,5 @@
 // All that a point's stages work on, as values and blobs: a worker opens no file that a recipe names.
+
 import { z } from 'zod';
 import { YamlFile } from '../../base/yaml.ts';
 import { isPress } from '../../blob/container.ts';
@@ -7,8 +8,10 @@ import { deviceSchema } from '../../device/device.ts';
 import { decodeTree, encodeTree } from '../../train/safetensors.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
 import { openPress } from '../model-file.ts';
-import type { Outcome, StageResult } from '../outcome.ts';
+import type { Outcome, StageRecord } from '../outcome.ts';
+import { ownSplitSchema } from '../own-split.ts';
 import { type Recipe, recipeFrom } from '../recipe.ts';
+import type { Pledge } from '../stage.ts';
 import type { Start } from '../start.ts';
 import type { Teacher } from '../teachers.ts';
 import { receiveSamples, type SampleBank, sentSamples } from './sample-bank.ts';
@@ -28,12 +31,13 @@ export const sentStart = z.strictObject({
   test: sentSamples,
   calibration: sentSamples,
   device: deviceSchema.optional(),
+  split: ownSplitSchema,
 });
 
 export type SentStart = z.output<typeof sentStart>;
 
 export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentStart {
-  const { model, origin: _, data, test, calibration, device, ...unsent } = start;
+  const { model, origin: _, data, test, calibration, device, split, ...unsent } = start;
   // The compiler objects here when a Start gains something that has to travel too.
   unsent satisfies Record<string, never>;
   const [train, validation] = [bank.send(data.train), bank.send(data.validation)];
@@ -44,6 +48,7 @@ export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentSta
     test: bank.send(test),
     calibration: bank.send(calibration),
     device,
+    split,
   };
 }
 
@@ -60,6 +65,7 @@ export function receiveStart(sent: SentStart, blobs: Blobs): Start {
     test,
     calibration,
     device: sent.device,
+    split: sent.split,
   };
 }
 
@@ -96,27 +102,29 @@ export function receiveTeacher(sent: z.output<typeof sentTeacher>, blobs: Blobs)
   return { network, content };
 }
 
-const stageResult: z.ZodType<StageResult> = z.looseObject({
+const stageRecord: z.ZodType<StageRecord> = z.looseObject({
   name: z.string(),
-  accuracy: z.number(),
-  validationAccuracy: z.number(),
   seconds: z.number(),
   imagesPerSecond: z.number(),
   reused: z.boolean(),
 });
 
-export const sentOutcome = z.strictObject({ model: blobName, predictions: blobName, result: stageResult });
+export const sentOutcome = z.strictObject({
+  model: blobName,
+  record: stageRecord,
+  pledge: blobName.optional(),
+});
 
 export type SentOutcome = z.output<typeof sentOutcome>;
 
-export function sendOutcome({ model, predictions, result }: Outcome, blobs: Blobs): SentOutcome {
-  return { model: sendModel(model, blobs), predictions: blobs.put(predictions), result };
+export function sendOutcome({ model, record, pledge }: Outcome, blobs: Blobs): SentOutcome {
+  return { model: sendModel(model, blobs), record, pledge: pledge && blobs.put(encodeTree(pledge)) };
 }
 
-export function receiveOutcome({ model, predictions, result }: SentOutcome, blobs: Blobs): Outcome {
+export function receiveOutcome({ model, record, pledge }: SentOutcome, blobs: Blobs): Outcome {
   return {
     model: receiveModel(model, blobs),
-    predictions: new Int32Array(blobs.get(predictions).buffer),
-    result,
+    record,
+    pledge: pledge === undefined ? undefined : (decodeTree(blobs.get(pledge)) as Pledge),
   };
 }

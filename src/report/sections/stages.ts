@@ -1,30 +1,26 @@
 import * as Plot from '@observablehq/plot';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
+import type { StageResult } from '../../recipe/verdict.ts';
 import { accuracyAxis, MARGINS, sizeAxis } from '../axes.ts';
 import { chart } from '../chart.ts';
+import type { Column } from '../html.ts';
 import { type Html, section, table } from '../html.ts';
 import { pointLabels } from '../labels.ts';
 import { BLUE, FAINT, MUTED } from '../style.ts';
 
-/** The model after one stage, as a file. */
-export interface PackedStage {
-  name: string;
-  bytes: number;
-  /** The weight formats in that file. */
-  formats: string[];
-  /** Of that file, in the engine. */
-  accuracy: number;
-  trainerAccuracy: number;
-}
+const ON_DEVICE: Column<StageResult> = {
+  heading: 'On the device',
+  cell: ({ deviceAccuracy }) => (deviceAccuracy === undefined ? '-' : formatPercent(deviceAccuracy)),
+};
 
-function stageChart(stages: readonly PackedStage[], floatBytes: number): Html {
+function stageChart(stages: readonly StageResult[], floatBytes: number): Html {
   const point = { x: 'bytes', y: 'accuracy' };
   const labels = stages.map(({ name, bytes, accuracy }, at) => ({
     x: bytes,
     y: accuracy,
     text: `${at + 1} ${name}`,
   }));
-  const isLast = (_: PackedStage, at: number): boolean => at === stages.length - 1;
+  const isLast = (_: StageResult, at: number): boolean => at === stages.length - 1;
   return chart('Test accuracy against file size after each stage', (narrow) => {
     const { x, axis } = sizeAxis([floatBytes, ...stages.map((stage) => stage.bytes)], narrow);
     return {
@@ -55,17 +51,18 @@ function stageChart(stages: readonly PackedStage[], floatBytes: number): Html {
   });
 }
 
-export function sizeByStage(stages: readonly PackedStage[], floatBytes: number): Html | undefined {
+export function sizeByStage(stages: readonly StageResult[], floatBytes: number): Html | undefined {
   if (stages.length === 0) return undefined;
   return section(
     'Size against accuracy, by stage',
-    'The model after each stage is packed, read back and run in the integer engine without faults. Float weights become int8.',
+    'The model after each stage is packed, read back and run in the integer engine, on test data. Float weights become int8.',
     stageChart(stages, floatBytes),
     table(stages, [
       { heading: 'Stage', cell: ({ name }, at) => `${at + 1} ${name}`, text: true },
-      { heading: 'Format', cell: ({ formats }) => formats.join(', '), text: true },
+
       { heading: 'Bytes', cell: ({ bytes }) => formatCount(bytes) },
       { heading: 'Accuracy', cell: ({ accuracy }) => formatPercent(accuracy) },
+      ...(stages.some(({ deviceAccuracy }) => deviceAccuracy !== undefined) ? [ON_DEVICE] : []),
       { heading: 'In the trainer', cell: ({ trainerAccuracy }) => formatPercent(trainerAccuracy) },
     ]),
   );

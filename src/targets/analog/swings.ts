@@ -1,4 +1,5 @@
 // Chooses each layer's swing on validation data, and then reports the accuracy on test data and on other chips.
+
 import { mean } from '../../base/lists.ts';
 import { type Samples, sliceSamples } from '../../data/samples.ts';
 import { type AnalogEntry, analog, FULL_SWING, rangeFor } from '../../device/analog.ts';
@@ -7,7 +8,7 @@ import { accuracyOn } from '../../engine/network.ts';
 import { placeLayers } from '../../engine/on-device.ts';
 import { Replay } from '../../engine/replay.ts';
 import type { Score } from '../../search/budget.ts';
-import { Scorer } from '../../search/scorer.ts';
+import { noiseMargin, Scorer } from '../../search/scorer.ts';
 import { search } from '../../search/search.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import type { Figures, Workload } from '../target.ts';
@@ -49,7 +50,7 @@ function overChips(scores: readonly Required<Score>[]): Score {
   const accuracy = mean(scores.map((score) => score.accuracy));
   const spread =
     mean(scores.map((score) => (score.accuracy - accuracy) ** 2)) / Math.max(1, scores.length - 1);
-  const margin = Math.sqrt(mean(scores.map((score) => score.margin)) ** 2 + spread);
+  const margin = Math.hypot(mean(scores.map((score) => score.margin)), noiseMargin(Math.sqrt(spread)));
   return { accuracy, margin, harm: mean(scores.map((score) => score.harm)) };
 }
 

@@ -1,11 +1,12 @@
 // One set of samples on many chips. A run stops as soon as its verdict is certain.
+
 import type { Samples } from '../../data/samples.ts';
 import type { IntegerEngine } from '../../engine/integer-engine.ts';
 import { countMatches, topClass } from '../../engine/network.ts';
 import type { FaultyEngine } from '../../engine/on-device.ts';
 import { Resumable } from '../../engine/resumable.ts';
 import type { Goal } from '../../search/budget.ts';
-import { Scorer } from '../../search/scorer.ts';
+import { noiseMargin, Scorer } from '../../search/scorer.ts';
 
 const SHORTEST_PIECE = 32;
 
@@ -55,7 +56,7 @@ export class Examination {
     }
     if (this.isSound(all, 0)) return { exact: true, passes: true };
     // The margin comes from changed predictions alone, and is at most this.
-    const margin = Math.sqrt(changed) / this.total;
+    const margin = noiseMargin(Math.sqrt(changed) / this.total);
     if (goal.shortfall({ accuracy: 1 - wrong / this.total, margin }) === 0)
       return { exact: false, passes: true };
     this.scorer ??= new Scorer(this.labels, this.sound);
