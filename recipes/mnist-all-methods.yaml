@@ -10,7 +10,9 @@ stages:
       pattern: channel
       epochs: 2
       layers: { conv1: { sparsity: 0.2 }, conv2: { sparsity: 0.44 }, dense1: { sparsity: 0.84 } }
-  - prune: { sparsity: 0.8, epochs: 5, layers: { conv1: false, conv2: { sparsity: 0.94 }, dense1: { sparsity: 0.985 }, dense2: false } }
+  - prune:
+      epochs: 5
+      layers: { conv2: { sparsity: 0.94 }, dense1: { sparsity: 0.985 }, conv1: false, dense2: false }
   - codebook: { weights: 16, method: cdlm, epochs: 2 }
   - approximate: { epochs: 1 }
   - xor: { blockLengths: [24, 32, 40], maxDrop: 0.3, layers: { conv1: false, dense2: false } }
