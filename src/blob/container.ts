@@ -1,7 +1,7 @@
 // The frame of a .press file: magic, version, tagged sections, CRC.
 import { BitReader, type Bits, BitWriter } from '../base/bits.ts';
 import { InputError } from '../base/errors.ts';
-import { demand } from './fields.ts';
+import { demand } from '../base/fields.ts';
 
 const MAGIC = [0x89, 0x4e, 0x50];
 const VERSION = 1;

@@ -16,8 +16,8 @@ import {
   repeated,
   usually,
   whole,
-} from './fields.ts';
-import { positiveFloat } from './float-vector.ts';
+} from '../base/fields.ts';
+import { positiveFloat } from '../base/float-vector.ts';
 import { type Edge, integerRange } from './integer-graph.ts';
 
 function tuple<T extends readonly number[]>(length: T['length'], field: Field<number>): Field<T> {

@@ -2,7 +2,7 @@
 import type { Stored } from '../codecs/codecs.ts';
 import type { Schedule } from '../device/array/schedule.ts';
 import type { Bounds, Input, Step } from '../graph/graph.ts';
-import { largestMagnitude } from './numbers.ts';
+import { largestMagnitude } from '../base/rounding.ts';
 
 /** How the integers on an edge stand for real numbers: `real = integer * scale`, so 0 is exact. */
 export interface Edge {

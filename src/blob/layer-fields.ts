@@ -3,8 +3,8 @@ import { InputError } from '../base/errors.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
 import { hasWeights, type Operation } from '../graph/graph.ts';
-import { checked, converted, type Field, list, optional, record, repeated, text, whole } from './fields.ts';
-import { floatVector } from './float-vector.ts';
+import { checked, converted, type Field, list, optional, record, repeated, text, whole } from '../base/fields.ts';
+import { floatVector } from '../base/float-vector.ts';
 import { bitsField, codebookField, codebookFits } from './graph-fields.ts';
 import type { NormStatistics, WeightAlphabet } from './integer-graph.ts';
 

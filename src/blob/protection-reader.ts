@@ -4,7 +4,7 @@ import type { Codec, Layout } from '../codecs/codec.ts';
 import { bitAt, joinBits, setBit, sliceBits } from '../device/protection/cells.ts';
 import type { Scheme } from '../device/protection/guards.ts';
 import { bitsOf } from './container.ts';
-import { demand } from './fields.ts';
+import { demand } from '../base/fields.ts';
 import type { Edge } from './integer-graph.ts';
 import { clipField, guardField, type Protected, restartField, streamScheme } from './protection.ts';
 

@@ -17,7 +17,7 @@ import {
   record,
   repeated,
   whole,
-} from './fields.ts';
+} from '../base/fields.ts';
 import { type Edge, type IntegerGraph, integerRange } from './integer-graph.ts';
 
 interface Check {

@@ -14,7 +14,7 @@ import {
   record,
   repeated,
   whole,
-} from './fields.ts';
+} from '../base/fields.ts';
 
 import type { IntegerGraph } from './integer-graph.ts';
 

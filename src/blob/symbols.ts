@@ -4,7 +4,7 @@ import type { Layout, SymbolTensor } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import type { WeightShape } from '../graph/shapes.ts';
 import { type IntegerWeights, integerRange, type WeightAlphabet } from './integer-graph.ts';
-import { clamp, nearestEntry, roundHalfUp } from './numbers.ts';
+import { clamp, nearestEntry, roundHalfUp } from '../base/rounding.ts';
 
 export function layoutOf({ bits, codebook }: WeightAlphabet, shape: WeightShape): Layout {
   const zero = codebook?.indexOf(0) ?? 0;

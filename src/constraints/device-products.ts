@@ -2,7 +2,7 @@
 // here, to the same integers; the gradient stays that of the exact products.
 import { integerRange } from '../blob/integer-graph.ts';
 import type { Effects, Operands, Products } from '../device/part.ts';
-import { accumulatorBits } from '../engine/constants.ts';
+import { accumulatorBits } from '../program/requantization.ts';
 import { exactSums } from '../engine/datapaths.ts';
 import type { FloatProducts } from '../engine/float-engine.ts';
 import { valueType, Workspace } from '../engine/workspace.ts';

@@ -1,5 +1,5 @@
 // Memory faults on real numbers: in the words of their number format, or without one in their float32 bits.
-import { nearestEntry, roundHalfUp } from '../blob/numbers.ts';
+import { nearestEntry, roundHalfUp } from '../base/rounding.ts';
 import type { Effects, Faults } from '../device/part.ts';
 import { forEachSampleFault, strike, wordRegion, wordsOf } from '../device/words.ts';
 import { FLOAT_WORDS, strikeWeights, wordFaults } from '../engine/faulty-weights.ts';

@@ -1,6 +1,6 @@
 // Evenly spaced levels: ordinary fixed point.
 import { integerRange } from '../blob/integer-graph.ts';
-import { largestMagnitude } from '../blob/numbers.ts';
+import { largestMagnitude } from '../base/rounding.ts';
 import { gateGradient, roundToGrid } from '../kernels/elementwise.ts';
 import { FLOAT_BITS } from '../lower/formats.ts';
 import type { ConstraintKind } from './constraint.ts';

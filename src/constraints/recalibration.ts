@@ -2,7 +2,7 @@
 // Most cheap multipliers err to one side, and that part of their error costs nothing to mend.
 
 import { sumBy } from '../base/lists.ts';
-import { clamp } from '../blob/numbers.ts';
+import { clamp } from '../base/rounding.ts';
 import type { Samples } from '../data/samples.ts';
 import { type Arithmetic, FloatEngine, type FloatProducts } from '../engine/float-engine.ts';
 import { runOperation } from '../engine/float-operations.ts';

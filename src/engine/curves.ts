@@ -1,5 +1,5 @@
 // ELU, sigmoid and tanh from the four basic operations, which IEEE 754 fixes to the bit. Math.exp is not fixed.
-import { powerOfTwo, roundHalfUp } from '../blob/numbers.ts';
+import { powerOfTwo, roundHalfUp } from '../base/rounding.ts';
 import type { Curve } from '../graph/graph.ts';
 
 const TAYLOR_TERMS = 16;

@@ -1,7 +1,7 @@
 // The ways to a layer's sums. Left to themselves, all give the same ones.
 import { InputError } from '../base/errors.ts';
 import type { Edge, IntegerWeights } from '../blob/integer-graph.ts';
-import { nearestEntry } from '../blob/numbers.ts';
+import { nearestEntry } from '../base/rounding.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import { bytePaths } from '../kernels/integer-bytes.ts';
 import { type Codes, NO_SCALING, type Scaling, type Sums } from '../kernels/integer-output.ts';

@@ -1,7 +1,7 @@
 // A tensor's weights as a faulty memory gives them back. The trainer and the engine both read them through this.
 
 import type { IntegerWeights } from '../blob/integer-graph.ts';
-import { nearestEntry, roundHalfUp } from '../blob/numbers.ts';
+import { nearestEntry, roundHalfUp } from '../base/rounding.ts';
 import { isGuarded } from '../blob/protection.ts';
 import { decodeWeights, floatWeights, layoutOf, toSymbols } from '../blob/symbols.ts';
 import { symbolOfWord, wordWidth } from '../codecs/codec.ts';

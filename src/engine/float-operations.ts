@@ -4,7 +4,7 @@ import type { Block } from '../graph/blocks.ts';
 import { blocksOf } from '../graph/blocks.ts';
 import { type Bounds, type Curve, type Graph, hasWeights, type Shape } from '../graph/graph.ts';
 import { Shapes, sizeOf, sourcesOf } from '../graph/shapes.ts';
-import { markLeaves, realThresholds } from '../graph/trees.ts';
+import { markLeaves, realThresholds } from '../program/trees.ts';
 import { convolve } from '../kernels/convolution.ts';
 import { addArrays } from '../kernels/elementwise.ts';
 import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';

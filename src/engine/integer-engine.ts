@@ -2,13 +2,13 @@
 import { availableParallelism } from 'node:os';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
-import { clamp } from '../blob/numbers.ts';
+import { clamp } from '../base/rounding.ts';
 import type { RawValues } from '../data/samples.ts';
 import type { Input } from '../graph/graph.ts';
 import { formatShape } from '../graph/shapes.ts';
 import { SPARSE_SAMPLES } from '../kernels/integer-bytes.ts';
 import { type Codes, requantize, type Scaling } from '../kernels/integer-output.ts';
-import { inputSteps } from './constants.ts';
+import { inputSteps } from '../program/requantization.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
 import { type RunLayer, runsInKernels } from './layers.ts';
 import type { Network } from './network.ts';

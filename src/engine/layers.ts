@@ -2,7 +2,7 @@
 import type { IntegerLayer } from '../blob/integer-graph.ts';
 import type { Pool, Shape, Trees } from '../graph/graph.ts';
 import { sizeOf, sourcesOf } from '../graph/shapes.ts';
-import { markLeaves } from '../graph/trees.ts';
+import { markLeaves } from '../program/trees.ts';
 import { geometryOf, poolDivisors } from '../kernels/geometry.ts';
 import { type Codes, lookUp } from '../kernels/integer-output.ts';
 import {
@@ -13,10 +13,10 @@ import {
   placeChannels,
   sumPoolCodes,
 } from '../kernels/integer-pointwise.ts';
-import { addConstants, codeOf, curveTable, poolConstants, treeLevels } from './constants.ts';
+import { addConstants, codeOf, curveTable, poolConstants, treeLevels } from '../program/requantization.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf, valuesOf } from './output.ts';
-import { softmaxOf } from './softmax.ts';
+import { softmaxOf } from '../program/softmax.ts';
 import { type Port, stepOf } from './steps.ts';
 import type { Workspace } from './workspace.ts';
 

@@ -7,7 +7,7 @@ import { forEachSampleFault, signExtend, strike, wordRegion, wordsOf } from '../
 import { hasWeights } from '../graph/graph.ts';
 import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
 import { withClipping } from './clipping.ts';
-import { accumulatorBits } from './constants.ts';
+import { accumulatorBits } from '../program/requantization.ts';
 import { faultyWeights, weightRegions } from './faulty-weights.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
 import type { IntegerEngine } from './integer-engine.ts';

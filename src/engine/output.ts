@@ -1,6 +1,6 @@
 // Between the codes on an edge and the integers that a layer computes with.
 import type { Edge } from '../blob/integer-graph.ts';
-import { powerOfTwo } from '../blob/numbers.ts';
+import { powerOfTwo } from '../base/rounding.ts';
 import {
   type Codes,
   channelRows,
@@ -10,7 +10,7 @@ import {
   type Scaling,
   type Sums,
 } from '../kernels/integer-output.ts';
-import type { OutputStep, RescaleStep } from './constants.ts';
+import type { OutputStep, RescaleStep } from '../program/requantization.ts';
 import { valueType, type Workspace } from './workspace.ts';
 
 export type Encoder = (count: number, sums: Codes | Sums, codes: Codes) => void;

@@ -1,10 +1,10 @@
 // What each kind of layer's sums stand for, and so its output step. The engine and the exports share it.
 import type { Edge, IntegerLayer } from '../blob/integer-graph.ts';
-import { powerOfTwo } from '../blob/numbers.ts';
+import { powerOfTwo } from '../base/rounding.ts';
 import type { Shape } from '../graph/graph.ts';
 import { geometryOf, poolDivisors } from '../kernels/geometry.ts';
-import { addConstants, type OutputStep, outputStep, poolConstants } from './constants.ts';
-import { softmaxUnit } from './softmax.ts';
+import { addConstants, type OutputStep, outputStep, poolConstants } from '../program/requantization.ts';
+import { softmaxUnit } from '../program/softmax.ts';
 
 export interface Port {
   edge: Edge;

@@ -5,7 +5,7 @@ import { sizeOf } from '../graph/shapes.ts';
 import { type Geometry, geometryOf } from '../kernels/geometry.ts';
 import { type Codes, NO_SCALING, type Scaling, type Sums } from '../kernels/integer-output.ts';
 import { fanInOf, wideProduct } from '../kernels/integer-product.ts';
-import { accumulatorBits } from './constants.ts';
+import { accumulatorBits } from '../program/requantization.ts';
 import { type FastProduct, fastProduct, type IndexProduct, indexProduct } from './datapaths.ts';
 import type { Accumulators, LayerHooks } from './hooks.ts';
 import type { Site } from './layers.ts';

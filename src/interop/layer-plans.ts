@@ -9,7 +9,7 @@ import {
   type IntegerWeights,
   integerRange,
 } from '../blob/integer-graph.ts';
-import { largestMagnitude, powerOfTwo } from '../blob/numbers.ts';
+import { largestMagnitude, powerOfTwo } from '../base/rounding.ts';
 import {
   accumulatorBits,
   addConstants,
@@ -19,9 +19,9 @@ import {
   poolConstants,
   SOFTMAX_BITS,
   treeLevels,
-} from '../engine/constants.ts';
+} from '../program/requantization.ts';
 import { type PlannedEdge, planEdges } from '../engine/plan.ts';
-import { softmaxOf } from '../engine/softmax.ts';
+import { softmaxOf } from '../program/softmax.ts';
 import { stepOf } from '../engine/steps.ts';
 import type { Convolution, Dense, Pads, Pool } from '../graph/graph.ts';
 import { type Geometry, geometryOf, poolDivisors } from '../kernels/geometry.ts';

@@ -1,7 +1,7 @@
 // Chooses the format of each edge from what the float network does on some samples.
 import { InputError } from '../base/errors.ts';
 import { type Edge, integerRange } from '../blob/integer-graph.ts';
-import { roundToBits } from '../blob/numbers.ts';
+import { roundToBits } from '../base/rounding.ts';
 import type { RawValues, Samples } from '../data/samples.ts';
 import { type Arithmetic, FloatEngine } from '../engine/float-engine.ts';
 import { predict } from '../engine/network.ts';

@@ -2,7 +2,7 @@
 import { sumBy } from '../base/lists.ts';
 import type { IntegerGraph, IntegerLayer, NormStatistics } from '../blob/integer-graph.ts';
 import { hasBounds } from '../blob/layer-fields.ts';
-import { exponentOf, powerOfTwo } from '../blob/numbers.ts';
+import { exponentOf, powerOfTwo } from '../base/rounding.ts';
 import { keepsFormat } from '../graph/blocks.ts';
 import { type Graph, type GraphNode, INPUT, type Operation } from '../graph/graph.ts';
 import { FLOAT_BITS, type Formats, type WeightFormat } from './formats.ts';

@@ -1,9 +1,9 @@
 // Fits trees and tables that stand in for a dense layer's products: Blalock and Guttag, "Multiplying Matrices
 // Without Multiplying", 2021. docs/eeg.md has the method.
 import { upTo } from '../base/lists.ts';
-import { clamp, roundToBits } from '../blob/numbers.ts';
+import { clamp, roundToBits } from '../base/rounding.ts';
 import type { Trees } from '../graph/graph.ts';
-import { leafOf, realThresholds, treeCount } from '../graph/trees.ts';
+import { leafOf, realThresholds, treeCount } from '../program/trees.ts';
 import { convolve } from '../kernels/convolution.ts';
 import { geometryOf } from '../kernels/geometry.ts';
 

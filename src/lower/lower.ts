@@ -7,7 +7,7 @@ import {
   type IntegerLayer,
   type NormStatistics,
 } from '../blob/integer-graph.ts';
-import { exponentOf, powerOfTwo, roundToBits, roundToStep } from '../blob/numbers.ts';
+import { exponentOf, powerOfTwo, roundToBits, roundToStep } from '../base/rounding.ts';
 import type { Samples } from '../data/samples.ts';
 import type { Arithmetic } from '../engine/float-engine.ts';
 import { type Block, blocksOf, channelAffine, keepsFormat, type NormNode } from '../graph/blocks.ts';

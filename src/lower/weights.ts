@@ -1,6 +1,6 @@
 // Float weights to integers.
 import { type IntegerWeights, integerRange } from '../blob/integer-graph.ts';
-import { clamp, largestMagnitude, nearestEntry, roundHalfUp } from '../blob/numbers.ts';
+import { clamp, largestMagnitude, nearestEntry, roundHalfUp } from '../base/rounding.ts';
 import { floatWeights } from '../blob/symbols.ts';
 import { FLOAT_BITS, type WeightFormat } from './formats.ts';
 

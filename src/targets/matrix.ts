@@ -1,13 +1,13 @@
 // Every layer with weights as a product of matrices, with the activations that the engine really gave it.
 
 import type { Edge, IntegerLayer, WeightAlphabet } from '../blob/integer-graph.ts';
-import { nearestEntry } from '../blob/numbers.ts';
+import { nearestEntry } from '../base/rounding.ts';
 import type { PressBytes } from '../blob/read.ts';
 import { layoutOf } from '../blob/symbols.ts';
 import type { Layout } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import type { RawValues } from '../data/samples.ts';
-import { accumulatorBits } from '../engine/constants.ts';
+import { accumulatorBits } from '../program/requantization.ts';
 import type { IntegerEngine } from '../engine/integer-engine.ts';
 import { codeWidth } from '../engine/on-device.ts';
 import { planEdges } from '../engine/plan.ts';

@@ -1,7 +1,7 @@
 // How results read, in the terminal and on the page.
 
 import { formatCount, formatShare, significant } from '../base/numbers.ts';
-import { clamp } from '../blob/numbers.ts';
+import { clamp } from '../base/rounding.ts';
 import type { TargetResult } from './results.ts';
 import type { Figures } from './target.ts';
 

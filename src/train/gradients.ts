@@ -2,7 +2,7 @@
 import { type PlannedBlock, partnerOf, placeOf } from '../engine/float-operations.ts';
 import { type Curve, hasWeights, type Trees } from '../graph/graph.ts';
 import { sizeOf } from '../graph/shapes.ts';
-import { leafOf, realThresholds, testAt, treeCount } from '../graph/trees.ts';
+import { leafOf, realThresholds, testAt, treeCount } from '../program/trees.ts';
 import { convolveInputGradient, convolveWeightGradient } from '../kernels/convolution.ts';
 import { poolGradient } from '../kernels/pooling.ts';
 import { buffers } from './host-backend.ts';

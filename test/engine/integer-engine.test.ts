@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { writeWhole } from '../../src/base/files.ts';
 import { writePress } from '../../src/blob/write.ts';
-import { accumulatorBits, outputStep, rescaleOf } from '../../src/engine/constants.ts';
+import { accumulatorBits, outputStep, rescaleOf } from '../../src/program/requantization.ts';
 import { curveAt } from '../../src/engine/curves.ts';
 import { InputError, loadModel } from '../../src/engine/index.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';

@@ -2,7 +2,7 @@
 
 import { InputError } from '../../src/base/errors.ts';
 import { integerRange } from '../../src/blob/integer-graph.ts';
-import { exponentOf, largestMagnitude, powerOfTwo } from '../../src/blob/numbers.ts';
+import { exponentOf, largestMagnitude, powerOfTwo } from '../../src/base/rounding.ts';
 import { defaultNames, INPUT } from '../../src/graph/graph.ts';
 import { Shapes, sizeOf, weightShape } from '../../src/graph/shapes.ts';
 import { calibrateEdges } from '../../src/lower/calibrate.ts';

@@ -6,8 +6,8 @@ import {
   inputSteps,
   poolConstants,
   rescaleOf,
-} from '../../src/engine/constants.ts';
-import { softmaxOf } from '../../src/engine/softmax.ts';
+} from '../../src/program/requantization.ts';
+import { softmaxOf } from '../../src/program/softmax.ts';
 import { INPUT } from '../../src/graph/graph.ts';
 import { Shapes, sizeOf } from '../../src/graph/shapes.ts';
 

@@ -1,6 +1,6 @@
 // An integer graph as one C99 source and its header, with the engine's bits; docs/firmware.md describes them.
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
-import { inputSteps } from '../../engine/constants.ts';
+import { inputSteps } from '../../program/requantization.ts';
 import type { PlannedEdge } from '../../engine/plan.ts';
 import { type Exported, inputNotes } from '../exporting.ts';
 import { integerNotes, type LayerPlan, planLayers } from '../layer-plans.ts';

@@ -1,8 +1,8 @@
 // Each layer as calls into the runtime, and the constants that those calls take.
 import { sumBy } from '../../base/lists.ts';
 import { integerRange } from '../../blob/integer-graph.ts';
-import { clamp } from '../../blob/numbers.ts';
-import { codeOf, type OutputStep, SOFTMAX_BITS, type Thresholds } from '../../engine/constants.ts';
+import { clamp } from '../../base/rounding.ts';
+import { codeOf, type OutputStep, SOFTMAX_BITS, type Thresholds } from '../../program/requantization.ts';
 import type { PlannedEdge } from '../../engine/plan.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import type { LayerPlan, Work } from '../layer-plans.ts';

@@ -1,8 +1,8 @@
 // A layer's constants: memory images, and the single numbers that go in the manifest.
 import { bitsFor } from '../../base/bits.ts';
 import type { Edge, IntegerWeights } from '../../blob/integer-graph.ts';
-import { clamp, nearestEntry } from '../../blob/numbers.ts';
-import { codeOf, type OutputStep, SOFTMAX_BITS } from '../../engine/constants.ts';
+import { clamp, nearestEntry } from '../../base/rounding.ts';
+import { codeOf, type OutputStep, SOFTMAX_BITS } from '../../program/requantization.ts';
 import type { LayerPlan } from '../layer-plans.ts';
 import type { Image, WordFormat } from './image.ts';
 

@@ -4,7 +4,7 @@ import { InputError } from '../../base/errors.ts';
 import { sumBy } from '../../base/lists.ts';
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
 import type { RawValues } from '../../data/samples.ts';
-import { inputSteps } from '../../engine/constants.ts';
+import { inputSteps } from '../../program/requantization.ts';
 import { IntegerEngine } from '../../engine/integer-engine.ts';
 import { topClass } from '../../engine/network.ts';
 import type { PlannedEdge } from '../../engine/plan.ts';

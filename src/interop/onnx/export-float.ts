@@ -1,7 +1,7 @@
 // A float graph as ONNX, node for node.
 import { channelAffine } from '../../graph/blocks.ts';
 import { type Graph, type GraphNode, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
-import { realThresholds } from '../../graph/trees.ts';
+import { realThresholds } from '../../program/trees.ts';
 import { Emitter, type Tensor } from './emitter.ts';
 import { markedLeaves } from './trees.ts';
 

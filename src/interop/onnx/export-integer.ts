@@ -14,8 +14,8 @@ import {
   leafMark,
   poolConstants,
   treeLevels,
-} from '../../engine/constants.ts';
-import { softmaxUnit } from '../../engine/softmax.ts';
+} from '../../program/requantization.ts';
+import { softmaxUnit } from '../../program/softmax.ts';
 import { stepOf } from '../../engine/steps.ts';
 import { type Convolution, type Curve, type Dense, INPUT, type Pool, type Shape } from '../../graph/graph.ts';
 import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';

@@ -1,6 +1,6 @@
 // Decision trees without branches: a leaf is reached if the test at each level goes its way.
 import type { Trees } from '../../graph/graph.ts';
-import { testAt, treeCount } from '../../graph/trees.ts';
+import { testAt, treeCount } from '../../program/trees.ts';
 import type { Emitter } from './emitter.ts';
 import { compact } from './rounding.ts';
 

@@ -1,7 +1,7 @@
 // Convolutions and pools in TF.js's layers, which have no groups and only two kinds of padding.
 
 import { upTo } from '../../base/lists.ts';
-import { clamp } from '../../blob/numbers.ts';
+import { clamp } from '../../base/rounding.ts';
 import type { Convolution, Pool, Shape } from '../../graph/graph.ts';
 import { addPads, overhangOf, samePads, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
 import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';

@@ -4,7 +4,7 @@
 import { InputError } from '../../base/errors.ts';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
 import type { Progress } from '../../base/progress.ts';
-import { clamp } from '../../blob/numbers.ts';
+import { clamp } from '../../base/rounding.ts';
 import type { Model } from '../../constraints/model.ts';
 import type { Goal } from '../../search/budget.ts';
 import { allocate, type Share } from './allocation.ts';

@@ -1,5 +1,5 @@
 // Divides the time that `compress` has among its rounds.
-import { clamp } from '../../blob/numbers.ts';
+import { clamp } from '../../base/rounding.ts';
 
 const USUAL_ROUNDS = 8;
 /** The share of a round that the search for an allocation may take. */

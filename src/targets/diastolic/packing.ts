@@ -1,5 +1,5 @@
 // Narrow layers fill the array by packing several x positions into one buffer row.
-import { clamp } from '../../blob/numbers.ts';
+import { clamp } from '../../base/rounding.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import { type Span, spansOf } from '../spans.ts';
 

@@ -1,5 +1,5 @@
 // The static schedule: a list of passes for each tile, which drives both the clocks and the arithmetic.
-import { clamp } from '../../blob/numbers.ts';
+import { clamp } from '../../base/rounding.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import { partOf, type Span, spansOf } from '../spans.ts';
 import { type Alignment, type Packing, packingOf } from './packing.ts';

@@ -1,6 +1,6 @@
 // The small codes that a .press file is made of. Each is defined once, for writing and for reading.
-import { type BitReader, type BitWriter, refuseDamage } from '../base/bits.ts';
-import { exponentOf } from './numbers.ts';
+import { type BitReader, type BitWriter, refuseDamage } from './bits.ts';
+import { exponentOf } from './rounding.ts';
 
 export interface Field<T> {
   write(writer: BitWriter, value: T): void;

@@ -9,10 +9,10 @@ import {
   powerOfTwo,
   roundHalfUp,
   roundToBits,
-} from '../blob/numbers.ts';
+} from '../base/rounding.ts';
 import { type Bounds, type Curve, type Input, inputAffine, type Trees } from '../graph/graph.ts';
-import { realThresholds } from '../graph/trees.ts';
-import { curveAt, exponential } from './curves.ts';
+import { realThresholds } from './trees.ts';
+import { curveAt, exponential } from '../engine/curves.ts';
 
 /** The significant bits of a multiplier and of an offset, so that a float32 holds either. */
 const MULTIPLIER_BITS = 24;

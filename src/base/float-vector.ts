@@ -1,7 +1,7 @@
 // The lossless code for vectors of float32: gains, biases, scales. It finds out how coarse they are.
-import { type BitReader, BitWriter, bitsFor } from '../base/bits.ts';
+import { type BitReader, BitWriter, bitsFor } from './bits.ts';
 import { ascending, checked, demand, type Field, naturals, whole } from './fields.ts';
-import { exponentOf, largestMagnitude, powerOfTwo } from './numbers.ts';
+import { exponentOf, largestMagnitude, powerOfTwo } from './rounding.ts';
 
 const FRACTION_BITS = 23;
 const USUAL_EXPONENT = -6;

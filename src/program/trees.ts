@@ -1,5 +1,5 @@
 // Walking the decision trees of a lookup layer. A tree's root is node 1, and node n has the children 2n and 2n + 1.
-import type { Trees } from './graph.ts';
+import type { Trees } from '../graph/graph.ts';
 
 export function treeCount({ tested, depth }: Trees): number {
   return tested.length / depth;

@@ -1,8 +1,8 @@
 // A softmax inside a network, in integers. It is rare and small, so it has no C kernel.
 import type { Edge } from '../blob/integer-graph.ts';
-import { exponentOf, powerOfTwo, roundHalfUp } from '../blob/numbers.ts';
+import { exponentOf, powerOfTwo, roundHalfUp } from '../base/rounding.ts';
 import type { Codes } from '../kernels/integer-output.ts';
-import { SOFTMAX_BITS, softmaxTable } from './constants.ts';
+import { SOFTMAX_BITS, softmaxTable } from './requantization.ts';
 
 const ONE = 2 ** SOFTMAX_BITS;
 
