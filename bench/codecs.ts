@@ -8,6 +8,8 @@ import { refuseDamage } from '../dist/base/bits.js';
 import { packagePath } from '../dist/base/files.js';
 import { sum } from '../dist/base/lists.js';
 import { randomStream } from '../dist/base/random.js';
+import type { WeightShape } from '../dist/base/shape.js';
+import { sizeOf } from '../dist/base/shape.js';
 import { readPress } from '../dist/blob/read.js';
 import { toSymbols } from '../dist/blob/symbols.js';
 import { type SymbolTensor, storedBits, wordWidth } from '../dist/codecs/codec.js';
@@ -15,9 +17,9 @@ import { encodeTensor } from '../dist/codecs/codecs.js';
 import { packWords } from '../dist/codecs/streams.js';
 import { XorEncoding } from '../dist/codecs/xor/encoding.js';
 import { correctionsPerBlock } from '../dist/codecs/xor.js';
-import { hasWeights } from '../dist/graph/graph.js';
-import { Shapes, sizeOf, type WeightShape, weightShape } from '../dist/graph/shapes.js';
+import { Shapes } from '../dist/graph/shapes.js';
 import { activeKernels, PORTABLE, setThreads, useInstructionSet } from '../dist/kernels/native.js';
+import { hasWeights, weightShape } from '../dist/ops/operations.js';
 import type { Row } from './row.ts';
 
 /** What a peer prints, or undefined if it is missing or fails. */

@@ -1,5 +1,6 @@
 // The convolutions and dense layers of four ImageNet networks, as shapes alone.
-import { type Geometry, geometryOf } from '../src/kernels/geometry.ts';
+import type { Geometry } from '../dist/kernels/geometry.js';
+import { geometryOf } from '../dist/ops/operations.js';
 
 function conv(
   side: number,

@@ -7,11 +7,12 @@ import { fileURLToPath } from 'node:url';
 import { draw } from '../dist/base/random.js';
 import { alignedFloats } from '../dist/kernels/buffers.js';
 import { convolve, convolveInputGradient, convolveWeightGradient } from '../dist/kernels/convolution.js';
-import { type Geometry, geometryOf } from '../dist/kernels/geometry.js';
+import type { Geometry } from '../dist/kernels/geometry.js';
 import { bytePaths } from '../dist/kernels/integer-bytes.js';
 import { channelRows } from '../dist/kernels/integer-output.js';
 import { fanInOf, outputSize } from '../dist/kernels/integer-product.js';
 import { setThreads } from '../dist/kernels/native.js';
+import { geometryOf } from '../dist/ops/operations.js';
 import { withAvx2Too } from './instruction-sets.ts';
 import { median, type Row } from './row.ts';
 

@@ -2,10 +2,12 @@
 import { availableParallelism } from 'node:os';
 import { silent } from '../dist/base/progress.js';
 import { draw } from '../dist/base/random.js';
+import type { Shape } from '../dist/base/shape.js';
+import { sizeOf } from '../dist/base/shape.js';
 import { cloneModel, type Model } from '../dist/constraints/model.js';
 import { type Samples, sliceSamples } from '../dist/data/samples.js';
-import { type Graph, parameterCount, type Shape } from '../dist/graph/graph.js';
-import { Shapes, sizeOf } from '../dist/graph/shapes.js';
+import { type Graph, parameterCount } from '../dist/graph/graph.js';
+import { Shapes } from '../dist/graph/shapes.js';
 import { zooModel } from '../dist/graph/zoo.js';
 import { setThreads } from '../dist/kernels/native.js';
 import { packSchema } from '../dist/recipe/packing.js';

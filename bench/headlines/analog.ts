@@ -1,6 +1,6 @@
 // The headlines of PROMISE.
-import { packagePath } from '../../src/base/files.ts';
-import { formatPercent } from '../../src/base/numbers.ts';
+import { packagePath } from '../../dist/base/files.js';
+import { formatPercent } from '../../dist/base/numbers.js';
 import {
   ACCESSES,
   BANK_ROWS,
@@ -9,11 +9,11 @@ import {
   periodOf,
   type Task,
   taskEvents,
-} from '../../src/targets/analog/tasks.ts';
-import { analog } from '../../src/targets/analog.ts';
-import { joulesOf } from '../../src/targets/energy.ts';
-import { SHOW } from '../../src/targets/wording.ts';
-import { simulate } from '../../src/workflows/simulate.ts';
+} from '../../dist/targets/analog/tasks.js';
+import { analog } from '../../dist/targets/analog.js';
+import { joulesOf } from '../../dist/targets/energy.js';
+import { SHOW } from '../../dist/targets/wording.js';
+import { simulate } from '../../dist/workflows/simulate.js';
 import { chain, dense, simulated } from '../../test/targets/support.ts';
 import type { Headline } from './headline.ts';
 

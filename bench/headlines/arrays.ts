@@ -1,19 +1,19 @@
 // The headlines of the systolic and the diastolic array.
 
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../../src/base/files.ts';
-import { mean } from '../../src/base/lists.ts';
-import { silent } from '../../src/base/progress.ts';
-import { measurePress, readPress } from '../../src/blob/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
-import type { Geometry } from '../../src/kernels/geometry.ts';
-import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
-import { diastolic } from '../../src/targets/diastolic.ts';
-import { type MatrixLayer, matrixLayers } from '../../src/targets/matrix.ts';
-import { runTarget, type TargetResult } from '../../src/targets/results.ts';
-import { systolic } from '../../src/targets/systolic.ts';
-import type { Target, Workload } from '../../src/targets/target.ts';
+import { packagePath } from '../../dist/base/files.js';
+import { mean } from '../../dist/base/lists.js';
+import { silent } from '../../dist/base/progress.js';
+import { sizeOf } from '../../dist/base/shape.js';
+import { measurePress, readPress } from '../../dist/blob/read.js';
+import { IntegerEngine } from '../../dist/engine/integer-engine.js';
+import type { Geometry } from '../../dist/kernels/geometry.js';
+import { fanInOf, outputSize } from '../../dist/kernels/integer-product.js';
+import { diastolic } from '../../dist/targets/diastolic.js';
+import { type MatrixLayer, matrixLayers } from '../../dist/targets/matrix.js';
+import { runTarget, type TargetResult } from '../../dist/targets/results.js';
+import { systolic } from '../../dist/targets/systolic.js';
+import type { Target, Workload } from '../../dist/targets/target.js';
 import { IMAGENET_SHAPES } from '../imagenet-shapes.ts';
 import type { Headline } from './headline.ts';
 

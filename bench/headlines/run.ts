@@ -1,7 +1,7 @@
 // Prints the rows of docs/target-headlines.md: `npx tsx bench/headlines/run.ts [family...]`.
 import { readdirSync } from 'node:fs';
 import { basename } from 'node:path';
-import { findByName } from '../../src/base/errors.ts';
+import { findByName } from '../../dist/base/errors.js';
 import type { Headline } from './headline.ts';
 
 const families = readdirSync(new URL('.', import.meta.url))

@@ -1,14 +1,14 @@
 // The headlines of the designs that are built around one network.
-import { packagePath } from '../../src/base/files.ts';
-import { formatCount, formatPercent } from '../../src/base/numbers.ts';
-import { KIB } from '../../src/targets/memory.ts';
-import type { TargetResult } from '../../src/targets/results.ts';
-import { sequential } from '../../src/targets/sequential.ts';
-import { streaming } from '../../src/targets/streaming.ts';
-import { taxonn } from '../../src/targets/taxonn.ts';
-import { SHOW } from '../../src/targets/wording.ts';
-import { evaluate } from '../../src/workflows/evaluate.ts';
-import { simulate } from '../../src/workflows/simulate.ts';
+import { packagePath } from '../../dist/base/files.js';
+import { formatCount, formatPercent } from '../../dist/base/numbers.js';
+import { KIB } from '../../dist/targets/memory.js';
+import type { TargetResult } from '../../dist/targets/results.js';
+import { sequential } from '../../dist/targets/sequential.js';
+import { streaming } from '../../dist/targets/streaming.js';
+import { taxonn } from '../../dist/targets/taxonn.js';
+import { SHOW } from '../../dist/targets/wording.js';
+import { evaluate } from '../../dist/workflows/evaluate.js';
+import { simulate } from '../../dist/workflows/simulate.js';
 import { eegnetWorkload } from '../../test/targets/eegnet.ts';
 import { chain, conv, dense, simulated } from '../../test/targets/support.ts';
 import type { Headline } from './headline.ts';

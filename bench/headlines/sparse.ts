@@ -1,12 +1,12 @@
 // The headlines of the designs that skip zeros. SCNN's need the CIFAR-10 data.
-import { packagePath } from '../../src/base/files.ts';
-import { formatPercent } from '../../src/base/numbers.ts';
-import { bitmask } from '../../src/targets/bitmask.ts';
-import { eie } from '../../src/targets/eie.ts';
-import type { TargetResult } from '../../src/targets/results.ts';
-import { SHOW } from '../../src/targets/wording.ts';
-import { inspect } from '../../src/workflows/inspect.ts';
-import { simulate } from '../../src/workflows/simulate.ts';
+import { packagePath } from '../../dist/base/files.js';
+import { formatPercent } from '../../dist/base/numbers.js';
+import { bitmask } from '../../dist/targets/bitmask.js';
+import { eie } from '../../dist/targets/eie.js';
+import type { TargetResult } from '../../dist/targets/results.js';
+import { SHOW } from '../../dist/targets/wording.js';
+import { inspect } from '../../dist/workflows/inspect.js';
+import { simulate } from '../../dist/workflows/simulate.js';
 import { chain, dense, simulated } from '../../test/targets/support.ts';
 import type { Headline } from './headline.ts';
 

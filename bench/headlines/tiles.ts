@@ -1,20 +1,21 @@
 // The headlines of the codebook tiles, their temporal links, and DianNao with a short restore time.
 
 import { readFileSync } from 'node:fs';
-import { packagePath } from '../../src/base/files.ts';
-import { sum } from '../../src/base/lists.ts';
-import { draw } from '../../src/base/random.ts';
-import { readPress } from '../../src/blob/read.ts';
-import { hasWeights } from '../../src/graph/graph.ts';
-import { Shapes, sizeOf } from '../../src/graph/shapes.ts';
-import { zooModel } from '../../src/graph/zoo.ts';
-import { type Geometry, geometryOf } from '../../src/kernels/geometry.ts';
-import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
-import { codebook } from '../../src/targets/codebook.ts';
-import { diannao } from '../../src/targets/diannao.ts';
-import type { Operand } from '../../src/targets/matrix.ts';
-import type { TargetResult } from '../../src/targets/results.ts';
-import { schedule, temporal } from '../../src/targets/temporal.ts';
+import { packagePath } from '../../dist/base/files.js';
+import { sum } from '../../dist/base/lists.js';
+import { draw } from '../../dist/base/random.js';
+import { sizeOf } from '../../dist/base/shape.js';
+import { readPress } from '../../dist/blob/read.js';
+import { Shapes } from '../../dist/graph/shapes.js';
+import { zooModel } from '../../dist/graph/zoo.js';
+import type { Geometry } from '../../dist/kernels/geometry.js';
+import { fanInOf, outputSize } from '../../dist/kernels/integer-product.js';
+import { geometryOf, hasWeights } from '../../dist/ops/operations.js';
+import { codebook } from '../../dist/targets/codebook.js';
+import { diannao } from '../../dist/targets/diannao.js';
+import type { Operand } from '../../dist/targets/matrix.js';
+import type { TargetResult } from '../../dist/targets/results.js';
+import { schedule, temporal } from '../../dist/targets/temporal.js';
 import { chain, conv, dense, simulated, workloadOf } from '../../test/targets/support.ts';
 import { IMAGENET_SHAPES } from '../imagenet-shapes.ts';
 import type { Headline } from './headline.ts';

@@ -1,5 +1,5 @@
 // The small codes that a .press file is made of. Each is defined once, for writing and for reading.
-import { type BitReader, type BitWriter, refuseDamage } from './bits.ts';
+import { BitReader, BitWriter, refuseDamage } from './bits.ts';
 import { exponentOf } from './rounding.ts';
 
 export interface Field<T> {
@@ -7,7 +7,7 @@ export interface Field<T> {
   read(reader: BitReader): T;
 }
 
-export function demand(condition: boolean, problem: string): asserts condition {
+export function checkIntact(condition: boolean, problem: string): asserts condition {
   if (!condition) refuseDamage(problem);
 }
 
@@ -34,7 +34,7 @@ export function checked<T>(field: Field<T>, isValid: (value: T) => boolean, prob
     write: field.write,
     read(reader) {
       const value = field.read(reader);
-      demand(isValid(value), problem);
+      checkIntact(isValid(value), problem);
       return value;
     },
   };
@@ -62,7 +62,7 @@ export function repeated<T>(count: number, field: Field<T>): Field<readonly T[]>
       for (const value of values) field.write(writer, value);
     },
     read(reader) {
-      demand(count <= reader.remaining, 'a list is longer than the file');
+      checkIntact(count <= reader.remaining, 'a list is longer than the file');
       return Array.from({ length: count }, () => field.read(reader));
     },
   };
@@ -167,8 +167,8 @@ function writeReal(writer: BitWriter, value: number): void {
     writer.natural(divisor, 8);
     return;
   }
-  const bytes = Buffer.alloc(8);
-  bytes.writeDoubleBE(value);
+  const bytes = new Uint8Array(8);
+  new DataView(bytes.buffer).setFloat64(0, value);
   repeated(8, byte).write(writer, [...bytes]);
 }
 
@@ -176,8 +176,29 @@ function readReal(reader: BitReader): number {
   const isDecimal = reader.flag();
   if (isDecimal) return Number(`${reader.integer()}e${reader.integer()}`);
   const isReciprocal = reader.flag();
-  return isReciprocal ? 1 / reader.natural(8) : Buffer.from(repeated(8, byte).read(reader)).readDoubleBE();
+  return isReciprocal ? 1 / reader.natural(8) : new DataView(reader.take(64).bytes.buffer).getFloat64(0);
 }
 
 /** Any finite double, exactly, and short for what people type: 0.1307, 6, 1/255. */
 export const real = checked({ write: writeReal, read: readReal }, Number.isFinite, 'a number is not finite');
+
+/** Whether a value from outside is one that the field can hold. */
+export function holds(field: Field<unknown>, value: unknown): boolean {
+  try {
+    const writer = new BitWriter();
+    field.write(writer, value);
+    // A list checks that the stream has a bit left for each item, also for one that takes none.
+    writer.write(0, 8);
+    return JSON.stringify(field.read(new BitReader(writer.finish()))) === JSON.stringify(value);
+  } catch {
+    return false;
+  }
+}
+
+export function each<T>(
+  field: Field<readonly T[]>,
+  isValid: (value: T) => boolean,
+  problem: string,
+): Field<readonly T[]> {
+  return checked(field, (values) => values.every(isValid), problem);
+}

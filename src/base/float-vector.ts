@@ -1,6 +1,6 @@
 // The lossless code for vectors of float32: gains, biases, scales. It finds out how coarse they are.
 import { type BitReader, BitWriter, bitsFor } from './bits.ts';
-import { ascending, checked, demand, type Field, naturals, whole } from './fields.ts';
+import { ascending, checked, checkIntact, type Field, naturals, whole } from './fields.ts';
 import { exponentOf, largestMagnitude, powerOfTwo } from './rounding.ts';
 
 const FRACTION_BITS = 23;
@@ -107,9 +107,9 @@ function drafts(values: Float32Array, positions?: number[]): BitWriter[] {
 
 function readForm(reader: BitReader, count: number): Float32Array {
   const form = FORMS[reader.natural()];
-  demand(form !== undefined, 'a vector has an unknown form');
+  checkIntact(form !== undefined, 'a vector has an unknown form');
   const values = form.read(reader, count);
-  demand(values.every(Number.isFinite), 'a number is not finite');
+  checkIntact(values.every(Number.isFinite), 'a number is not finite');
   return values;
 }
 
@@ -130,7 +130,7 @@ export function floatVector(count: number): Field<Float32Array> {
       const positions = ascending.read(reader);
       const values = new Float32Array(count);
       if (positions.length === 0) return values;
-      demand(positions[positions.length - 1] < count, 'a position lies outside its vector');
+      checkIntact(positions[positions.length - 1] < count, 'a position lies outside its vector');
       readForm(reader, positions.length).forEach((value, index) => {
         values[positions[index]] = value;
       });

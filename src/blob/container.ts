@@ -1,7 +1,7 @@
 // The frame of a .press file: magic, version, tagged sections, CRC.
 import { BitReader, type Bits, BitWriter } from '../base/bits.ts';
 import { InputError } from '../base/errors.ts';
-import { demand } from '../base/fields.ts';
+import { checkIntact } from '../base/fields.ts';
 
 const MAGIC = [0x89, 0x4e, 0x50];
 const VERSION = 1;
@@ -68,7 +68,7 @@ function checkVersion(bytes: Uint8Array): void {
   if (bytes.length === 0) throw new InputError('the file is empty');
   if (!isPress(bytes)) throw new InputError('this is not a .press file');
   const version = bytes[MAGIC.length] ?? cutShort();
-  demand(version > 0, 'its format version is 0');
+  checkIntact(version > 0, 'its format version is 0');
   if (version > VERSION) {
     throw new InputError(`the file has format version ${version} and needs a newer netpress`);
   }
@@ -83,10 +83,10 @@ function locateSections(bytes: Uint8Array): Map<number, Uint8Array> {
     const [tag, length] = [heading.natural(), heading.natural(LENGTH_ORDER)];
     at += Math.ceil(heading.position / 8) + length;
     if (at + CRC_BYTES > bytes.length) cutShort();
-    demand(!found.has(tag) && tag < 256, 'its sections make no sense');
+    checkIntact(!found.has(tag) && tag < 256, 'its sections make no sense');
     found.set(tag, bytes.subarray(at - length, at));
   }
-  demand(at + CRC_BYTES === bytes.length, 'it goes on after its end');
+  checkIntact(at + CRC_BYTES === bytes.length, 'it goes on after its end');
   return found;
 }
 
@@ -104,14 +104,14 @@ type Repair = (sections: Sections) => void;
 function repaired(bytes: Uint8Array, repair: Repair): Uint8Array {
   const copy = new Uint8Array(bytes);
   const sections = byName(locateSections(copy));
-  demand(sections.protection !== undefined, 'its checksum does not match');
+  checkIntact(sections.protection !== undefined, 'its checksum does not match');
   try {
     repair(sections);
   } catch (error) {
     // Then the damage is in a header, and what that seems to say means nothing.
     if (!(error instanceof InputError)) throw error;
   }
-  demand(isIntact(copy), 'its checksum does not match, and its protection cannot correct that');
+  checkIntact(isIntact(copy), 'its checksum does not match, and its protection cannot correct that');
   return copy;
 }
 

@@ -1,12 +1,11 @@
 // How the input, an edge and each operation are laid out in a file.
+
 import { InputError } from '../base/errors.ts';
-import type { Bounds, Input, Operation, Pads, Pair, Shape } from '../graph/graph.ts';
 import {
   ascending,
-  byte,
   checked,
-  constant,
   converted,
+  each,
   type Field,
   flag,
   list,
@@ -18,44 +17,17 @@ import {
   whole,
 } from '../base/fields.ts';
 import { positiveFloat } from '../base/float-vector.ts';
-import { type Edge, integerRange } from './integer-graph.ts';
-
-function tuple<T extends readonly number[]>(length: T['length'], field: Field<number>): Field<T> {
-  return repeated(length, field) as Field<T>;
-}
-
-/** Numbers that are mostly all the same: a flag, and then one of them or all. */
-function alike<T extends readonly number[]>(length: T['length'], field: Field<number>): Field<T> {
-  const all = tuple<T>(length, field);
-  return {
-    write(writer, values) {
-      const same = values.every((value) => value === values[0]);
-      writer.flag(same);
-      if (same) field.write(writer, values[0]);
-      else all.write(writer, values);
-    },
-    read: (reader) => (reader.flag() ? tuple<T>(length, constant(field.read(reader))) : all).read(reader),
-  };
-}
-
-function each<T>(
-  field: Field<readonly T[]>,
-  isValid: (value: T) => boolean,
-  problem: string,
-): Field<readonly T[]> {
-  return checked(field, (values) => values.every(isValid), problem);
-}
-
-const extent = whole(1, 4);
-const shape = tuple<Shape>(3, whole(1, 2));
-const pair = alike<Pair>(2, whole(1));
-const pads = alike<Pads>(4, whole());
-const window = { kernel: pair, stride: pair, pads };
-const pool = { ...window, ceil: flag, countPads: flag };
+import type { Input } from '../graph/graph.ts';
+import { shapeField } from '../ops/attributes.ts';
+import type { Operation } from '../ops/operations.ts';
+import { kindOf, OPERATIONS } from '../ops/operations.ts';
+import type { Bounds } from '../program/requantization.ts';
+import type { Edge } from '../program/tensor.ts';
+import { integerRange } from '../program/tensor.ts';
 
 export const inputField: Field<Input> = checked(
   record<Input>({
-    shape,
+    shape: shapeField,
     scale: real,
     mean: list(real, 1),
     std: each(list(real, 1), (std) => std !== 0, 'the input is divided by zero'),
@@ -103,56 +75,17 @@ export const edgeField: Field<Edge> = checked(
   'the codebook of an edge has too wide an entry, or over 256 entries',
 );
 
-/** Each index as the step from the one before, less one. */
-const indices: Field<readonly number[]> = converted(
-  list({ write: (writer, value: number) => writer.integer(value), read: (reader) => reader.integer() }, 1),
-  (values: readonly number[]) => values.map((value, at) => value - (values[at - 1] ?? -1) - 1),
-  (steps) => {
-    let last = -1;
-    return steps.map((step) => (last += step + 1));
-  },
-);
-
-type FieldsOf<Op> = Omit<Operation & { op: Op }, 'op' | keyof Bounds>;
-type Layouts = {
-  [Op in Exclude<Operation['op'], 'dropout'>]: { [Key in keyof FieldsOf<Op>]: Field<FieldsOf<Op>[Key]> };
-};
-
-/** An operation's place in this list stands for it in files, for ever. */
-export const LAYOUTS: Layouts = {
-  conv: { filters: extent, ...window, dilation: pair, groups: whole(1) },
-  dense: { units: extent },
-  maxPool: pool,
-  reshape: { shape },
-  add: {},
-  averagePool: pool,
-  batchNorm: { epsilon: constant(0), frozen: constant(true) },
-  clamp: {},
-  concat: {},
-  multiply: {},
-  elu: { alpha: real },
-  sigmoid: {},
-  tanh: {},
-  pad: { pads },
-  select: {
-    axis: checked(whole(), (axis) => axis <= 2, 'an axis is out of range') as Field<0 | 1 | 2>,
-    indices,
-  },
-  softmax: { log: flag },
-  trees: { depth: whole(1), tested: indices, thresholds: list(byte), zero: byte, step: positiveFloat },
-};
-
-const OPERATIONS = Object.entries(LAYOUTS).map(([op, fields]) => ({ op, field: record<object>(fields) }));
-
 export const operationField: Field<Operation> = {
   write(writer, operation) {
-    const code = OPERATIONS.findIndex(({ op }) => op === operation.op);
+    const { code, stored } = kindOf(operation);
+    if (code === undefined) throw new Error(`${operation.op} has no place in a file`);
     writer.natural(code, 1);
-    OPERATIONS[code].field.write(writer, operation);
+    stored.write(writer, operation);
   },
   read(reader) {
-    const known = OPERATIONS[reader.natural(1)];
-    if (!known) throw new InputError('the file has a kind of layer that needs a newer netpress');
-    return { op: known.op, ...known.field.read(reader) } as Operation;
+    const code = reader.natural(1);
+    const kind = OPERATIONS.find((known) => known.code === code);
+    if (!kind) throw new InputError('the file has a kind of layer that needs a newer netpress');
+    return { op: kind.op, ...kind.stored.read(reader) } as Operation;
   },
 };

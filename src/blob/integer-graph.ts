@@ -1,27 +1,12 @@
 // A network in integers: what a .press file holds and the engine runs.
+
 import type { Stored } from '../codecs/codecs.ts';
 import type { Schedule } from '../device/array/schedule.ts';
-import type { Bounds, Input, Step } from '../graph/graph.ts';
-import { largestMagnitude } from '../base/rounding.ts';
+import type { Input, Step } from '../graph/graph.ts';
+import type { Bounds } from '../program/requantization.ts';
+import type { Edge, Weights } from '../program/tensor.ts';
 
-/** How the integers on an edge stand for real numbers: `real = integer * scale`, so 0 is exact. */
-export interface Edge {
-  /** 2 to 16. Signed integers are two's complement. */
-  bits: number;
-  signed: boolean;
-  /** A float32. */
-  scale: number;
-  /** Distinct ascending integers, 0 among them. With it, the edge carries indices into this list. */
-  codebook?: Int32Array;
-}
-
-export interface IntegerWeights {
-  /** 2 to 16, two's complement: the width of a weight, or of a codebook entry. */
-  bits: number;
-  /** Distinct ascending integers, 0 among them. With it, the file stores indices into this list. */
-  codebook?: Int32Array;
-  /** The weights themselves, never indices, in the canonical order. */
-  values: Int32Array;
+export interface IntegerWeights extends Weights {
   /** The streams that `values` were decoded from, once the graph has been packed or read. */
   stored?: Stored;
   /** For a tensor that is stored as float32. The engine runs `values`, which are these rounded. */
@@ -67,13 +52,4 @@ export interface IntegerGraph {
   classes?: readonly string[];
   /** How many parameters the float network had before any pruning. */
   parameters: number;
-}
-
-export function integerRange({ bits, signed }: Pick<Edge, 'bits' | 'signed'>): [low: number, high: number] {
-  return signed ? [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] : [0, 2 ** bits - 1];
-}
-
-/** The real number that the edge's largest integer or codebook entry stands for, without its sign. */
-export function edgeReach(edge: Edge): number {
-  return largestMagnitude(edge.codebook ?? integerRange(edge)) * edge.scale;
 }

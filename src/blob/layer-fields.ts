@@ -1,10 +1,22 @@
 // The parts of a layer's record that the writer and the reader share.
+
 import { InputError } from '../base/errors.ts';
+import {
+  checked,
+  converted,
+  type Field,
+  list,
+  optional,
+  record,
+  repeated,
+  text,
+  whole,
+} from '../base/fields.ts';
+import { floatVector } from '../base/float-vector.ts';
 import type { Codec } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
-import { hasWeights, type Operation } from '../graph/graph.ts';
-import { checked, converted, type Field, list, optional, record, repeated, text, whole } from '../base/fields.ts';
-import { floatVector } from '../base/float-vector.ts';
+import type { Operation } from '../ops/operations.ts';
+import { kindOf } from '../ops/operations.ts';
 import { bitsField, codebookField, codebookFits } from './graph-fields.ts';
 import type { NormStatistics, WeightAlphabet } from './integer-graph.ts';
 
@@ -12,17 +24,17 @@ export const parameterCountField = whole(0, 16);
 export const layerCountField = whole(1, 3);
 
 export function hasAffine(operation: Operation): boolean {
-  return hasWeights(operation) || operation.op === 'batchNorm';
+  return kindOf(operation).ending === 'affine';
 }
 
 export function hasBounds(operation: Operation): boolean {
-  return hasAffine(operation) || operation.op === 'add' || operation.op === 'clamp';
+  return kindOf(operation).ending !== undefined;
 }
 
 /** For each input, how many edges lie between it and this layer. */
-export function sourcesField({ op }: Operation): Field<readonly number[]> {
-  if (op === 'concat') return list(whole(), 1);
-  return repeated(op === 'add' || op === 'multiply' ? 2 : 1, whole());
+export function sourcesField(operation: Operation): Field<readonly number[]> {
+  const { inputs } = kindOf(operation);
+  return inputs === 'any' ? list(whole(), 1) : repeated(inputs, whole());
 }
 
 export const weightFormatField: Field<WeightAlphabet> = checked(

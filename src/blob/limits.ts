@@ -1,12 +1,14 @@
 // What a file may ask for, beyond the limits on any network. The reader checks each layer before it allocates.
-import { hasWeights, type Shape } from '../graph/graph.ts';
+
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 import { checkLimit } from '../graph/limits.ts';
-import { sizeOf, weightShape } from '../graph/shapes.ts';
-import type { Edge, IntegerLayer } from './integer-graph.ts';
+import { hasWeights, kindOf, weightShape } from '../ops/operations.ts';
+import type { Edge } from '../program/tensor.ts';
+import type { IntegerLayer } from './integer-graph.ts';
 
 /** Output steps, thresholds and tables, which the engine derives at load. */
 const MOST_CONSTANTS = 2 ** 23;
-const TABLED = ['elu', 'sigmoid', 'tanh', 'softmax'];
 /** Zeros take next to no bits, so without these a tiny file could ask for gigabytes. */
 const FREE_WEIGHTS = 2 ** 24;
 const WEIGHTS_PER_BYTE = 2 ** 12;
@@ -26,7 +28,7 @@ export class Limits {
   }
 
   addLayer(operation: IntegerLayer, inputEdge: Edge, input: Shape, output: Shape): void {
-    if (TABLED.includes(operation.op)) this.constants += 2 ** inputEdge.bits;
+    if (kindOf(operation).isTabled) this.constants += 2 ** inputEdge.bits;
     this.addEdge(output, operation.edge);
     if (hasWeights(operation)) this.weights += sizeOf(weightShape(operation, input));
     checkLimit('weights for a file of its size', this.weights, this.mostWeights);

@@ -1,11 +1,11 @@
 // Reads the protection section beside the network's records, and repairs a file with it.
 import { BitReader } from '../base/bits.ts';
+import { checkIntact } from '../base/fields.ts';
 import type { Codec, Layout } from '../codecs/codec.ts';
 import { bitAt, joinBits, setBit, sliceBits } from '../device/protection/cells.ts';
 import type { Scheme } from '../device/protection/guards.ts';
+import type { Edge } from '../program/tensor.ts';
 import { bitsOf } from './container.ts';
-import { demand } from '../base/fields.ts';
-import type { Edge } from './integer-graph.ts';
 import { clipField, guardField, type Protected, restartField, streamScheme } from './protection.ts';
 
 /** Places are in bits: of the data among all streams, and of the check bits in the section. */
@@ -57,7 +57,7 @@ export class ProtectionReader {
   }
 
   finish(): void {
-    demand(this.reader.remaining < 8, 'its protection does not fill its section');
+    checkIntact(this.reader.remaining < 8, 'its protection does not fill its section');
   }
 
   /** Corrects both sections in place. The streams begin at the bit `first` of the network's. */

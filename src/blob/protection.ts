@@ -1,12 +1,6 @@
 // The protection of a tensor, and its record in a file; docs/protection.md has the layout.
 import type { Bits, BitWriter } from '../base/bits.ts';
 import { InputError } from '../base/errors.ts';
-import { type Codec, type Layout, wordWidth } from '../codecs/codec.ts';
-import type { Stored } from '../codecs/codecs.ts';
-import { type Restarted, restarted } from '../codecs/restarts.ts';
-import { VALUES } from '../device/part.ts';
-import { joinBits, sliceBits } from '../device/protection/cells.ts';
-import { type Guard, isPossible, type Scheme, schemeOf } from '../device/protection/guards.ts';
 import {
   checked,
   constant,
@@ -18,7 +12,15 @@ import {
   repeated,
   whole,
 } from '../base/fields.ts';
-import { type Edge, type IntegerGraph, integerRange } from './integer-graph.ts';
+import { type Codec, type Layout, wordWidth } from '../codecs/codec.ts';
+import type { Stored } from '../codecs/codecs.ts';
+import { type Restarted, restarted } from '../codecs/restarts.ts';
+import { VALUES } from '../device/part.ts';
+import { joinBits, sliceBits } from '../device/protection/cells.ts';
+import { type Guard, isPossible, type Scheme, schemeOf } from '../device/protection/guards.ts';
+import type { Edge } from '../program/tensor.ts';
+import { integerRange } from '../program/tensor.ts';
+import type { IntegerGraph } from './integer-graph.ts';
 
 interface Check {
   guard: Guard;

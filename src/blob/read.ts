@@ -2,17 +2,20 @@
 
 import { BitReader } from '../base/bits.ts';
 import { withContext } from '../base/errors.ts';
-import { sum } from '../base/lists.ts';
-import type { Schedule } from '../device/array/schedule.ts';
-import { keepsFormat } from '../graph/blocks.ts';
-import { defaultNames, hasWeights, INPUT } from '../graph/graph.ts';
-import { checkLimit, MOST_LAYERS } from '../graph/limits.ts';
-import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
-import { bitsOf, type Sections, splitSections } from './container.ts';
-import { demand, type Field } from '../base/fields.ts';
+import { checkIntact, type Field } from '../base/fields.ts';
 import { floatVector } from '../base/float-vector.ts';
+import { sum } from '../base/lists.ts';
+import type { WeightShape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { Schedule } from '../device/array/schedule.ts';
+import { defaultNames, INPUT } from '../graph/graph.ts';
+import { checkLimit, MOST_LAYERS } from '../graph/limits.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
+import type { Edge } from '../program/tensor.ts';
+import { bitsOf, type Sections, splitSections } from './container.ts';
 import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
-import type { Edge, IntegerGraph, IntegerLayer } from './integer-graph.ts';
+import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { Limits } from './limits.ts';
 import { ProtectionReader } from './protection-reader.ts';
@@ -71,7 +74,7 @@ class PressReader {
     checkLimit('layers', count, MOST_LAYERS);
     for (let index = 0; index < count; index++) this.readLayer();
     const padding = reader.remaining - this.streamBits;
-    demand(padding >= 0 && padding < 8, 'its streams do not fill it');
+    checkIntact(padding >= 0 && padding < 8, 'its streams do not fill it');
     this.protection?.finish();
     if (sections.classes)
       this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
@@ -101,7 +104,7 @@ class PressReader {
     const operation = operationField.read(reader);
     const gaps = fields.sourcesField(operation).read(reader);
     const sources = gaps.map((gap) => edges[edges.length - 1 - gap]);
-    demand(!sources.some((source) => source === undefined), 'a layer reads from before the input');
+    checkIntact(!sources.some((source) => source === undefined), 'a layer reads from before the input');
     const usualName = this.nextName(operation.op);
     const name = (this.names && fields.nameField.read(this.names)) ?? usualName;
     const edge = keepsFormat(operation) ? sources[0].edge : edgeField.read(reader);
@@ -176,7 +179,7 @@ class PressReader {
       const value = hasWeights(layer) && fieldFor(this.shapes.of(layer.name)[2]).read(reader);
       if (value) layer.schedule = { ...layer.schedule, [key]: value };
     }
-    demand(reader.remaining < 8, 'its placement or redundancy does not fill its section');
+    checkIntact(reader.remaining < 8, 'its placement or redundancy does not fill its section');
   }
 
   private countShared(sections: Sections): void {

@@ -1,13 +1,11 @@
 // A layer's placement and redundancy in a file; docs/file-format.md has the layout.
 import { bitsFor } from '../base/bits.ts';
 import { InputError } from '../base/errors.ts';
-import { isPossibleRedundancy, type Redundancy, type Schedule } from '../device/array/schedule.ts';
-import { VOTER_BUILDS } from '../device/gates/voter.ts';
 import {
   checked,
+  checkIntact,
   constant,
   converted,
-  demand,
   type Field,
   flag,
   optional,
@@ -15,6 +13,8 @@ import {
   repeated,
   whole,
 } from '../base/fields.ts';
+import { isPossibleRedundancy, type Redundancy, type Schedule } from '../device/array/schedule.ts';
+import { VOTER_BUILDS } from '../device/gates/voter.ts';
 
 import type { IntegerGraph } from './integer-graph.ts';
 
@@ -37,9 +37,9 @@ export function slotsField(rows: number): Field<readonly number[] | undefined> {
     },
     read(reader) {
       const width = whole(least).read(reader);
-      demand(width <= MOST_SLOT_BITS, 'a placement has too many slots');
+      checkIntact(width <= MOST_SLOT_BITS, 'a placement has too many slots');
       const slots = repeated(rows, word(width)).read(reader);
-      demand(new Set(slots).size === rows, 'a placement puts two rows in one slot');
+      checkIntact(new Set(slots).size === rows, 'a placement puts two rows in one slot');
       return slots;
     },
   });

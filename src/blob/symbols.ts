@@ -1,10 +1,11 @@
 // Between a layer's integer weights and the symbols that codecs store.
 import { type OnDamage, refuseDamage } from '../base/bits.ts';
+import { clamp, nearestEntry, roundHalfUp } from '../base/rounding.ts';
+import type { WeightShape } from '../base/shape.ts';
 import type { Layout, SymbolTensor } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
-import type { WeightShape } from '../graph/shapes.ts';
-import { type IntegerWeights, integerRange, type WeightAlphabet } from './integer-graph.ts';
-import { clamp, nearestEntry, roundHalfUp } from '../base/rounding.ts';
+import { integerRange } from '../program/tensor.ts';
+import type { IntegerWeights, WeightAlphabet } from './integer-graph.ts';
 
 export function layoutOf({ bits, codebook }: WeightAlphabet, shape: WeightShape): Layout {
   const zero = codebook?.indexOf(0) ?? 0;

@@ -2,16 +2,17 @@
 
 import { type Bits, BitWriter } from '../base/bits.ts';
 import { withContext } from '../base/errors.ts';
+import type { Field } from '../base/fields.ts';
+import { floatVector } from '../base/float-vector.ts';
+import type { WeightShape } from '../base/shape.ts';
 import type { CodecOptions } from '../codecs/codec.ts';
 import { encodeTensor, type Stored } from '../codecs/codecs.ts';
 import { xor } from '../codecs/xor.ts';
 import type { Schedule } from '../device/array/schedule.ts';
-import { keepsFormat } from '../graph/blocks.ts';
-import { defaultNames, hasWeights, INPUT } from '../graph/graph.ts';
-import { Shapes, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { defaultNames, INPUT } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
 import { joinSections, type Sections } from './container.ts';
-import type { Field } from '../base/fields.ts';
-import { floatVector } from '../base/float-vector.ts';
 import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';

@@ -1,5 +1,5 @@
 // Adaptive binary arithmetic coding, with odds predicted from everything coded so far.
-import { sizeOf } from '../graph/shapes.ts';
+import { sizeOf } from '../base/shape.ts';
 import { gridOf, likelyGrids } from './arithmetic/grid.ts';
 import { endsAt, RangeEncoder } from './arithmetic/range-coder.ts';
 import { codeTensor, decodeTensor } from './arithmetic/tensor.ts';

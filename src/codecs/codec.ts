@@ -3,7 +3,8 @@
 import { type Bits, BitWriter, bitsFor, type OnDamage } from '../base/bits.ts';
 import { InputError } from '../base/errors.ts';
 import { sumBy } from '../base/lists.ts';
-import { sizeOf, type WeightShape } from '../graph/shapes.ts';
+import type { WeightShape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 
 /**
  * What a decoder knows beforehand. A symbol is a weight's integer value or, with a codebook, how many entries

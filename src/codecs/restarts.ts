@@ -3,8 +3,8 @@
 
 import { BitReader, type Bits, BitWriter, bitsFor, type OnDamage } from '../base/bits.ts';
 import { sumBy } from '../base/lists.ts';
+import { sizeOf } from '../base/shape.ts';
 import { joinBits, type Span, sameBits, sliceBits } from '../device/protection/cells.ts';
-import { sizeOf } from '../graph/shapes.ts';
 import { type Codec, type Encoded, type Layout, matrixOf } from './codec.ts';
 
 export const RESTARTS = 'restarts';

@@ -1,6 +1,6 @@
 // What the codecs with plain bit streams share.
 import { BitReader, type Bits, BitWriter, type OnDamage } from '../base/bits.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { sizeOf } from '../base/shape.ts';
 import { type Encoded, isWithin, type Layout, type Range, symbolOfWord, wordWidth } from './codec.ts';
 
 export const OUTSIDE = 'a weight lies outside its tensor';

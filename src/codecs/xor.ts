@@ -4,7 +4,7 @@
 // anything. Wrong bits of kept weights are listed and flipped, in all planes or only in the top ones.
 
 import { BitReader, bitsFor, type OnDamage } from '../base/bits.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { sizeOf } from '../base/shape.ts';
 import { parity } from '../kernels/trellis.ts';
 import { type Codec, type Encoded, type Layout, optionOf, symbolOfWord, wordWidth } from './codec.ts';
 import { decodeStreams, OUTSIDE } from './streams.ts';

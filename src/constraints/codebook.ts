@@ -1,9 +1,10 @@
 // A frozen codebook. Training float shadow weights through it is the continuous-discrete learning method (CDLM)
 // of Mishkin's dissertation: indices may change at every step, entries never do.
-import { integerRange } from '../blob/integer-graph.ts';
+
 import { affine } from '../kernels/channels.ts';
 import { snapToLevels } from '../kernels/elementwise.ts';
 import { RESCALE_BITS } from '../lower/calibrate.ts';
+import { integerRange } from '../program/tensor.ts';
 import type { ConstraintKind, Site } from './constraint.ts';
 import { shortScale } from './grid.ts';
 

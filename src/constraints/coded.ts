@@ -2,13 +2,13 @@
 // around that.
 
 import { findByName } from '../base/errors.ts';
+import type { WeightShape } from '../base/shape.ts';
 import type { IntegerWeights, WeightAlphabet } from '../blob/integer-graph.ts';
 import type { Protected } from '../blob/protection.ts';
 import { guarded, isGuarded } from '../blob/protection.ts';
 import { decodeWeights, layoutOf } from '../blob/symbols.ts';
 import { CODECS } from '../codecs/codecs.ts';
 import { guardName, parseGuard } from '../device/protection/guards.ts';
-import type { WeightShape } from '../graph/shapes.ts';
 import type { ConstraintKind } from './constraint.ts';
 import type { Model } from './model.ts';
 

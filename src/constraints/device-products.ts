@@ -1,14 +1,14 @@
 // A device's arithmetic in the forward pass. Whatever its parts do to a layer's products in the engine, they do
 // here, to the same integers; the gradient stays that of the exact products.
-import { integerRange } from '../blob/integer-graph.ts';
+
 import type { Effects, Operands, Products } from '../device/part.ts';
-import { accumulatorBits } from '../program/requantization.ts';
 import { exactSums } from '../engine/datapaths.ts';
 import type { FloatProducts } from '../engine/float-engine.ts';
 import { valueType, Workspace } from '../engine/workspace.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import { fanInOf } from '../kernels/integer-product.ts';
 import { realsToCodes, sumsToReals } from '../kernels/integer-reals.ts';
+import { accumulatorBits, integerRange } from '../program/tensor.ts';
 import type { ConstraintKind } from './constraint.ts';
 import { effectsAt, type OnChips } from './memory-faults.ts';
 

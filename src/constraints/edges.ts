@@ -2,8 +2,9 @@
 import { draw } from '../base/random.ts';
 import type { Samples } from '../data/samples.ts';
 import { predict } from '../engine/network.ts';
-import { blocksOf, keepsFormat } from '../graph/blocks.ts';
-import { type Graph, hasWeights } from '../graph/graph.ts';
+import { blocksOf } from '../graph/blocks.ts';
+import type { Graph } from '../graph/graph.ts';
+import { hasWeights, keepsFormat } from '../ops/operations.ts';
 import { type Model, networkOf } from './model.ts';
 
 const SAMPLED_VALUES = 100_000;

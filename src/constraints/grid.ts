@@ -1,8 +1,9 @@
 // Evenly spaced levels: ordinary fixed point.
-import { integerRange } from '../blob/integer-graph.ts';
+
 import { largestMagnitude } from '../base/rounding.ts';
 import { gateGradient, roundToGrid } from '../kernels/elementwise.ts';
 import { FLOAT_BITS } from '../lower/formats.ts';
+import { integerRange } from '../program/tensor.ts';
 import type { ConstraintKind } from './constraint.ts';
 
 export interface GridState {

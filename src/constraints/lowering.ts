@@ -1,13 +1,13 @@
 // Between a model in training and an integer graph: constraints become number formats, and back.
 
 import type { IntegerGraph } from '../blob/integer-graph.ts';
-import { keepsFormat } from '../graph/blocks.ts';
 import type { GraphNode } from '../graph/graph.ts';
-import { hasWeights, INPUT, tensorOf } from '../graph/graph.ts';
-import { Shapes, weightShape } from '../graph/shapes.ts';
+import { INPUT, tensorOf } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
 import type { Formats } from '../lower/formats.ts';
 import { lift } from '../lower/lift.ts';
 import { type LowerOptions, lower } from '../lower/lower.ts';
+import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
 import { codebook } from './codebook.ts';
 import { codedLayers, codedWeights } from './coded.ts';
 import type { NumberFormat, Site } from './constraint.ts';

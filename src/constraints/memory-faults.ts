@@ -1,9 +1,9 @@
 // A device's faulty cells in the forward pass: those of one chip, or of another chip at every step.
 import { streamKey } from '../base/random.ts';
-import { integerRange } from '../blob/integer-graph.ts';
 import { type Device, effectsOf } from '../device/device.ts';
 import type { Effects, Layer } from '../device/part.ts';
 import { affine } from '../kernels/channels.ts';
+import { integerRange } from '../program/tensor.ts';
 import type { Behaviour, ConstraintKind, NumberFormat } from './constraint.ts';
 import { strikeActivations, weightFaults } from './faulty-reals.ts';
 

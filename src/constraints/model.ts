@@ -1,7 +1,8 @@
 // A model in training: a graph of float shadow weights, and the constraints in force on it.
 import { type Arithmetic, FloatEngine, type Tap } from '../engine/float-engine.ts';
 import type { Network } from '../engine/network.ts';
-import { type Graph, type GraphNode, hasWeights, tensorOf } from '../graph/graph.ts';
+import { type Graph, type GraphNode, tensorOf } from '../graph/graph.ts';
+import { hasWeights } from '../ops/operations.ts';
 import {
   type Constraint,
   type ConstraintKind,

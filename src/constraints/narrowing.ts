@@ -1,12 +1,13 @@
 // Putting a model's layers into narrow formats to train in, and what that training costs.
 import { demand } from '../base/errors.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { NarrowFormat } from '../device/narrow-formats.ts';
 import type { ByOperation } from '../device/operation-energy.ts';
 import { planBlocks } from '../engine/float-operations.ts';
 import { type Block, blocksOf } from '../graph/blocks.ts';
-import { type Graph, hasWeights, INPUT, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { type Graph, INPUT, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
 import { roundScaled } from '../kernels/rounding.ts';
+import { hasWeights } from '../ops/operations.ts';
 import { constrainedWeights, constraintsOn, impose, type Model } from './model.ts';
 import { type NarrowState, narrow, roundingOf, wordsOf } from './narrow.ts';
 

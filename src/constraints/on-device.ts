@@ -1,17 +1,18 @@
 // Runs a float model on a device.
 import { InputError } from '../base/errors.ts';
+import { sizeOf } from '../base/shape.ts';
 import { layersOf } from '../device/device.ts';
 import type { Effects, Layer } from '../device/part.ts';
 import { wordRegion } from '../device/words.ts';
 import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
 import { FloatEngine, type FloatProducts, type Tap } from '../engine/float-engine.ts';
-import { runOperation } from '../engine/float-operations.ts';
 import type { Network } from '../engine/network.ts';
 import { codeWidth } from '../engine/on-device.ts';
-import { blocksOf, keepsFormat } from '../graph/blocks.ts';
+import { blocksOf } from '../graph/blocks.ts';
 import { type Graph, tensorOf } from '../graph/graph.ts';
-import { Shapes, sizeOf } from '../graph/shapes.ts';
+import { Shapes } from '../graph/shapes.ts';
 import type { Geometry } from '../kernels/geometry.ts';
+import { keepsFormat } from '../ops/operations.ts';
 import type { NumberFormat, Site } from './constraint.ts';
 import { strikeActivations, weightFaults } from './faulty-reals.ts';
 import { constrainedGraph, constraintsOn, type Model } from './model.ts';
@@ -54,7 +55,7 @@ export function modelLayers(model: Model): FloatLayer[] {
 
 function withFaultySums(floatSums: NonNullable<Effects['floatSums']>): (job: FloatProducts) => void {
   return ({ block, input, weights, out, firstSample }) => {
-    runOperation(block, [input, weights], out);
+    block.form?.forward([input, weights], out);
     const batch = out.length / sizeOf(block.shape);
     floatSums({ geometry: block.geometry as Geometry, input, weights, sums: out, batch, firstSample });
   };

@@ -1,6 +1,7 @@
 // The pieces in which a model's weights are pruned: one by one, in blocks, or a channel at a time.
+
+import type { Pair } from '../base/shape.ts';
 import { channelAffine } from '../graph/blocks.ts';
-import type { Pair } from '../graph/graph.ts';
 import { forEachWeight, groupsOf, type Matrix, type Wiring } from '../graph/shrink/wiring.ts';
 import type { MaskState } from './mask.ts';
 import type { Prunable } from './pruning.ts';

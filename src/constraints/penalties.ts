@@ -1,13 +1,11 @@
 // The loss terms that press a model towards a small file. They last for one stage.
-import {
-  type Convolution,
-  type Dense,
-  type Graph,
-  hasWeights,
-  type Shape,
-  type Step,
-} from '../graph/graph.ts';
-import { Shapes, weightShape } from '../graph/shapes.ts';
+
+import type { Shape } from '../base/shape.ts';
+import type { Graph, Step } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import type { Convolution } from '../ops/conv.ts';
+import type { Dense } from '../ops/dense.ts';
+import { hasWeights, kindOf, weightShape } from '../ops/operations.ts';
 import { grid } from './grid.ts';
 import { lasso } from './lasso.ts';
 import { impose, type Model, stateOf } from './model.ts';
@@ -28,8 +26,8 @@ function pictureOf({ nodes }: Graph, layer: Step & (Convolution | Dense), shapes
     const [, ...window] = weightShape(layer, shapes.of(source));
     return window;
   }
-  for (const { name, op, inputs } of nodes.toReversed())
-    if (name === source && (op === 'reshape' || op === 'dropout')) [source] = inputs;
+  for (const node of nodes.toReversed())
+    if (node.name === source && kindOf(node).values === 'view') [source] = node.inputs;
   return shapes.of(source);
 }
 

@@ -1,6 +1,6 @@
 // What each weight costs in the file, by a simple likeness of the arithmetic codec. The odds of a weight being
 // kept with some sign follow its row, its column and the signs beside it; levels beyond the first are geometric.
-import type { Shape } from '../graph/graph.ts';
+import type { Shape } from '../base/shape.ts';
 
 /** In bits. */
 export interface Prices {

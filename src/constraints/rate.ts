@@ -1,5 +1,5 @@
 // A loss on the bits that a layer's weights will take. Between two levels of the grid it is linear.
-import type { Shape } from '../graph/graph.ts';
+import type { Shape } from '../base/shape.ts';
 import { addPriceSlopes } from '../kernels/penalties.ts';
 import type { ConstraintKind } from './constraint.ts';
 import { type Prices, priceWeights } from './prices.ts';

@@ -5,7 +5,6 @@ import { sumBy } from '../base/lists.ts';
 import { clamp } from '../base/rounding.ts';
 import type { Samples } from '../data/samples.ts';
 import { type Arithmetic, FloatEngine, type FloatProducts } from '../engine/float-engine.ts';
-import { runOperation } from '../engine/float-operations.ts';
 import { predict } from '../engine/network.ts';
 import { type Block, blocksOf } from '../graph/blocks.ts';
 import { tensorOf } from '../graph/graph.ts';
@@ -55,7 +54,7 @@ class Moments {
 }
 
 function multiplyExactly({ block, input, weights, out }: FloatProducts): void {
-  runOperation(block, [input, weights], out);
+  block.form?.forward([input, weights], out);
 }
 
 /** By layer. Every layer gets the inputs that it has in `model`, so one pass serves all, in any combination. */

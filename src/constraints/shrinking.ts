@@ -1,7 +1,8 @@
 // Takes dead channels out of a model, without changing what it computes.
+
+import { sizeOf } from '../base/shape.ts';
 import { FloatEngine } from '../engine/float-engine.ts';
 import { type Graph, type GraphNode, parameterCount, tensorOf } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
 import { cutGraph, cutOf } from '../graph/shrink/cut.ts';
 import { type Survey, survey } from '../graph/shrink/survey.ts';
 import { forEachWeight, type Matrix, Wiring } from '../graph/shrink/wiring.ts';

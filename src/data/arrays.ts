@@ -1,6 +1,6 @@
 // Pairs arrays of samples with arrays of labels by their names, be they in an .npz or files in a folder.
 import { InputError, withContext } from '../base/errors.ts';
-import { formatShape, sizeOf } from '../graph/shapes.ts';
+import { formatShape, sizeOf } from '../base/shape.ts';
 import { arraySamples, type FitOptions } from './fit.ts';
 import { isIdx, parseIdx } from './idx.ts';
 import { cleanLabel } from './labels.ts';

@@ -2,9 +2,9 @@
 import { existsSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { InputError } from '../base/errors.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 import { readText } from '../base/text.ts';
-import type { Shape } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
 import { type FitOptions, gather, planarLayout } from './fit.ts';
 import { readContent } from './memory.ts';
 import { type Part, type Source, type Split, sourceOf } from './source.ts';

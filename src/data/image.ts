@@ -4,8 +4,8 @@ import type { Sharp } from 'sharp';
 import { InputError } from '../base/errors.ts';
 import { readWhole } from '../base/files.ts';
 import { formatCount } from '../base/numbers.ts';
-import type { Shape } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 import { type FitOptions, isFlat, misfit, transposeInto, wantsChannelsFirst } from './fit.ts';
 import { type Raster, readPlainPng } from './plain-png.ts';
 

@@ -1,7 +1,8 @@
 // Samples without labels, for a model to classify.
 import { InputError, withContext } from '../base/errors.ts';
-import type { Input, Shape } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { Input } from '../graph/graph.ts';
 import { isArrayFile, namesInputs, parseArrayFile } from './arrays.ts';
 import { labelColumn, readRows, sampleTable, usedColumns } from './csv.ts';
 import type { DataFile } from './csv-source.ts';

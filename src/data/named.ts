@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 import type { Progress } from '../base/progress.ts';
-import type { Shape } from '../graph/graph.ts';
+import type { Shape } from '../base/shape.ts';
 import { arrayPart, type NamedArray } from './arrays.ts';
 import { CIFAR_SHAPE, cifarPart } from './cifar.ts';
 import { findDataFile, obtainFile, type RemoteFile } from './download.ts';

@@ -1,6 +1,6 @@
 // Arrays of any rank, as .npy and IDX files hold them.
 import { InputError } from '../base/errors.ts';
-import { formatShape, sizeOf } from '../graph/shapes.ts';
+import { formatShape, sizeOf } from '../base/shape.ts';
 import { checkMemory, checkSamples } from './memory.ts';
 
 export type Numbers =

@@ -1,5 +1,6 @@
 import type { Progress } from '../base/progress.ts';
-import type { Input, Shape } from '../graph/graph.ts';
+import type { Shape } from '../base/shape.ts';
+import type { Input } from '../graph/graph.ts';
 
 /** Settles what a file leaves open. Each is a flag (`--label-column`) and a recipe key (`labelColumn`). */
 export interface ReadOptions {

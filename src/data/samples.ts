@@ -1,5 +1,5 @@
-import type { Shape } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 
 /** Raw inputs, one sample after another, channels last. Bytes are pixels, 0..255. */
 export type RawValues = Uint8Array | Float32Array;

@@ -1,7 +1,7 @@
 // Small choices of samples that training and packing share.
 import { createHash } from 'node:crypto';
 import { permutation, randomStream } from '../base/random.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { Samples } from './samples.ts';
 
 const CALIBRATION = { samples: 1024, values: 2 ** 24 };

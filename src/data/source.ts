@@ -1,7 +1,7 @@
 // What every reader hands back, before splitting and before the classes are numbered.
 import { InputError } from '../base/errors.ts';
-import type { Shape } from '../graph/graph.ts';
-import { formatShape, sameShape } from '../graph/shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { formatShape, sameShape } from '../base/shape.ts';
 import type { RawValues } from './samples.ts';
 
 const SPLITS = ['train', 'validation', 'test'] as const;

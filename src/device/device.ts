@@ -1,7 +1,9 @@
 // A device: a seed that says which chip it is, and the settings of its parts. It is plain data.
+
 import type { z } from 'zod';
 import { mapping, whole } from '../base/schema.ts';
-import { hasWeights, type Step } from '../graph/graph.ts';
+import type { Step } from '../graph/graph.ts';
+import { hasWeights, kindOf } from '../ops/operations.ts';
 import { type Complaint, type DevicePart, type Effects, type Layer, SITES } from './part.ts';
 import { PARTS } from './parts.ts';
 
@@ -22,7 +24,7 @@ export function partsOf(device: Device): [DevicePart, unknown][] {
 /** The layers that a device knows. A reshape or a dropout does no work and takes no memory. */
 export function layersOf(steps: readonly Step[]): Layer[] {
   return steps
-    .filter(({ op }) => op !== 'reshape' && op !== 'dropout')
+    .filter((step) => kindOf(step).values !== 'view')
     .map((step, id) => ({ name: step.name, id, weighted: hasWeights(step) }));
 }
 

@@ -1,7 +1,10 @@
 // What a network's multipliers cost. A cost that nobody published stays unknown, and units are never mixed.
 import { InputError } from '../base/errors.ts';
-import { hasWeights, type Shape, type Step } from '../graph/graph.ts';
-import { Shapes, sizeOf, weightShape } from '../graph/shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { Step } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, weightShape } from '../ops/operations.ts';
 import { entryFor, type MultiplierSettings } from './multiplier.ts';
 import { type Cost, QUANTITIES } from './multipliers/multiplier.ts';
 import type { WrittenMultiplier } from './multipliers/open.ts';

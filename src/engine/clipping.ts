@@ -1,15 +1,16 @@
 // Range clipping, with limits that no input can pass: it changes nothing until there is a fault.
-import { type Edge, type IntegerLayer, type IntegerWeights, integerRange } from '../blob/integer-graph.ts';
+import { layerStep } from '../blob/compile.ts';
+import type { IntegerLayer, IntegerWeights } from '../blob/integer-graph.ts';
 import type { Clip, Protected } from '../blob/protection.ts';
+import type { Edge, Port } from '../program/tensor.ts';
+import { valueRange } from '../program/tensor.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf } from './output.ts';
-import { type Port, stepOf } from './steps.ts';
 import { codeType } from './workspace.ts';
 
 /** The least sum of each channel, and then the greatest of each. The input's range has 0, and so covers padding. */
 function extremeSums({ values }: IntegerWeights, channels: number, input: Edge): Float64Array {
-  const { codebook } = input;
-  const [low, high] = codebook ? [codebook[0], codebook[codebook.length - 1]] : integerRange(input);
+  const [low, high] = valueRange(input);
   const sums = new Float64Array(2 * channels);
   const fanIn = values.length / channels;
   values.forEach((weight, at) => {
@@ -24,7 +25,11 @@ function extremeSums({ values }: IntegerWeights, channels: number, input: Edge):
 export function reachableCodes(layer: IntegerLayer, weights: IntegerWeights, input: Port): Clip {
   const channels = layer.gain?.length ?? 0;
   const codes = new (codeType(layer.edge))(2 * channels);
-  encoderOf(stepOf(layer, [input]))(codes.length, extremeSums(weights, channels, input.edge), codes);
+  encoderOf(layerStep(layer, [input.edge.scale]))(
+    codes.length,
+    extremeSums(weights, channels, input.edge),
+    codes,
+  );
   const ends = (pick: typeof Math.min): number[] =>
     Array.from({ length: channels }, (_, channel) => pick(codes[channel], codes[channels + channel]));
   return { low: ends(Math.min), high: ends(Math.max) };

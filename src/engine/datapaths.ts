@@ -1,12 +1,12 @@
 // The ways to a layer's sums. Left to themselves, all give the same ones.
 import { InputError } from '../base/errors.ts';
-import type { Edge, IntegerWeights } from '../blob/integer-graph.ts';
 import { nearestEntry } from '../base/rounding.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import { bytePaths } from '../kernels/integer-bytes.ts';
 import { type Codes, NO_SCALING, type Scaling, type Sums } from '../kernels/integer-output.ts';
 import { depthwiseProduct, isDepthwise, packDepthwise, wideProduct } from '../kernels/integer-product.ts';
 import { selectProducts, tableProduct } from '../kernels/integer-table.ts';
+import type { Edge, Weights } from '../program/tensor.ts';
 import type { Accumulators, LayerHooks } from './hooks.ts';
 
 const MOST_TABLE_ENTRIES = 256;
@@ -21,11 +21,7 @@ export type FastProduct = (
 ) => void;
 
 /** The fast path for a layer with 32-bit accumulators, if it has one. */
-export function fastProduct(
-  geometry: Geometry,
-  weights: IntegerWeights,
-  input: Edge,
-): FastProduct | undefined {
+export function fastProduct(geometry: Geometry, weights: Weights, input: Edge): FastProduct | undefined {
   if (isDepthwise(geometry)) {
     const packed = packDepthwise(geometry, weights.values);
     return (batch, values, ...rest) => depthwiseProduct(geometry, batch, values, packed, ...rest);
@@ -38,7 +34,7 @@ export function fastProduct(
 /** The engine's sums, for weights that are used only once. */
 export function exactSums(
   geometry: Geometry,
-  weights: IntegerWeights,
+  weights: Weights,
   edge: Edge,
   batch: number,
   input: Codes,
@@ -61,7 +57,7 @@ export type IndexProduct = (batch: number, indices: Codes, sums: Sums) => void;
 /** The `postmult` or `table` datapath, if the hooks ask for one and the layer has both codebooks. */
 export function indexProduct(
   geometry: Geometry,
-  { codebook, values }: IntegerWeights,
+  { codebook, values }: Weights,
   { codebook: activations }: Edge,
   { datapath = 'premult' }: LayerHooks,
 ): IndexProduct | undefined {

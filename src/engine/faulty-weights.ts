@@ -1,7 +1,9 @@
 // A tensor's weights as a faulty memory gives them back. The trainer and the engine both read them through this.
 
-import type { IntegerWeights } from '../blob/integer-graph.ts';
 import { nearestEntry, roundHalfUp } from '../base/rounding.ts';
+import type { WeightShape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { IntegerWeights } from '../blob/integer-graph.ts';
 import { isGuarded } from '../blob/protection.ts';
 import { decodeWeights, floatWeights, layoutOf, toSymbols } from '../blob/symbols.ts';
 import { symbolOfWord, wordWidth } from '../codecs/codec.ts';
@@ -11,7 +13,6 @@ import type { ReadBack } from '../codecs/restarts.ts';
 import type { Effects, Faults, Region } from '../device/part.ts';
 import { STREAM_WIDTH } from '../device/stuck-cells.ts';
 import { signExtend, type WordMasks, wordMasks, wordRegion, wordsOf } from '../device/words.ts';
-import { sizeOf, type WeightShape } from '../graph/shapes.ts';
 import { cellCount, readStream } from './guarded-streams.ts';
 
 type Format = Pick<IntegerWeights, 'bits' | 'codebook'>;

@@ -1,19 +1,14 @@
 // Runs a float graph without TF.js: for baselines, teachers and calibration.
+
+import { sizeOf } from '../base/shape.ts';
 import type { RawValues } from '../data/samples.ts';
 import { channelAffine } from '../graph/blocks.ts';
-import { type Graph, hasWeights, INPUT, type Input, tensorOf } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { type Graph, INPUT, type Input, tensorOf } from '../graph/graph.ts';
 import { BufferPool } from '../kernels/buffers.ts';
 import { affine } from '../kernels/channels.ts';
 import { gatherSamples, inputScaling, plainPicks } from '../kernels/gather.ts';
-import {
-  hasFinish,
-  limitsOf,
-  type PlannedBlock,
-  passesThrough,
-  planBlocks,
-  runOperation,
-} from './float-operations.ts';
+import { hasWeights } from '../ops/operations.ts';
+import { hasFinish, limitsOf, type PlannedBlock, planBlocks } from './float-operations.ts';
 import type { Network } from './network.ts';
 
 /** Sees the scaled input and each block's output, and may change them in place. The array is only lent. */
@@ -116,13 +111,12 @@ export class FloatEngine implements Network {
     batch: number,
     firstSample: number,
   ): Float32Array {
-    const { node, shape, gain, bias } = block;
+    const { node, shape, gain, bias, form } = block;
     const out = this.pool.take(batch * sizeOf(shape));
-    const direct = passesThrough(block);
+    const direct = !form;
     const multiply = this.arithmetic?.get(block.name);
     if (multiply) multiply({ block, input: inputs[0], weights: tensorOf(node, 'weights'), out, firstSample });
-    else if (!direct)
-      runOperation(block, hasWeights(node) ? [...inputs, tensorOf(node, 'weights')] : inputs, out);
+    else form?.forward(hasWeights(node) ? [...inputs, tensorOf(node, 'weights')] : inputs, out);
     if (hasFinish(block)) {
       affine(
         out.length / shape[2],

@@ -1,7 +1,8 @@
 // Where faults and cheap arithmetic plug into the integer engine.
-import type { IntegerWeights } from '../blob/integer-graph.ts';
+
 import type { Geometry } from '../kernels/geometry.ts';
 import type { Codes } from '../kernels/integer-output.ts';
+import type { Weights } from '../program/tensor.ts';
 
 /** As wide as the layer's accumulators, so that whatever a hook stores in them wraps as it would in hardware. */
 export type Accumulators = Int32Array | BigInt64Array;
@@ -11,7 +12,7 @@ export type Datapath = 'premult' | 'postmult' | 'table';
 
 interface ProductJob {
   geometry: Geometry;
-  weights: IntegerWeights;
+  weights: Weights;
   /** The integers of `batch` samples, never indices. */
   input: Codes;
   batch: number;

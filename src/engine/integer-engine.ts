@@ -1,19 +1,22 @@
 // Runs an integer graph, with the same bits on every machine; docs/arithmetic.md defines them.
+
 import { availableParallelism } from 'node:os';
 import { InputError, unknownName } from '../base/errors.ts';
-import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
 import { clamp } from '../base/rounding.ts';
+import { formatShape } from '../base/shape.ts';
+import { compile, compileLayer } from '../blob/compile.ts';
+import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
 import type { RawValues } from '../data/samples.ts';
 import type { Input } from '../graph/graph.ts';
-import { formatShape } from '../graph/shapes.ts';
 import { SPARSE_SAMPLES } from '../kernels/integer-bytes.ts';
 import { type Codes, requantize, type Scaling } from '../kernels/integer-output.ts';
-import { inputSteps } from '../program/requantization.ts';
+import type { Program } from '../program/program.ts';
+import type { ActivationTensor } from '../program/tensor.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
-import { type RunLayer, runsInKernels } from './layers.ts';
+import type { RunLayer } from './instructions.ts';
+import { KERNELS_ALONE, runnerOf } from './instructions.ts';
 import type { Network } from './network.ts';
 import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
-import { compileLayer, type PlannedEdge, planEdges } from './plan.ts';
 import { Routine } from './routine.ts';
 import { codeType, Workspace } from './workspace.ts';
 
@@ -33,27 +36,39 @@ export interface Snapshot {
 
 /** What an engine shares with its variants. */
 interface Prepared {
-  edges: readonly PlannedEdge[];
+  program: Program;
+  /** For each tensor. Those whose lives do not overlap share a buffer, which keeps them in the cache. */
+  buffers: readonly number[];
   runs: readonly RunLayer[];
   workspace: Workspace;
   inputScaling: Scaling;
   inputThresholds?: Encoder;
 }
 
+function buffersOf(tensors: readonly ActivationTensor[]): number[] {
+  const busyUntil: number[] = [];
+  return tensors.map(({ lastUse }, place) => {
+    const free = busyUntil.findIndex((until) => until < place);
+    const buffer = free < 0 ? busyUntil.length : free;
+    busyUntil[buffer] = lastUse;
+    return buffer;
+  });
+}
+
 function prepare(graph: IntegerGraph): Prepared {
-  const [edges, workspace] = [planEdges(graph), new Workspace()];
-  const runs = graph.layers.map((layer, index) => compileLayer(layer, edges, index + 1, workspace));
-  const { rescale, thresholds } = inputSteps(graph.input, graph.inputEdge);
+  const [program, workspace] = [compile(graph), new Workspace()];
+  const { rescale, thresholds } = program.input;
   return {
-    edges,
-    runs,
+    program,
+    buffers: buffersOf(program.tensors),
+    runs: program.instructions.map((instruction) => runnerOf(instruction, workspace)),
     workspace,
     inputScaling: scalingOf(rescale),
     inputThresholds: thresholds && encoderOf(thresholds),
   };
 }
 
-function groupSize(edges: readonly PlannedEdge[]): number {
+function groupSize(edges: readonly ActivationTensor[]): number {
   const fitting = GROUP_VALUES / edges.reduce((largest, { size }) => Math.max(largest, size), 1);
   if (fitting < 1 / 4) return 1;
   return clamp(Math.floor(fitting / SPARSE_SAMPLES) * SPARSE_SAMPLES, SPARSE_SAMPLES, LARGEST_GROUP);
@@ -69,6 +84,7 @@ function widened(raw: RawValues, count: number, workspace: Workspace): Uint8Arra
 
 export class IntegerEngine implements Network {
   readonly graph: IntegerGraph;
+  readonly program: Program;
   readonly input: Input;
   readonly classes?: readonly string[];
   readonly outputs: number;
@@ -82,29 +98,38 @@ export class IntegerEngine implements Network {
 
   constructor(graph: IntegerGraph, hooks?: Hooks, prepared = prepare(graph)) {
     this.graph = graph;
+    this.program = prepared.program;
     this.input = graph.input;
     this.classes = graph.classes;
     this.prepared = prepared;
-    this.outputs = prepared.edges[graph.layers.length].size;
-    this.hooks = prepared.edges.map(({ name }) => hooks?.(name));
-    this.group = groupSize(prepared.edges);
-    if (graph.layers.every(runsInKernels) && !this.hooks.some(Boolean))
+    this.outputs = this.program.tensors[graph.layers.length].size;
+    this.hooks = this.program.tensors.map(({ name }) => hooks?.(name));
+    this.group = groupSize(this.program.tensors);
+    if (
+      this.program.instructions.every(({ kind }) => KERNELS_ALONE.includes(kind)) &&
+      !this.hooks.some(Boolean)
+    )
       this.alone = new Routine(prepared.workspace, () => this.runLayers(0, graph.layers.length, 1, 0));
   }
 
   /** An engine with these hooks alone, and other weights in some layers. The rest is shared, not packed again. */
   variant(hooks?: Hooks, weights: ReadonlyMap<string, IntegerWeights> = new Map()): IntegerEngine {
-    const { edges, workspace } = this.prepared;
     const [layers, runs] = [[...this.graph.layers], [...this.prepared.runs]];
+    const instructions = [...this.program.instructions];
     for (const [name, replacement] of weights) {
       const index = this.indexOf(name);
       if (layers[index].weights?.values.length !== replacement.values.length) {
         throw new InputError(`the new weights do not fit layer "${name}"`);
       }
       layers[index] = { ...layers[index], weights: replacement };
-      runs[index] = compileLayer(layers[index], edges, index + 1, workspace);
+      instructions[index] = compileLayer(layers, index, this.program.tensors);
+      runs[index] = runnerOf(instructions[index], this.prepared.workspace);
     }
-    return new IntegerEngine({ ...this.graph, layers }, hooks, { ...this.prepared, runs });
+    return new IntegerEngine({ ...this.graph, layers }, hooks, {
+      ...this.prepared,
+      runs,
+      program: { ...this.program, instructions },
+    });
   }
 
   /** The number of a layer. */
@@ -139,7 +164,7 @@ export class IntegerEngine implements Network {
     if (!(to >= from.next && to <= this.graph.layers.length))
       throw new RangeError(`cannot advance to layer ${to}`);
     return this.record(to, from.samples, from.firstSample, (start, batch) => {
-      for (const [place, { name, size }] of this.prepared.edges.entries()) {
+      for (const [place, { name, size }] of this.program.tensors.entries()) {
         const saved = from.edges.get(name);
         if (saved) this.codes[place] = saved.subarray(start * size, (start + batch) * size);
       }
@@ -156,7 +181,7 @@ export class IntegerEngine implements Network {
   }
 
   private countSamples(values: RawValues): number {
-    const samples = values.length / this.prepared.edges[0].size;
+    const samples = values.length / this.program.tensors[0].size;
     if (Number.isInteger(samples)) return samples;
     throw new InputError(
       `${values.length} values are not a whole number of ${formatShape(this.input.shape)} inputs`,
@@ -170,7 +195,7 @@ export class IntegerEngine implements Network {
     firstSample: number,
     work: (start: number, batch: number) => void,
   ) {
-    const kept = this.prepared.edges.flatMap(({ name, edge, size, lastUse }, place) =>
+    const kept = this.program.tensors.flatMap(({ name, edge, size, lastUse }, place) =>
       place === next || (place < next && lastUse > next)
         ? [{ name, place, size, codes: new (codeType(edge))(samples * size) }]
         : [],
@@ -185,42 +210,46 @@ export class IntegerEngine implements Network {
   }
 
   private claim(place: number, batch: number): Codes {
-    const { edge, buffer, size } = this.prepared.edges[place];
-    this.codes[place] = this.prepared.workspace.take(codeType(edge), buffer, batch * size);
+    const { edge, size } = this.program.tensors[place];
+    this.codes[place] = this.prepared.workspace.take(
+      codeType(edge),
+      this.prepared.buffers[place],
+      batch * size,
+    );
     return this.codes[place];
   }
 
   private showEdge(place: number, batch: number, firstSample: number): void {
     this.hooks[place]?.edge?.(
-      this.codes[place].subarray(0, batch * this.prepared.edges[place].size),
+      this.codes[place].subarray(0, batch * this.program.tensors[place].size),
       firstSample,
     );
   }
 
   private scaleInput(values: RawValues, start: number, batch: number, firstSample: number): void {
-    const { edges, workspace, inputScaling, inputThresholds } = this.prepared;
-    const count = batch * edges[0].size;
+    const { workspace, inputScaling, inputThresholds } = this.prepared;
+    const [{ size }] = this.program.tensors;
+    const count = batch * size;
     const codes = this.claim(0, batch);
     const scaled = inputThresholds ? workspace.take(Int32Array, 'sums', count) : codes;
-    const raw = start === 0 ? values : values.subarray(start * edges[0].size);
+    const raw = start === 0 ? values : values.subarray(start * size);
     requantize(count, widened(raw, count, workspace), scaled, inputScaling, inputScaling.rows);
     inputThresholds?.(count, scaled, codes);
     this.showEdge(0, batch, firstSample);
   }
 
   private runLayers(from: number, to: number, batch: number, firstSample: number): void {
-    const { edges, runs } = this.prepared;
+    const { runs } = this.prepared;
     for (let place = from + 1; place <= to; place++) {
-      const inputs = edges[place].sources.map((source) => this.codes[source]);
+      const inputs = this.program.tensors[place].sources.map((source) => this.codes[source]);
       runs[place - 1](inputs, this.claim(place, batch), batch, firstSample, this.hooks[place]);
       this.showEdge(place, batch, firstSample);
     }
   }
 
   private decodeOutputs(codes: Codes, batch: number, outputs: Float32Array, start: number): void {
-    const { edges, workspace } = this.prepared;
-    const { edge, size } = edges[edges.length - 1];
-    const values = valuesOf(edge, codes, batch * size, workspace);
+    const { edge, size } = this.program.tensors[this.graph.layers.length];
+    const values = valuesOf(edge, codes, batch * size, this.prepared.workspace);
     for (let at = 0; at < batch * size; at++) outputs[start * size + at] = values[at] * edge.scale;
   }
 }

@@ -1,13 +1,16 @@
 // Puts a device into the integer engine: other weights where its memory fails, and hooks for the rest.
 import { bitsFor } from '../base/bits.ts';
-import type { Edge, IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
+import type { WeightShape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { IntegerGraph, IntegerWeights } from '../blob/integer-graph.ts';
 import { layersOf } from '../device/device.ts';
 import type { Effects, Fault, Layer, Region } from '../device/part.ts';
 import { forEachSampleFault, signExtend, strike, wordRegion, wordsOf } from '../device/words.ts';
-import { hasWeights } from '../graph/graph.ts';
-import { Shapes, sizeOf, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, weightShape } from '../ops/operations.ts';
+import type { Edge } from '../program/tensor.ts';
+import { accumulatorBits } from '../program/tensor.ts';
 import { withClipping } from './clipping.ts';
-import { accumulatorBits } from '../program/requantization.ts';
 import { faultyWeights, weightRegions } from './faulty-weights.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
 import type { IntegerEngine } from './integer-engine.ts';

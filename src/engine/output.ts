@@ -1,5 +1,5 @@
 // Between the codes on an edge and the integers that a layer computes with.
-import type { Edge } from '../blob/integer-graph.ts';
+
 import { powerOfTwo } from '../base/rounding.ts';
 import {
   type Codes,
@@ -11,6 +11,7 @@ import {
   type Sums,
 } from '../kernels/integer-output.ts';
 import type { OutputStep, RescaleStep } from '../program/requantization.ts';
+import type { Edge } from '../program/tensor.ts';
 import { valueType, type Workspace } from './workspace.ts';
 
 export type Encoder = (count: number, sums: Codes | Sums, codes: Codes) => void;

@@ -1,6 +1,8 @@
 // Runs variants of one network on the same samples, each from the first layer in which it is new.
+
+import { sizeOf } from '../base/shape.ts';
 import type { RawValues } from '../data/samples.ts';
-import { Shapes, sizeOf } from '../graph/shapes.ts';
+import { Shapes } from '../graph/shapes.ts';
 import type { IntegerEngine, Snapshot } from './integer-engine.ts';
 import { SnapshotCache } from './snapshot-cache.ts';
 

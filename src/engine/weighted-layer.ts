@@ -1,16 +1,14 @@
 // A convolution or dense layer: product, accumulate, output step.
-import type { Edge, IntegerWeights } from '../blob/integer-graph.ts';
-import type { Convolution, Dense } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
-import { type Geometry, geometryOf } from '../kernels/geometry.ts';
+
+import type { Geometry } from '../kernels/geometry.ts';
 import { type Codes, NO_SCALING, type Scaling, type Sums } from '../kernels/integer-output.ts';
-import { fanInOf, wideProduct } from '../kernels/integer-product.ts';
-import { accumulatorBits } from '../program/requantization.ts';
+import { wideProduct } from '../kernels/integer-product.ts';
+import type { Instruction } from '../program/program.ts';
+import type { Edge, Weights } from '../program/tensor.ts';
 import { type FastProduct, fastProduct, type IndexProduct, indexProduct } from './datapaths.ts';
 import type { Accumulators, LayerHooks } from './hooks.ts';
-import type { Site } from './layers.ts';
 import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
-import { stepOf } from './steps.ts';
+import type { Workspace } from './workspace.ts';
 
 function copyToHooks(sums: Sums, accumulators: Accumulators): void {
   if (accumulators instanceof Int32Array) return;
@@ -24,8 +22,9 @@ function copyFromHooks(accumulators: Accumulators, sums: Sums): void {
 }
 
 export class WeightedLayer {
-  private readonly site: Site;
-  private readonly weights: IntegerWeights;
+  private readonly product: Instruction<'product'>;
+  private readonly workspace: Workspace;
+  private readonly weights: Weights;
   private readonly inputEdge: Edge;
   private readonly geometry: Geometry;
   private readonly isWide: boolean;
@@ -35,15 +34,20 @@ export class WeightedLayer {
   /** Engines with different hooks share this layer. */
   private readonly indexProducts = new WeakMap<LayerHooks, IndexProduct | undefined>();
 
-  constructor(site: Site, operation: Convolution | Dense, weights: IntegerWeights) {
-    const [{ edge, shape }] = site.inputs;
-    this.site = site;
+  constructor(product: Instruction<'product'>, workspace: Workspace) {
+    const {
+      geometry,
+      weights,
+      step,
+      inputs: [{ edge }],
+    } = product;
+    this.product = product;
+    this.workspace = workspace;
     this.weights = weights;
     this.inputEdge = edge;
-    this.geometry = geometryOf(operation, shape);
-    this.isWide = accumulatorBits(fanInOf(this.geometry), weights.bits, edge) === 64;
-    this.fast = this.isWide ? undefined : fastProduct(this.geometry, weights, edge);
-    const step = stepOf(site.layer, site.inputs);
+    this.geometry = geometry;
+    this.isWide = product.accumulatorBits === 64;
+    this.fast = this.isWide ? undefined : fastProduct(geometry, weights, edge);
     this.scaling = step.kind === 'rescale' ? scalingOf(step) : undefined;
     this.encode = encoderOf(step);
   }
@@ -55,8 +59,8 @@ export class WeightedLayer {
       this.fast(batch, this.values(codes, batch), output, this.scaling, this.scaling.rows);
       return;
     }
-    const { workspace, shape } = this.site;
-    const count = batch * sizeOf(shape);
+    const { workspace } = this;
+    const count = batch * this.product.output.size;
     const sums = workspace.take<Sums>(this.isWide ? Float64Array : Int32Array, 'sums', count);
     const accumulate = (): void => (byIndex ?? this.multiply).call(this, batch, codes, sums);
     if (isWatched) {
@@ -87,7 +91,7 @@ export class WeightedLayer {
   }
 
   private values(codes: Codes, batch: number): Codes {
-    return valuesOf(this.inputEdge, codes, batch * sizeOf(this.site.inputs[0].shape), this.site.workspace);
+    return valuesOf(this.inputEdge, codes, batch * this.product.inputs[0].size, this.workspace);
   }
 
   private multiply(batch: number, codes: Codes, sums: Sums): void {

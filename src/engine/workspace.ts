@@ -1,5 +1,5 @@
-import type { Edge } from '../blob/integer-graph.ts';
 import type { Codes } from '../kernels/integer-output.ts';
+import type { Edge } from '../program/tensor.ts';
 
 type ArrayType<T> = new (length: number) => T;
 

@@ -1,6 +1,8 @@
 // Groups nodes into the layers that run as one. The trainer, both engines and lowering share this grouping,
 // so activations are rounded at the same places in all of them.
-import { type Bounds, type Graph, type GraphNode, hasWeights, type Operation, tensorOf } from './graph.ts';
+import { hasWeights, kindOf } from '../ops/operations.ts';
+import type { Bounds } from '../program/requantization.ts';
+import { type Graph, type GraphNode, tensorOf } from './graph.ts';
 
 export type NormNode = GraphNode & { op: 'batchNorm' };
 
@@ -23,7 +25,7 @@ function absorb(block: Block, node: GraphNode): boolean {
     block.norm = node;
     return true;
   }
-  if (node.op === 'clamp' && (hasWeights(block.node) || block.norm || block.node.op === 'add')) {
+  if (node.op === 'clamp' && kindOf(block.node).ending) {
     block.bounds = { low: node.low, high: node.high };
     return true;
   }
@@ -54,11 +56,6 @@ export function blocksOf(graph: Graph): Block[] {
     blocks.push(block);
   }
   return blocks;
-}
-
-/** Whether an operation only moves values, so that its output keeps the number format of its input. */
-export function keepsFormat(operation: Operation): boolean {
-  return ['maxPool', 'reshape', 'pad', 'select', 'dropout'].includes(operation.op);
 }
 
 export interface ChannelAffine {

@@ -1,18 +1,13 @@
 // Builds a fresh graph node by node, with seeded initial weights.
+
 import { randomStream } from '../base/random.ts';
-import {
-  defaultNames,
-  type Graph,
-  type GraphNode,
-  hasWeights,
-  INPUT,
-  type Input,
-  type Operation,
-  type Pads,
-  type Pair,
-  type Shape,
-} from './graph.ts';
-import { Shapes, samePads, sizeOf, weightShape } from './shapes.ts';
+import type { Pads, Pair, Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { Operation } from '../ops/operations.ts';
+import { parametersOf } from '../ops/operations.ts';
+import { samePads } from '../ops/window.ts';
+import { defaultNames, type Graph, type GraphNode, INPUT, type Input } from './graph.ts';
+import { Shapes } from './shapes.ts';
 
 export interface Placement {
   name?: string;
@@ -87,15 +82,11 @@ export class GraphBuilder {
       tensors: {},
     };
     const channels = this.shapes.add(node)[2];
-    const filled = (value: number): Float32Array => new Float32Array(channels).fill(value);
-    if (hasWeights(node)) {
-      const count = sizeOf(weightShape(node, this.shapeAt(placement)));
-      const bound = Math.sqrt(channels / count);
-      const random = randomStream(this.seed, 'weights', this.graph.nodes.length);
-      node.tensors.weights = new Float32Array(count).map(() => (2 * random() - 1) * bound);
-      if (bias) node.tensors.bias = filled(0);
-    } else if (node.op === 'batchNorm') {
-      node.tensors = { gamma: filled(1), beta: filled(0), mean: filled(0), variance: filled(1) };
+    const random = randomStream(this.seed, 'weights', this.graph.nodes.length);
+    for (const [role, { length, initial, optional }] of parametersOf(node, this.shapeAt(placement))) {
+      const bound = Math.sqrt(channels / length);
+      const value = (): number => (initial === 'random' ? (2 * random() - 1) * bound : initial);
+      if (bias || !optional) node.tensors[role] = new Float32Array(length).map(value);
     }
     this.graph.nodes.push(node);
     return node.name;

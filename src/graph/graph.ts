@@ -1,97 +1,12 @@
 // The one form of a network: plain data that the trainer, the engines, targets and importers all read.
+
 import { sum, upTo } from '../base/lists.ts';
-
-/** One sample, channels last. A vector is [1, 1, n] and a sequence [1, length, channels]. */
-export type Shape = readonly [height: number, width: number, channels: number];
-
-export type Pair = readonly [vertical: number, horizontal: number];
-export type Pads = readonly [top: number, left: number, bottom: number, right: number];
-
-export interface Window {
-  kernel: Pair;
-  stride: Pair;
-  pads: Pads;
-}
-
-export interface Convolution extends Window {
-  op: 'conv';
-  filters: number;
-  dilation: Pair;
-  groups: number;
-}
-
-/** Takes a vector. */
-export interface Dense {
-  op: 'dense';
-  units: number;
-}
-
-export interface Pool extends Window {
-  op: 'maxPool' | 'averagePool';
-  /** Keep a last window that hangs over the edge, provided it starts inside the input or its first pad. */
-  ceil: boolean;
-  /** Whether an average divides by the padded cells too. The overhang of `ceil` never counts. */
-  countPads: boolean;
-}
-
-/** A missing bound is no bound: ReLU is `{ low: 0 }` and ReLU6 `{ low: 0, high: 6 }`. */
-export interface Bounds {
-  low?: number;
-  high?: number;
-}
-
-export type Curve = { op: 'elu'; alpha: number } | { op: 'sigmoid' } | { op: 'tanh' };
-
-export const MOST_TREE_DEPTH = 8;
-
-/**
- * Decision trees over a vector. The output has a value for each leaf of each tree: 1 if it is reached, else 0.
- * A dense layer that reads it only adds one weight for each tree, so its weights are lookup tables.
- */
-export interface Trees {
-  op: 'trees';
-  depth: number;
-  /** For each tree and level, the input that all nodes of the level test. */
-  tested: readonly number[];
-  /** A byte for each tree and node, level by level. An input of at least `(byte - zero) * step` goes right. */
-  thresholds: readonly number[];
-  zero: number;
-  /** A float32. */
-  step: number;
-}
-
-export type Operation =
-  | Convolution
-  | Dense
-  | Pool
-  | Curve
-  | Trees
-  /** A frozen norm keeps its statistics in training, which makes it a per-channel scale and bias. */
-  | { op: 'batchNorm'; epsilon: number; frozen: boolean }
-  | ({ op: 'clamp' } & Bounds)
-  /** Two inputs. The second may be [1, 1, channels], and then applies to every pixel. */
-  | { op: 'add' }
-  | { op: 'multiply' }
-  /** Any number of inputs, joined along the channels. */
-  | { op: 'concat' }
-  /** The same values in the same order; flatten is a reshape to [1, 1, n]. */
-  | { op: 'reshape'; shape: Shape }
-  /** Surrounds the pixels with zeros. */
-  | { op: 'pad'; pads: Pads }
-  /** Keeps the listed rows (axis 0), columns (1) or channels (2). */
-  | { op: 'select'; axis: 0 | 1 | 2; indices: readonly number[] }
-  | { op: 'dropout'; rate: number }
-  /** Over the channels of each pixel. */
-  | { op: 'softmax'; log: boolean };
+import type { Shape } from '../base/shape.ts';
+import type { TensorRole } from '../ops/operation.ts';
+import type { Operation } from '../ops/operations.ts';
 
 /** An operation and its place in a graph. */
 export type Step = Operation & { name: string; inputs: readonly string[] };
-
-/**
- * Convolutions and dense layers own `weights` and perhaps a `bias`; batch norms own the other four.
- * Weights are in the canonical order [output, kernel row, kernel column, input of the group].
- */
-export type TensorRole = 'weights' | 'bias' | 'gamma' | 'beta' | 'mean' | 'variance';
 
 export type GraphNode = Step & { tensors: Partial<Record<TensorRole, Float32Array>> };
 
@@ -130,10 +45,6 @@ export interface Graph {
 }
 
 export const TRAINED_ROLES: readonly TensorRole[] = ['weights', 'bias', 'gamma', 'beta'];
-
-export function hasWeights<T extends Operation>(node: T): node is T & (Convolution | Dense) {
-  return node.op === 'conv' || node.op === 'dense';
-}
 
 export function tensorOf(node: GraphNode, role: TensorRole): Float32Array {
   const tensor = node.tensors[role];

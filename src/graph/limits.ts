@@ -1,6 +1,12 @@
 // What any network may ask of memory and time. Each layer is checked before anything is allocated for it.
+
 import { InputError } from '../base/errors.ts';
-import { hasWeights, type Operation, type Shape } from './graph.ts';
+import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { Geometry } from '../kernels/geometry.ts';
+import { weightShapeOf } from '../kernels/geometry.ts';
+import type { Operation } from '../ops/operations.ts';
+import { hasWeights, kindOf } from '../ops/operations.ts';
 
 export const MOST_LAYERS = 2 ** 14;
 const MOST_EDGE_VALUES = 2 ** 26;
@@ -15,19 +21,10 @@ export function checkLimit(what: string, amount: number, limit: number): void {
   if (amount > limit) throw new InputError(`the network is too large: ${amount} ${what}, over ${limit}`);
 }
 
-function termsInSum(operation: Operation, [, , channels]: Shape): number {
-  if (operation.op === 'dense') return channels;
-  if (!('kernel' in operation)) return 1;
-  const [rows, columns] = operation.kernel;
-  return rows * columns * (operation.op === 'conv' ? channels / operation.groups : 1);
-}
-
-function checkWindow(operation: Operation, input: Shape): void {
-  if (!('kernel' in operation)) return;
-  const padded = (axis: 0 | 1): number => input[axis] + operation.pads[axis] + operation.pads[axis + 2];
-  const dilation = operation.op === 'conv' ? operation.dilation : [];
-  checkLimit('values in a padded input', padded(0) * padded(1) * input[2], MOST_EDGE_VALUES);
-  checkLimit('pixels in one step', Math.max(...operation.stride, ...dilation), LONGEST_STEP);
+function checkWindow(g: Geometry): void {
+  const padded = (g.height + g.padTop + g.padBottom) * (g.width + g.padLeft + g.padRight) * g.channels;
+  checkLimit('values in a padded input', padded, MOST_EDGE_VALUES);
+  checkLimit('pixels in one step', Math.max(g.strideY, g.strideX, g.dilationY, g.dilationX), LONGEST_STEP);
 }
 
 /** The running totals of one network. */
@@ -47,11 +44,12 @@ export class NetworkSize {
   }
 
   addLayer(operation: Operation, input: Shape, output: Shape): void {
-    const terms = termsInSum(operation, input);
+    const geometry = kindOf(operation).geometry?.(operation, input);
+    const terms = geometry ? sizeOf(weightShapeOf(geometry).slice(1, hasWeights(operation) ? 4 : 3)) : 1;
     checkLimit('layers', ++this.layers, MOST_LAYERS);
     this.operations += terms * this.addEdge(output);
     if (hasWeights(operation)) this.weights += terms * output[2];
-    checkWindow(operation, input);
+    if (geometry) checkWindow(geometry);
     checkLimit('weights', this.weights, MOST_WEIGHTS);
     checkLimit('terms in one sum', terms, MOST_FAN_IN);
     checkLimit('operations for one sample', this.operations, MOST_OPERATIONS);

@@ -1,8 +1,10 @@
 // Moves a batch norm through the linear layer that follows it: w . (a x + b) = (w a) . x + w . b.
 // Nothing is divided by a gain, so gains of 0 are exact too.
+
+import { hasWeights, weightShape } from '../ops/operations.ts';
 import { type Block, blocksOf, type ChannelAffine, channelAffine, type NormNode } from './blocks.ts';
-import { freeName, type Graph, type GraphNode, hasWeights, tensorOf } from './graph.ts';
-import { Shapes, weightShape } from './shapes.ts';
+import { freeName, type Graph, type GraphNode, tensorOf } from './graph.ts';
+import { Shapes } from './shapes.ts';
 
 interface MergeLimits {
   /** Whether a block's output must stay as it is, as it must where it is rounded. */

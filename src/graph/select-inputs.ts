@@ -3,83 +3,24 @@
 
 import { InputError } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
-import { freeName, type Graph, type GraphNode, hasWeights, INPUT, type Shape, tensorOf } from './graph.ts';
-import { Shapes, sameShape, sizeOf, weightShape } from './shapes.ts';
+import type { Shape } from '../base/shape.ts';
+import { sameShape } from '../base/shape.ts';
+import { kindOf } from '../ops/operations.ts';
+import type { Track, Visit } from '../ops/wiring.ts';
+import type { Axis } from '../program/gather.ts';
+import { freeName, type Graph, type GraphNode, INPUT, tensorOf } from './graph.ts';
+import { Shapes } from './shapes.ts';
 import type { BlockCut } from './shrink/cut.ts';
 
-export type Axis = 0 | 1 | 2;
 export const AXES = ['rows', 'columns', 'channels'] as const;
-
-/** For each position along one axis of an edge, which of the input's it comes from. */
-interface Track {
-  axis: Axis;
-  origins: readonly number[];
-}
-
-/** A node that the selection reaches. Without `output`, it mixes the positions of its `input`. */
-interface Visit {
-  input: Track;
-  output?: Track;
-  /** The origin of each weight, where they differ. */
-  weights?: (at: number) => number;
-}
-
-function originAt({ axis, origins }: Track, shape: readonly number[]): (at: number) => number {
-  const stride = sizeOf(shape.slice(axis + 1));
-  return (at) => origins[Math.floor(at / stride) % origins.length];
-}
-
-/** Undefined for a node that depends on which positions are neighbours. */
-function visitWindow(node: GraphNode, input: Track, shape: Shape): Visit | undefined {
-  const { axis, origins } = input;
-  const mixing = hasWeights(node)
-    ? { input, weights: originAt(input, weightShape(node, shape).slice(1)) }
-    : undefined;
-  if (!('kernel' in node)) return mixing;
-  if (axis !== 2) {
-    if (node.pads[axis] + node.pads[axis + 2] > 0) return undefined;
-    if (node.kernel[axis] === origins.length) return mixing;
-    return node.kernel[axis] === 1 && node.stride[axis] === 1 ? { input, output: input } : undefined;
-  }
-  if (node.op !== 'conv') return { input, output: input };
-  if (node.groups === 1) return mixing;
-  if (node.groups !== origins.length) return undefined;
-  const repeated = origins.flatMap((origin) => new Array<number>(node.filters / node.groups).fill(origin));
-  const weights = (at: number): number => repeated[Math.floor(at / sizeOf(node.kernel))];
-  return { input, output: { axis, origins: repeated }, weights };
-}
 
 function visit(node: GraphNode, tracks: readonly (Track | undefined)[], shape: Shape): Visit | undefined {
   const [input] = tracks;
   const alike = (track?: Track): boolean =>
     track !== undefined && track.axis === input?.axis && sameShape(track.origins, input.origins);
-  if (!input || !tracks.every(alike)) return undefined;
-  const { axis } = input;
-  const passing = { input, output: input };
-  switch (node.op) {
-    case 'conv':
-    case 'dense':
-    case 'maxPool':
-    case 'averagePool':
-      return visitWindow(node, input, shape);
-    case 'reshape': {
-      const origin = originAt(input, shape);
-      const origins = Array.from({ length: sizeOf(shape) }, (_, at) => origin(at));
-      return node.shape[2] === origins.length ? { input, output: { axis: 2, origins } } : undefined;
-    }
-    case 'concat':
-      return axis === 2 ? { input, output: { axis, origins: tracks.flatMap(() => input.origins) } } : passing;
-    case 'pad':
-      return axis === 2 || node.pads[axis] + node.pads[axis + 2] === 0 ? passing : undefined;
-    case 'select':
-      return node.axis === axis ? undefined : passing;
-    case 'softmax':
-      return axis === 2 ? undefined : passing;
-    case 'trees':
-      return undefined;
-    default:
-      return passing;
-  }
+  return input && tracks.every(alike)
+    ? kindOf(node).wiring.follow(node, input, shape, tracks.length)
+    : undefined;
 }
 
 export class InputSelection {
@@ -154,12 +95,7 @@ export class InputSelection {
 
   private resized(node: GraphNode, kept: ReadonlySet<number>): GraphNode {
     const count = ({ origins }: Track): number => origins.filter((origin) => kept.has(origin)).length;
-    const { input, output } = this.visits.get(node.name) ?? {};
-    if (node.op === 'reshape' && output) return { ...node, shape: [1, 1, count(output)] };
-    if (node.op !== 'conv' || !input) return node;
-    if (input.axis === 2) return output ? { ...node, groups: count(input), filters: count(output) } : node;
-    if (output) return node;
-    const [rows, columns] = node.kernel;
-    return { ...node, kernel: input.axis === 0 ? [count(input), columns] : [rows, count(input)] };
+    const found = this.visits.get(node.name);
+    return { ...node, ...(found && kindOf(node).wiring.narrowed?.(node, found, count)) } as GraphNode;
   }
 }

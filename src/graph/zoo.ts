@@ -1,7 +1,8 @@
 // The named models. Each fits itself to the data's shape and class count.
 import { findByName } from '../base/errors.ts';
+import type { Shape } from '../base/shape.ts';
 import { type ConvolutionOptions, GraphBuilder } from './builder.ts';
-import type { Graph, Input, Shape } from './graph.ts';
+import type { Graph, Input } from './graph.ts';
 
 interface ZooModel {
   name: string;

@@ -1,5 +1,8 @@
 // What the ONNX and TF.js exports have in common.
-import type { Input, Pads, Shape } from '../graph/graph.ts';
+
+import type { Shape } from '../base/shape.ts';
+import type { IntegerGraph } from '../blob/integer-graph.ts';
+import type { Input } from '../graph/graph.ts';
 
 export interface Exported {
   files: { name: string; bytes: Uint8Array }[];
@@ -25,6 +28,17 @@ export function inputNotes({ crop, shape: [height, width] }: Input): string[] {
   ];
 }
 
-export function hasPads(pads: Pads): boolean {
-  return pads.some((pad) => pad > 0);
+/** What a file may hold and neither the C nor the hex export carries. */
+export function integerNotes({ layers, input }: IntegerGraph): string[] {
+  const notes: string[] = [];
+  if (input.channelsFirst && input.shape[2] > 1 && input.shape[0] * input.shape[1] > 1) {
+    notes.push('The input has its channels last, though the model came with them first.');
+  }
+  if (layers.some((layer) => layer.weights?.floats)) {
+    notes.push('Weights that the file stores as float32 become the 16-bit integers that the engine runs.');
+  }
+  if (layers.some((layer) => layer.statistics)) {
+    notes.push("The batch norms' statistics are left out: only further training uses them.");
+  }
+  return notes;
 }

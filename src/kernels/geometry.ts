@@ -1,5 +1,4 @@
-import type { Convolution, Dense, Pool, Shape } from '../graph/graph.ts';
-import { outputShape } from '../graph/shapes.ts';
+import type { Pads, Pair, WeightShape } from '../base/shape.ts';
 
 /** In the order of the struct in c/geometry.h. */
 const FIELDS = [
@@ -30,35 +29,28 @@ export interface Geometry extends Readonly<Extents> {
   readonly words: Int32Array;
 }
 
-export function geometryOf(layer: Convolution | Dense | Pool, input: Shape): Geometry {
-  const [height, width, channels] = input;
-  const [outHeight, outWidth, outChannels] = outputShape(layer, [input]);
-  const window = layer.op === 'dense' ? undefined : layer;
-  const [kernelHeight, kernelWidth] = window?.kernel ?? [1, 1];
-  const [strideY, strideX] = window?.stride ?? [1, 1];
-  const [padTop, padLeft, padBottom, padRight] = window?.pads ?? [0, 0, 0, 0];
-  const [dilationY, dilationX] = layer.op === 'conv' ? layer.dilation : [1, 1];
-  const groups = layer.op === 'conv' ? layer.groups : 1;
-  const extents: Extents = {
-    height,
-    width,
-    channels,
-    outHeight,
-    outWidth,
-    outChannels,
-    kernelHeight,
-    kernelWidth,
-    strideY,
-    strideX,
-    dilationY,
-    dilationX,
-    groups,
-    padTop,
-    padLeft,
-    padBottom,
-    padRight,
-  };
+export function geometryFrom(extents: Extents): Geometry {
   return { ...extents, words: Int32Array.from(FIELDS, (field) => extents[field]) };
+}
+
+/** The window along each axis, as other formats write it. */
+export function windowOf(g: Geometry): { kernel: Pair; stride: Pair; pads: Pads } {
+  return {
+    kernel: [g.kernelHeight, g.kernelWidth],
+    stride: [g.strideY, g.strideX],
+    pads: [g.padTop, g.padLeft, g.padBottom, g.padRight],
+  };
+}
+
+/** How far the last windows of a pool in ceil mode reach beyond its pads. */
+export function overhangOf(g: Geometry): Pads {
+  const bottom = (g.outHeight - 1) * g.strideY + g.kernelHeight - g.height - g.padTop - g.padBottom;
+  const right = (g.outWidth - 1) * g.strideX + g.kernelWidth - g.width - g.padLeft - g.padRight;
+  return [0, 0, Math.max(0, bottom), Math.max(0, right)];
+}
+
+export function weightShapeOf(g: Geometry): WeightShape {
+  return [g.outChannels, g.kernelHeight, g.kernelWidth, g.channels / g.groups];
 }
 
 /**

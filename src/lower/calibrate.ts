@@ -1,12 +1,15 @@
 // Chooses the format of each edge from what the float network does on some samples.
+
 import { InputError } from '../base/errors.ts';
-import { type Edge, integerRange } from '../blob/integer-graph.ts';
 import { roundToBits } from '../base/rounding.ts';
 import type { RawValues, Samples } from '../data/samples.ts';
 import { type Arithmetic, FloatEngine } from '../engine/float-engine.ts';
 import { predict } from '../engine/network.ts';
-import { type Block, blocksOf, keepsFormat } from '../graph/blocks.ts';
-import { type Graph, hasWeights, INPUT, type Input, withoutFinalSoftmax } from '../graph/graph.ts';
+import { type Block, blocksOf } from '../graph/blocks.ts';
+import { type Graph, INPUT, type Input, withoutFinalSoftmax } from '../graph/graph.ts';
+import { hasWeights, keepsFormat, kindOf } from '../ops/operations.ts';
+import type { Edge } from '../program/tensor.ts';
+import { integerRange } from '../program/tensor.ts';
 import { Histogram } from './histogram.ts';
 
 const BATCH = 32;
@@ -15,9 +18,6 @@ const SCALE_BITS = 6;
 export const RESCALE_BITS = 14;
 /** From this width up, rounding costs so little that an edge keeps room for twice the largest value seen. */
 const ROOMY_BITS = 12;
-
-/** Trees put out only 0 and 1. */
-const LEAF_EDGE: Edge = { bits: 2, signed: false, scale: 1 };
 
 /** The name of the edge whose format the network's outputs have. */
 export function logitsEdge(graph: Graph): string {
@@ -30,9 +30,11 @@ export function logitsEdge(graph: Graph): string {
 
 function canBeNegative({ node, bounds, inputs }: Block, negative: ReadonlySet<string>): boolean {
   if ((bounds?.high ?? 0) < 0) return true;
-  if ((bounds?.low ?? -1) >= 0 || node.op === 'sigmoid' || node.op === 'trees') return false;
-  if (node.op === 'softmax') return node.log;
-  return hasWeights(node) || node.op === 'batchNorm' || inputs.some((name) => negative.has(name));
+  if ((bounds?.low ?? -1) >= 0) return false;
+  return kindOf(node).canBeNegative(
+    node,
+    inputs.some((name) => negative.has(name)),
+  );
 }
 
 function arePixels(values: RawValues): boolean {
@@ -107,7 +109,10 @@ export function calibrateEdges(
     const scaleBits = node && !hasWeights(node) ? RESCALE_BITS : SCALE_BITS;
     edges.set(name, { ...format, scale: roundToBits(scale > 2 ** -100 ? scale : 1 / high, scaleBits) });
   }
-  for (const { name, node } of blocks) if (node.op === 'trees') edges.set(name, { ...LEAF_EDGE });
+  for (const { name, node } of blocks) {
+    const { format } = kindOf(node);
+    if (format) edges.set(name, { ...format });
+  }
   const exact = arePixels(samples.values) ? pixelEdge(graph.input, bitsOf(INPUT)) : undefined;
   return exact ? edges.set(INPUT, exact) : edges;
 }

@@ -1,5 +1,5 @@
 // What training tells lowering about a float graph's numbers, and what lifting gives back.
-import type { Edge } from '../blob/integer-graph.ts';
+import type { Edge } from '../program/tensor.ts';
 
 /** As the `bits` of a weight format, it keeps the tensor in float32. */
 export const FLOAT_BITS = 32;

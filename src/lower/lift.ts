@@ -1,10 +1,11 @@
 // An integer graph back to a trainable one, which lowers again to the same file.
 import { sumBy } from '../base/lists.ts';
+import { exponentOf, powerOfTwo } from '../base/rounding.ts';
 import type { IntegerGraph, IntegerLayer, NormStatistics } from '../blob/integer-graph.ts';
 import { hasBounds } from '../blob/layer-fields.ts';
-import { exponentOf, powerOfTwo } from '../base/rounding.ts';
-import { keepsFormat } from '../graph/blocks.ts';
-import { type Graph, type GraphNode, INPUT, type Operation } from '../graph/graph.ts';
+import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
+import type { Operation } from '../ops/operations.ts';
+import { keepsFormat } from '../ops/operations.ts';
 import { FLOAT_BITS, type Formats, type WeightFormat } from './formats.ts';
 
 const EPSILON = 1e-5;

@@ -2,10 +2,11 @@
 // Without Multiplying", 2021. docs/eeg.md has the method.
 import { upTo } from '../base/lists.ts';
 import { clamp, roundToBits } from '../base/rounding.ts';
-import type { Trees } from '../graph/graph.ts';
-import { leafOf, realThresholds, treeCount } from '../program/trees.ts';
 import { convolve } from '../kernels/convolution.ts';
-import { geometryOf } from '../kernels/geometry.ts';
+import { geometryOf } from '../ops/operations.ts';
+import type { Trees } from '../ops/trees.ts';
+import { realThresholds } from '../ops/trees.ts';
+import { leafOf, treeCount } from '../program/trees.ts';
 
 /** How many inputs are tried for each level. */
 const CANDIDATES = 4;

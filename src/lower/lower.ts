@@ -1,25 +1,15 @@
 // A trained float graph to integers. A batch norm becomes a gain and a bias, and never touches the weights.
 import { InputError } from '../base/errors.ts';
-import {
-  type Edge,
-  edgeReach,
-  type IntegerGraph,
-  type IntegerLayer,
-  type NormStatistics,
-} from '../blob/integer-graph.ts';
 import { exponentOf, powerOfTwo, roundToBits, roundToStep } from '../base/rounding.ts';
+import type { IntegerGraph, IntegerLayer, NormStatistics } from '../blob/integer-graph.ts';
 import type { Samples } from '../data/samples.ts';
 import type { Arithmetic } from '../engine/float-engine.ts';
-import { type Block, blocksOf, channelAffine, keepsFormat, type NormNode } from '../graph/blocks.ts';
-import {
-  type Graph,
-  hasWeights,
-  INPUT,
-  parameterCount,
-  tensorOf,
-  withoutFinalSoftmax,
-} from '../graph/graph.ts';
+import { type Block, blocksOf, channelAffine, type NormNode } from '../graph/blocks.ts';
+import { type Graph, INPUT, parameterCount, tensorOf, withoutFinalSoftmax } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, keepsFormat } from '../ops/operations.ts';
+import type { Edge } from '../program/tensor.ts';
+import { edgeReach } from '../program/tensor.ts';
 import { calibrateEdges, logitsEdge } from './calibrate.ts';
 import type { Formats, WeightFormat } from './formats.ts';
 import { int8Format, integerWeights } from './weights.ts';

@@ -1,7 +1,9 @@
 // Float weights to integers.
-import { type IntegerWeights, integerRange } from '../blob/integer-graph.ts';
+
 import { clamp, largestMagnitude, nearestEntry, roundHalfUp } from '../base/rounding.ts';
+import type { IntegerWeights } from '../blob/integer-graph.ts';
 import { floatWeights } from '../blob/symbols.ts';
+import { integerRange } from '../program/tensor.ts';
 import { FLOAT_BITS, type WeightFormat } from './formats.ts';
 
 const SMALLEST_SCALE = 2 ** -100;

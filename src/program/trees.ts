@@ -1,12 +1,21 @@
 // Walking the decision trees of a lookup layer. A tree's root is node 1, and node n has the children 2n and 2n + 1.
-import type { Trees } from '../graph/graph.ts';
+import type { Edge } from './tensor.ts';
+import { codeOf } from './tensor.ts';
 
-export function treeCount({ tested, depth }: Trees): number {
-  return tested.length / depth;
+export interface Forest {
+  depth: number;
+  /** For each tree and level, the input that all nodes of the level test. */
+  tested: readonly number[];
 }
 
-export function realThresholds({ thresholds, zero, step }: Trees): Float32Array {
-  return Float32Array.from(thresholds, (threshold) => (threshold - zero) * step);
+/** The integer that marks a leaf which is reached. */
+export function leafMark(edge: Edge): number {
+  const code = codeOf(1, edge);
+  return edge.codebook?.[code] ?? code;
+}
+
+export function treeCount({ tested, depth }: Forest): number {
+  return tested.length / depth;
 }
 
 function levelOf(node: number): number {
@@ -14,13 +23,13 @@ function levelOf(node: number): number {
 }
 
 /** Which input a node tests, and the place of its threshold. */
-export function testAt({ depth, tested }: Trees, tree: number, node: number): { input: number; at: number } {
+export function testAt({ depth, tested }: Forest, tree: number, node: number): { input: number; at: number } {
   return { input: tested[tree * depth + levelOf(node)], at: tree * ((1 << depth) - 1) + node - 1 };
 }
 
 /** The output that stands for the leaf which one sample reaches, from the root or from a node further down. */
 export function leafOf(
-  trees: Trees,
+  trees: Forest,
   thresholds: ArrayLike<number>,
   sample: ArrayLike<number>,
   tree: number,
@@ -39,7 +48,7 @@ type Values = Float32Array | Int32Array | Int8Array | Uint8Array;
 
 /** Writes `mark` at each leaf that one of `batch` samples reaches, and leaves the rest of `out` alone. */
 export function markLeaves(
-  trees: Trees,
+  trees: Forest,
   thresholds: ArrayLike<number>,
   { values, size, batch }: { values: Values; size: number; batch: number },
   out: Values,

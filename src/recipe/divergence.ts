@@ -58,7 +58,7 @@ export function divergenceOf(
     return undefined;
   // A wrecked layer may be wrong by any factor, which says no more than that it is wholly wrong.
   const errors = layerErrors(model, engine, sliceSamples(validation, 0, SAMPLES)).map((error) =>
-    error < 1 ? error : 1,
+    Number.isNaN(error) ? 1 : Math.min(error, 1),
   );
   const first = errors.findIndex((error) => error >= PARTING * Math.max(...errors));
   return { trainerAccuracy, fileAccuracy, layer: engine.graph.layers[first].name };

@@ -1,8 +1,11 @@
 // A model written out in a recipe, layer by layer.
+
 import { z } from 'zod';
 import { anyNumber, mapping, namedItem, oneOf, shareBelowOne, whole } from '../base/schema.ts';
 import type { GraphBuilder, Placement } from '../graph/builder.ts';
-import type { Operation } from '../graph/graph.ts';
+import type { OperationKind } from '../ops/operation.ts';
+import type { Operation } from '../ops/operations.ts';
+import { OPERATIONS } from '../ops/operations.ts';
 
 type AddLayer = (net: GraphBuilder) => void;
 
@@ -33,8 +36,17 @@ function layer<Shape extends z.ZodRawShape>(
     .transform((options) => (net: GraphBuilder) => void add(net, options as Parameters<typeof add>[1]));
 }
 
-function plain(operation: Operation, short?: string): z.ZodType<AddLayer> {
-  return layer({}, (net, options) => net.add(operation, options), short);
+/** An operation whose attributes all have defaults needs no entry of its own below. */
+function plain({ op, defaults, inputs }: OperationKind<Operation>): z.ZodType<AddLayer> {
+  const options = Object.entries(defaults ?? {}).map(([key, usual]) => [
+    key,
+    typeof usual === 'boolean' ? z.boolean().default(usual) : anyNumber.default(usual as number),
+  ]);
+  return layer(
+    Object.fromEntries(options),
+    (net, { name, from, ...attributes }) => net.add({ op, ...attributes } as Operation, { name, from }),
+    inputs === 1 ? undefined : 'from',
+  );
 }
 
 const convolution = { ...window, dilation: pair.optional(), bias: flag };
@@ -51,24 +63,17 @@ export const layerSchema = namedItem('layer', {
   dense: layer({ units: extent, bias: flag }, (net, options) => net.dense(options.units, options), 'units'),
   batchNorm: layer({}, (net, options) => net.batchNorm(options)),
   relu: layer({}, (net, options) => net.relu(options)),
-  relu6: plain({ op: 'clamp', low: 0, high: 6 }),
-  elu: layer({ alpha: anyNumber.default(1) }, (net, options) =>
-    net.add({ op: 'elu', alpha: options.alpha }, options),
-  ),
-  sigmoid: plain({ op: 'sigmoid' }),
-  tanh: plain({ op: 'tanh' }),
+  relu6: layer({}, (net, options) => net.add({ op: 'clamp', low: 0, high: 6 }, options)),
   maxPool: layer(pool, (net, options) => net.pool('maxPool', options), 'kernel'),
   averagePool: layer(pool, (net, options) => net.pool('averagePool', options), 'kernel'),
   globalMaxPool: layer({}, (net, options) => net.globalPool('maxPool', options)),
   globalAveragePool: layer({}, (net, options) => net.globalPool('averagePool', options)),
-  add: plain({ op: 'add' }, 'from'),
-  multiply: plain({ op: 'multiply' }, 'from'),
-  concat: plain({ op: 'concat' }, 'from'),
+
   flatten: layer({}, (net, options) => net.flatten(options)),
   dropout: layer(
     { rate: shareBelowOne },
     (net, options) => net.add({ op: 'dropout', rate: options.rate }, options),
     'rate',
   ),
-  softmax: plain({ op: 'softmax', log: false }),
+  ...Object.fromEntries(OPERATIONS.filter(({ defaults }) => defaults).map((kind) => [kind.op, plain(kind)])),
 });

@@ -2,6 +2,7 @@
 import { z } from 'zod';
 import { InputError, unknownName } from '../base/errors.ts';
 import { oneOf, whole } from '../base/schema.ts';
+import type { WeightShape } from '../base/shape.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from '../blob/integer-graph.ts';
 import { type Clip, guarded, type Protected } from '../blob/protection.ts';
 import { withSchedules } from '../blob/schedule.ts';
@@ -14,9 +15,9 @@ import { parseRedundancy, redundancyName, type Schedule } from '../device/array/
 import { VOTER_BUILDS, type VoterBuild } from '../device/gates/voter.ts';
 import { guardName, parseGuard } from '../device/protection/guards.ts';
 import { reachableCodes } from '../engine/clipping.ts';
-import type { Port } from '../engine/steps.ts';
-import { hasWeights } from '../graph/graph.ts';
-import { Shapes, type WeightShape, weightShape } from '../graph/shapes.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, weightShape } from '../ops/operations.ts';
+import type { Port } from '../program/tensor.ts';
 
 const STREAMS = [...new Set([...CODECS.flatMap((codec) => codec.streams), RESTARTS])];
 

@@ -3,6 +3,7 @@
 import { existsSync } from 'node:fs';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { KeyPath } from '../base/yaml.ts';
 import { protectionNotes } from '../blob/protection.ts';
 import type { Model } from '../constraints/model.ts';
@@ -13,7 +14,6 @@ import type { Device } from '../device/device.ts';
 import type { DeviceSource } from '../device/read.ts';
 import { GraphBuilder } from '../graph/builder.ts';
 import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
 import { recipeDevice } from './device.ts';
 import { fitTo, type ModelFile, openModel, trainableModel } from './model-file.ts';

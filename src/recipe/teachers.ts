@@ -1,8 +1,8 @@
 // Finds the teacher of each stage that distils.
 import { readWhole } from '../base/files.ts';
+import { formatShape, sameShape } from '../base/shape.ts';
 import { type Model, networkOf } from '../constraints/model.ts';
 import type { Network } from '../engine/network.ts';
-import { formatShape, sameShape } from '../graph/shapes.ts';
 import { openModel } from './model-file.ts';
 import type { Recipe } from './recipe.ts';
 import type { Start } from './start.ts';

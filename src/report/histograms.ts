@@ -1,6 +1,7 @@
 // The weights of a model, counted into plain data for a chart.
 import { constrainedGraph } from '../constraints/model.ts';
-import { hasWeights, tensorOf } from '../graph/graph.ts';
+import { tensorOf } from '../graph/graph.ts';
+import { hasWeights } from '../ops/operations.ts';
 import type { ModelFile } from '../recipe/model-file.ts';
 
 const MOST_BINS = 64;

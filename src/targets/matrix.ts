@@ -1,21 +1,19 @@
 // Every layer with weights as a product of matrices, with the activations that the engine really gave it.
 
-import type { Edge, IntegerLayer, WeightAlphabet } from '../blob/integer-graph.ts';
 import { nearestEntry } from '../base/rounding.ts';
+import type { IntegerLayer, WeightAlphabet } from '../blob/integer-graph.ts';
 import type { PressBytes } from '../blob/read.ts';
 import { layoutOf } from '../blob/symbols.ts';
 import type { Layout } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import type { RawValues } from '../data/samples.ts';
-import { accumulatorBits } from '../program/requantization.ts';
 import type { IntegerEngine } from '../engine/integer-engine.ts';
 import { codeWidth } from '../engine/on-device.ts';
-import { planEdges } from '../engine/plan.ts';
-import { hasWeights } from '../graph/graph.ts';
-import { weightShape } from '../graph/shapes.ts';
-import { forEachTap, type Geometry, geometryOf } from '../kernels/geometry.ts';
+import { forEachTap, type Geometry, weightShapeOf } from '../kernels/geometry.ts';
 import type { Codes } from '../kernels/integer-output.ts';
 import { fanInOf } from '../kernels/integer-product.ts';
+import type { Edge } from '../program/tensor.ts';
+import { accumulatorBits } from '../program/tensor.ts';
 
 export interface Operand {
   /** The integers that are multiplied. */
@@ -118,10 +116,10 @@ function countEffectual(g: Geometry, weights: Int32Array, input: Int32Array, sam
   return count / samples;
 }
 
-/** The codes on every edge, in the order of `planEdges`. */
+/** The codes on every edge, in the program's order. */
 function traceEdges(engine: IntegerEngine, raw: RawValues): Codes[] {
   let snapshot = engine.begin(raw);
-  return planEdges(engine.graph).map(({ name }, place) => {
+  return engine.program.tensors.map(({ name }, place) => {
     if (place > 0) snapshot = engine.advance(snapshot, place);
     return snapshot.edges.get(name) ?? new Int32Array();
   });
@@ -134,14 +132,19 @@ export function matrixLayers(
   engine: IntegerEngine,
   raw: RawValues,
 ): MatrixLayer[] {
-  const [edges, codes] = [planEdges(engine.graph), traceEdges(engine, raw)];
-  const samples = raw.length / edges[0].size;
+  const [{ tensors, instructions }, codes] = [engine.program, traceEdges(engine, raw)];
+  const samples = raw.length / tensors[0].size;
   return layers.flatMap((step, index): MatrixLayer[] => {
-    if (!hasWeights(step) || !step.weights) return [];
+    const product = instructions[index];
+    if (product.kind !== 'product' || !step.weights) return [];
     const { values, codebook, bits, stored } = step.weights;
-    const [source] = edges[index + 1].sources;
-    const { edge, shape } = edges[source];
-    const geometry = geometryOf(step, shape);
+    const {
+      geometry,
+      inputs: [{ edge }],
+      output: {
+        sources: [source],
+      },
+    } = product;
     const [positions, columns] = [geometry.outHeight * geometry.outWidth, fanInOf(geometry)];
     const input = activations(edge, codes[source]);
     const indices = codebook ? values.map((value) => nearestEntry(codebook, value)) : values;
@@ -163,7 +166,7 @@ export function matrixLayers(
       format: sizes.layers[index].format ?? 'float32',
       storedBytes: sizes.layers[index].bytes,
       stored,
-      layout: layoutOf(step.weights, weightShape(step, shape)),
+      layout: layoutOf(step.weights, weightShapeOf(geometry)),
     };
     return [layer];
   });

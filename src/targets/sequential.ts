@@ -5,7 +5,7 @@ import { z } from 'zod';
 import { sumBy } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
 import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
-import { hasWeights } from '../graph/graph.ts';
+import { hasWeights } from '../ops/operations.ts';
 import type { Constant } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
 import { weightBytes } from './memory.ts';

@@ -4,10 +4,11 @@
 import type { z } from 'zod';
 import { sum } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
+import { activationTensors } from '../blob/compile.ts';
 import type { IntegerGraph, WeightAlphabet } from '../blob/integer-graph.ts';
 import { formatFor } from '../codecs/base-offset.ts';
 import { codeWidth } from '../engine/on-device.ts';
-import { planEdges } from '../engine/plan.ts';
+import { kindOf } from '../ops/operations.ts';
 import { fitInOrder } from './capacity.ts';
 import { additions, multiplies } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
@@ -33,7 +34,9 @@ function codebookBytes({ bits, codebook }: WeightAlphabet): number {
 
 /** One sample on every edge. A reshape moves nothing, so it needs no buffer. */
 function bufferBytes(graph: IntegerGraph): number {
-  const buffered = planEdges(graph).filter((_, place) => graph.layers[place - 1]?.op !== 'reshape');
+  const buffered = activationTensors(graph).filter(
+    (_, place) => place === 0 || kindOf(graph.layers[place - 1]).values !== 'view',
+  );
   return sum(buffered.map(({ size, edge }) => (size * codeWidth(edge)) / 8 + codebookBytes(edge)));
 }
 

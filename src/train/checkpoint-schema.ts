@@ -1,50 +1,31 @@
 // A checkpoint's digest shows that it is whole, but not that netpress wrote it. So its model is checked as well.
+
 import { z } from 'zod';
 import { demand, InputError } from '../base/errors.ts';
+import { holds } from '../base/fields.ts';
+import { sizeOf } from '../base/shape.ts';
 import { type Model, networkOf, restoreModel, type SavedModel } from '../constraints/model.ts';
 import { blocksOf } from '../graph/blocks.ts';
-import { type Graph, type GraphNode, hasWeights, INPUT, type Operation } from '../graph/graph.ts';
-import { Shapes, sizeOf, weightShape } from '../graph/shapes.ts';
+import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, kindOf, OPERATIONS, parametersOf } from '../ops/operations.ts';
 
 const [count, extent, real] = [z.int().min(0), z.int().min(1), z.number()];
 const floats = z.instanceof(Float32Array);
-const pair = z.tuple([extent, extent]);
+
 const shape = z.tuple([extent, extent, extent]);
-const pads = z.tuple([count, count, count, count]);
-const window = { kernel: pair, stride: pair, pads };
-const pool = { ...window, ceil: z.boolean(), countPads: z.boolean() };
 
-const OPERATIONS: Record<Operation['op'], z.ZodRawShape> = {
-  conv: { ...window, filters: extent, dilation: pair, groups: extent },
-  dense: { units: extent },
-  maxPool: pool,
-  averagePool: pool,
-  elu: { alpha: real },
-  sigmoid: {},
-  tanh: {},
-  trees: {
-    depth: extent,
-    tested: z.array(count),
-    thresholds: z.array(count.max(255)),
-    zero: count.max(255),
-    step: real,
-  },
-  batchNorm: { epsilon: real.min(0), frozen: z.boolean() },
-  clamp: { low: real.optional(), high: real.optional() },
-  add: {},
-  multiply: {},
-  concat: {},
-  reshape: { shape },
-  pad: { pads },
-  select: { axis: z.literal([0, 1, 2]), indices: z.array(count) },
-  dropout: { rate: real.min(0).lt(1) },
-  softmax: { log: z.boolean() },
-};
-
-const placed = { name: z.string(), inputs: z.array(z.string()), tensors: z.record(z.string(), floats) };
-const [first, ...others] = Object.entries(OPERATIONS).map(([op, fields]) =>
-  z.object({ op: z.literal(op), ...fields, ...placed }),
-);
+const nodeSchema = z
+  .looseObject({
+    op: z.enum(OPERATIONS.map(({ op }) => op)),
+    name: z.string(),
+    inputs: z.array(z.string()),
+    tensors: z.record(z.string(), floats),
+  })
+  .superRefine((node, context) => {
+    for (const [key, field] of Object.entries(kindOf(node).attributes))
+      if (!holds(field, node[key])) context.addIssue({ code: 'custom', path: [key] });
+  });
 
 const savedSchema = z.object({
   graph: z.object({
@@ -56,7 +37,7 @@ const savedSchema = z.object({
       channelsFirst: z.boolean(),
       crop: real.positive().optional(),
     }),
-    nodes: z.array(z.discriminatedUnion('op', [first, ...others])).min(1),
+    nodes: z.array(nodeSchema).min(1),
     classes: z.array(z.string()).optional(),
     originalParameters: count.optional(),
   }),
@@ -80,11 +61,10 @@ const formatSchema = z.object({
 });
 
 function tensorLengths(node: GraphNode, shapes: Shapes): Record<string, number> {
-  const channels = shapes.of(node.name)[2];
-  if (node.op === 'batchNorm') return { gamma: channels, beta: channels, mean: channels, variance: channels };
-  if (!hasWeights(node)) return {};
-  const weights = sizeOf(weightShape(node, shapes.of(node.inputs[0])));
-  return node.tensors.bias ? { weights, bias: channels } : { weights };
+  const wanted = parametersOf(node, shapes.of(node.inputs[0])).filter(
+    ([role, { optional }]) => !optional || node.tensors[role],
+  );
+  return Object.fromEntries(wanted.map(([role, { length }]) => [role, length]));
 }
 
 function checkGraph({ input, nodes }: Graph): Shapes {

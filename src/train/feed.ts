@@ -1,11 +1,12 @@
 // What each training step is given: augmented, scaled inputs and the targets of its loss.
+
+import { sizeOf } from '../base/shape.ts';
 import { Batches, type Picks } from '../data/batches.ts';
 import type { Samples } from '../data/samples.ts';
-import { softmaxRows } from '../engine/float-operations.ts';
 import type { Input } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
 import { alignedFloats } from '../kernels/buffers.ts';
 import { gatherSamples, inputScaling } from '../kernels/gather.ts';
+import { softmaxRows } from '../ops/softmax.ts';
 import type { LossTerm } from './operations.ts';
 import type { Distillation, TrainingSettings } from './settings.ts';
 

@@ -1,5 +1,5 @@
 // Bias, batch norm and clamp as one pass forward and at most two backward.
-import { limitsOf, type PlannedBlock, passesThrough } from '../engine/float-operations.ts';
+import { limitsOf, type PlannedBlock } from '../engine/float-operations.ts';
 import { channelAffine, type NormNode } from '../graph/blocks.ts';
 import { tensorOf } from '../graph/graph.ts';
 import { affine, affineGradient, channelMoments } from '../kernels/channels.ts';
@@ -63,11 +63,7 @@ function withoutNorm(block: PlannedBlock, pass: ChannelPass): HostResult {
   const { bias } = block.node.tensors;
   const ones = pass.each(() => 1);
   return {
-    output: pass.forward(
-      ones,
-      bias ?? pass.zeros,
-      passesThrough(block) ? buffers.take(pass.x.length) : pass.x,
-    ),
+    output: pass.forward(ones, bias ?? pass.zeros, block.form ? pass.x : buffers.take(pass.x.length)),
     gradients(dy) {
       const dx = buffers.takeOver(dy);
       const [sums] = pass.backward([ones, pass.zeros], dy, pass.zeros, dx);

@@ -1,9 +1,11 @@
 // The operations on our own kernels.
+
 import type { Tensor } from '@tensorflow/tfjs-core';
-import { type PlannedBlock, runOperation, softmaxRows } from '../engine/float-operations.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { PlannedBlock } from '../engine/float-operations.ts';
+import type { FloatForm } from '../ops/operation.ts';
+import { softmaxRows } from '../ops/softmax.ts';
 import { fusedFinish } from './fused-finish.ts';
-import { operationGradients } from './gradients.ts';
 import { buffers, type HostResult, hostOperation } from './host-backend.ts';
 import type { LossTerm, Operations } from './operations.ts';
 
@@ -21,18 +23,24 @@ function crossEntropy(logits: Float32Array, batch: number, terms: readonly LossT
   return { output: Float32Array.of(loss), gradients: ([dy]) => [gradient.map((value) => value * dy)] };
 }
 
-/** A block's first node, computed by `forward`, with the gradient of the exact operation. */
-export function operateWith(forward: typeof runOperation, block: PlannedBlock, operands: Tensor[]): Tensor {
-  const shape = [operands[0].shape[0], ...block.shape];
-  return hostOperation(operands, shape, (arrays) => {
-    const output = buffers.take(sizeOf(shape));
-    forward(block, arrays, output);
-    return { output, gradients: (dy) => operationGradients(block, arrays, output, dy) };
+/** A block's first node on our own kernels. `form` may have another forward pass than the exact one. */
+export function operateWith(
+  { forward, gradients }: FloatForm,
+  block: PlannedBlock,
+  tensors: Tensor[],
+): Tensor {
+  const shape = [tensors[0].shape[0], ...block.shape];
+  const { learnsInput } = block;
+  const take = (length: number): Float32Array => buffers.take(length);
+  return hostOperation(tensors, shape, (operands) => {
+    const y = take(sizeOf(shape));
+    forward(operands, y);
+    return { output: y, gradients: (dy) => gradients({ operands, y, dy, learnsInput, take }) };
   });
 }
 
 export const fusedOperations: Operations = {
-  operate: (block, operands) => operateWith(runOperation, block, operands),
+  operate: (block, operands) => operateWith(block.form as FloatForm, block, operands),
 
   finish(block, x, { bias, norm }) {
     const inputs = [x, bias, norm?.gamma, norm?.beta].filter((tensor) => tensor !== undefined);

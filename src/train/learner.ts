@@ -1,12 +1,15 @@
 // One forward and backward pass of a constrained model, on the TF.js tape.
+
 import * as tf from '@tensorflow/tfjs-core';
-import { draw, streamKey } from '../base/random.ts';
+import { streamKey } from '../base/random.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { Constraint } from '../constraints/constraint.ts';
 import { constraintsOn, type Model } from '../constraints/model.ts';
-import { hasFinish, type PlannedBlock, passesThrough, planBlocks } from '../engine/float-operations.ts';
-import { type GraphNode, INPUT, type TensorRole, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { hasFinish, type PlannedBlock, planBlocks } from '../engine/float-operations.ts';
+import { type GraphNode, INPUT, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
 import { alignedFloats } from '../kernels/buffers.ts';
+import type { FloatForm, TensorRole } from '../ops/operation.ts';
+import { kindOf } from '../ops/operations.ts';
 import { operateWith } from './fused-operations.ts';
 import { buffers, hostOperation, tensorOver, valuesOf } from './host-backend.ts';
 import type { LossTerm, Operations } from './operations.ts';
@@ -41,16 +44,6 @@ function constrained(x: tf.Tensor, constraint: Constraint, step: number): tf.Ten
     };
     return { output, gradients };
   });
-}
-
-function dropout(x: tf.Tensor, rate: number, key: number): tf.Tensor {
-  const thin = (values: Float32Array): Float32Array => {
-    const out = buffers.take(values.length);
-    for (let at = 0; at < out.length; at++)
-      out[at] = draw(key, at) < rate * 2 ** 32 ? 0 : values[at] / (1 - rate);
-    return out;
-  };
-  return hostOperation([x], x.shape, ([values]) => ({ output: thin(values), gradients: (dy) => [thin(dy)] }));
 }
 
 export class Learner {
@@ -154,17 +147,18 @@ export class Learner {
   }
 
   private operate(block: PlannedBlock, operands: tf.Tensor[], step: number): tf.Tensor {
-    const { node } = block;
-    if (node.op === 'dropout')
-      return dropout(operands[0], node.rate, streamKey(this.seed, 'dropout', block.name, step));
-    if (passesThrough(block)) return operands[0];
-    const multiply = constraintsOn(this.model, block.name, 'products').at(-1)?.multiply;
+    const { node, name, inputShapes: inputs, shape: output } = block;
+    const kind = kindOf(node);
+    const form = kind.isRandom
+      ? kind.floats(node, { inputs, output }, streamKey(this.seed, node.op, name, step))
+      : block.form;
+    if (!form) return operands[0];
+    if (kind.isRandom) return operateWith(form, block, operands);
+    const multiply = constraintsOn(this.model, name, 'products').at(-1)?.multiply;
     if (!multiply) return this.operations.operate(block, operands);
     const firstSample = step * operands[0].shape[0];
-    return operateWith(
-      (_, [input, weights], out) => multiply({ block, input, weights, out, firstSample }, step),
-      block,
-      operands,
-    );
+    const forward: FloatForm['forward'] = ([input, weights], out) =>
+      multiply({ block, input, weights, out, firstSample }, step);
+    return operateWith({ ...form, forward }, block, operands);
   }
 }

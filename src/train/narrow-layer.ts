@@ -1,10 +1,10 @@
 // One layer's arithmetic when it trains in a narrow format.
 import type { Tensor } from '@tensorflow/tfjs-core';
+import { sizeOf } from '../base/shape.ts';
 import { roundingOf, type Tally } from '../constraints/narrow.ts';
 import type { TrainingState } from '../constraints/narrowing.ts';
 import type { PlannedBlock } from '../engine/float-operations.ts';
-import { sizeOf } from '../graph/shapes.ts';
-import { type Geometry, geometryOf } from '../kernels/geometry.ts';
+import type { Geometry } from '../kernels/geometry.ts';
 import {
   addRounded,
   convolveRounded,
@@ -14,6 +14,7 @@ import {
   roundScaled,
   weightGradientRounded,
 } from '../kernels/rounding.ts';
+import { geometryOf } from '../ops/operations.ts';
 import { buffers, hostOperation } from './host-backend.ts';
 import type { Parameter } from './learner.ts';
 import type { Rule } from './optimizer.ts';

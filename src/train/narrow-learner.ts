@@ -1,10 +1,12 @@
 // Training that keeps no number wider than its layer's format, as in Zhang et al., 2023, and TaxoNN (Hojabr et al.,
 // 2020). As on such hardware, the gradients passed back are each sample's own; only a parameter's gradient is a mean.
+
+import { sizeOf } from '../base/shape.ts';
 import type { Model } from '../constraints/model.ts';
 import { narrowLayers } from '../constraints/narrowing.ts';
 import { hasFinish } from '../engine/float-operations.ts';
-import { hasWeights, INPUT } from '../graph/graph.ts';
-import { sizeOf } from '../graph/shapes.ts';
+import { INPUT } from '../graph/graph.ts';
+import { hasWeights } from '../ops/operations.ts';
 import { Learner, type Update } from './learner.ts';
 import { NarrowLayer } from './narrow-layer.ts';
 import type { LossTerm, Operations } from './operations.ts';

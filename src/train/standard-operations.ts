@@ -1,11 +1,18 @@
 // The operations in standard TF.js, for the tensorflow backend. They keep to the forms that have gradients there:
 // no dilation, no groups and no padding inside a convolution or a pool.
+
 import * as tf from '@tensorflow/tfjs-core';
-import { type PlannedBlock, runOperation } from '../engine/float-operations.ts';
+import type { Pads } from '../base/shape.ts';
+import { addPads } from '../base/shape.ts';
+import type { PlannedBlock } from '../engine/float-operations.ts';
 import type { NormNode } from '../graph/blocks.ts';
-import { type Convolution, type Pads, type Pool, tensorOf } from '../graph/graph.ts';
-import { addPads, overhangOf, weightShape } from '../graph/shapes.ts';
-import { operateWith } from './fused-operations.ts';
+import { tensorOf } from '../graph/graph.ts';
+import { overhangOf, poolDivisors } from '../kernels/geometry.ts';
+import type { Convolution } from '../ops/conv.ts';
+import type { OperationTable } from '../ops/operations.ts';
+import { convertBy, geometryOf, weightShape } from '../ops/operations.ts';
+import type { Pool } from '../ops/pools.ts';
+import { fusedOperations } from './fused-operations.ts';
 import { valuesOf } from './host-backend.ts';
 import { type Finish, type Operations, trackStatistics } from './operations.ts';
 
@@ -55,62 +62,53 @@ function convolution(layer: Convolution, block: PlannedBlock, x: tf.Tensor, weig
 const BELOW_EVERYTHING = -3e38;
 
 function pooling(layer: Pool, block: PlannedBlock, x: tf.Tensor): tf.Tensor {
-  const pads = addPads(layer.pads, overhangOf(layer, block.inputShapes[0]));
-  if (!block.divisors)
+  const geometry = geometryOf(layer, block.inputShapes[0]);
+  const pads = addPads(layer.pads, overhangOf(geometry));
+  if (layer.op === 'maxPool')
     return tf.maxPool(pad(x, pads, BELOW_EVERYTHING), [...layer.kernel], [...layer.stride], 'valid');
   const corrections = Float32Array.from(
-    block.divisors,
+    poolDivisors(geometry, layer.countPads),
     (divisor) => (layer.kernel[0] * layer.kernel[1]) / divisor,
   );
   const means = tf.avgPool(pad(x, pads), [...layer.kernel], [...layer.stride], 'valid');
   return tf.mul(means, tf.tensor(corrections, [block.shape[0], block.shape[1], 1]));
 }
 
+type Operands = { block: PlannedBlock; x: tf.Tensor; inputs: tf.Tensor[]; weights: tf.Tensor };
+
+/** An operation without an entry runs on our own kernels. */
+const STANDARD: Partial<OperationTable<object, Operands, tf.Tensor>> = {
+  conv: (node, { block, x, weights }) => convolution(node, block, x, weights),
+  dense: ({ units }, { x, weights }) =>
+    tf.matMul(tf.reshape(x, [x.shape[0], -1]), tf.reshape(weights, [units, -1]), false, true),
+  maxPool: (node, { block, x }) => pooling(node, block, x),
+  averagePool: (node, { block, x }) => pooling(node, block, x),
+  add: (_, { inputs: [a, b] }) => tf.add(a, b),
+  multiply: (_, { inputs: [a, b] }) => tf.mul(a, b),
+  concat: (_, { inputs }) => tf.concat(inputs, 3),
+  pad: ({ pads }, { x }) => pad(x, pads),
+  select({ axis, indices }, { x }) {
+    const slices = tf.unstack(x, axis + 1);
+    return tf.stack(
+      indices.map((index) => slices[index]),
+      axis + 1,
+    );
+  },
+  softmax: ({ log }, { x }) => (log ? tf.logSoftmax(x) : tf.softmax(x)),
+  elu: ({ alpha }, { x }) => tf.add(tf.mul(tf.elu(x), alpha), tf.mul(tf.relu(x), 1 - alpha)),
+  sigmoid: (_, { x }) => tf.sigmoid(x),
+  tanh: (_, { x }) => tf.tanh(x),
+};
+
 function operate(block: PlannedBlock, operands: tf.Tensor[]): tf.Tensor {
-  const { node } = block;
+  if (!STANDARD[block.node.op]) return fusedOperations.operate(block, operands);
   const inputs = block.inputShapes.map((shape, index) => tf.reshape(operands[index], [-1, ...shape]));
-  const [x, other] = inputs;
-  switch (node.op) {
-    case 'conv':
-      return convolution(node, block, x, operands[1]);
-    case 'dense':
-      return tf.matMul(
-        tf.reshape(x, [x.shape[0], -1]),
-        tf.reshape(operands[1], [node.units, -1]),
-        false,
-        true,
-      );
-    case 'maxPool':
-    case 'averagePool':
-      return pooling(node, block, x);
-    case 'add':
-      return tf.add(x, other);
-    case 'multiply':
-      return tf.mul(x, other);
-    case 'concat':
-      return tf.concat(inputs, 3);
-    case 'pad':
-      return pad(x, node.pads);
-    case 'select': {
-      const slices = tf.unstack(x, node.axis + 1);
-      return tf.stack(
-        node.indices.map((index) => slices[index]),
-        node.axis + 1,
-      );
-    }
-    case 'trees':
-      return operateWith(runOperation, block, operands);
-    case 'softmax':
-      return node.log ? tf.logSoftmax(x) : tf.softmax(x);
-    case 'elu':
-      return tf.add(tf.mul(tf.elu(x), node.alpha), tf.mul(tf.relu(x), 1 - node.alpha));
-    case 'sigmoid':
-      return tf.sigmoid(x);
-    case 'tanh':
-      return tf.tanh(x);
-    default:
-      throw new Error(`${node.op} has no forward pass of its own`);
-  }
+  return convertBy(STANDARD as Required<typeof STANDARD>, block.node, {
+    block,
+    x: inputs[0],
+    inputs,
+    weights: operands[1],
+  });
 }
 
 function normalize(norm: NormNode, x: tf.Tensor): tf.Tensor {

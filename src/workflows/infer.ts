@@ -1,7 +1,7 @@
 import { readInputs } from '../data/inputs.ts';
 import type { ReadOptions } from '../data/options.ts';
-import { softmaxRows } from '../engine/float-operations.ts';
 import { topClass } from '../engine/network.ts';
+import { softmaxRows } from '../ops/softmax.ts';
 import { type ModelSource, openModel } from '../recipe/model-file.ts';
 import { begin, type DeviceOptions, type ModelOptions, networkFor } from './options.ts';
 

@@ -4,8 +4,9 @@ import { encodedBits } from '../codecs/codec.ts';
 import { CODECS } from '../codecs/codecs.ts';
 import { constrainedGraph } from '../constraints/model.ts';
 import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
-import { hasWeights, parameterCount, tensorOf } from '../graph/graph.ts';
-import { Shapes, weightShape } from '../graph/shapes.ts';
+import { parameterCount, tensorOf } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { hasWeights, weightShape } from '../ops/operations.ts';
 import {
   type FloatFile,
   type ModelFile,

@@ -1,11 +1,11 @@
 import { demand, findByName } from '../base/errors.ts';
+import { activationTensors } from '../blob/compile.ts';
 import type { IntegerGraph } from '../blob/integer-graph.ts';
 import { measurePress } from '../blob/read.ts';
 import { effectsOf } from '../device/device.ts';
 import { obtainDevice } from '../device/read.ts';
 import { IntegerEngine } from '../engine/integer-engine.ts';
 import { engineOnDevice, placeLayers } from '../engine/on-device.ts';
-import { planEdges } from '../engine/plan.ts';
 import { type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
 import { chooseSplit } from '../recipe/own-split.ts';
 import type { Constant, Prices } from '../targets/energy.ts';
@@ -67,7 +67,7 @@ function checkAssignments({ set = [] }: SimulateOptions, chosen: readonly Target
 }
 
 export function sampleCount(graph: IntegerGraph, { limit, progress }: SimulateOptions): number {
-  const perSample = planEdges(graph).reduce((sum, { size }) => sum + size, 0);
+  const perSample = activationTensors(graph).reduce((sum, { size }) => sum + size, 0);
   const most = Math.max(1, Math.floor(MOST_ACTIVATIONS / perSample));
   if (limit !== undefined && limit > most)
     progress?.note(`At most ${most} samples of this model are traced, to bound the memory.`);

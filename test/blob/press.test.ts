@@ -1,14 +1,15 @@
 import { describe, expect, it } from 'vitest';
 import { BitReader, BitWriter } from '../../src/base/bits.ts';
 import { InputError } from '../../src/base/errors.ts';
-import { sum } from '../../src/base/lists.ts';
-import { crc32, isPress, joinSections, splitSections } from '../../src/blob/container.ts';
 import { real } from '../../src/base/fields.ts';
 import { floatVector } from '../../src/base/float-vector.ts';
+import { sum } from '../../src/base/lists.ts';
+import { sizeOf } from '../../src/base/shape.ts';
+import { crc32, isPress, joinSections, splitSections } from '../../src/blob/container.ts';
 import { measurePress, readPress } from '../../src/blob/read.ts';
 import { writePress } from '../../src/blob/write.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { Shapes, sizeOf } from '../../src/graph/shapes.ts';
+import { Shapes } from '../../src/graph/shapes.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
 import { lower } from '../../src/lower/lower.ts';
 import { randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';

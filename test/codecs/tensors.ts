@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { randomStream } from '../../src/base/random.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 
 /** Each weight is kept with probability `density`, and is then uniform over the range. */
 export function randomTensor(shape, low, high, density, seed = 1) {

@@ -6,7 +6,7 @@ import { CONSTRAINTS, restoreConstraint, saveConstraint } from '../../src/constr
 import { fitGrid } from '../../src/constraints/grid.ts';
 import { startTraining } from '../../src/constraints/trained-codebook.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { geometryOf } from '../../src/kernels/geometry.ts';
+import { geometryOf } from '../../src/ops/operations.ts';
 import { decodeTree, encodeTree } from '../../src/train/safetensors.ts';
 import { dice } from '../kernels/twins.ts';
 

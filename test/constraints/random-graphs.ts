@@ -1,6 +1,8 @@
 // Seeded graphs of every operation, with many dead rows and columns.
+
+import { sameShape } from '../../src/base/shape.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
-import { Shapes, sameShape } from '../../src/graph/shapes.ts';
+import { Shapes } from '../../src/graph/shapes.ts';
 
 function divisors(count) {
   return Array.from({ length: count }, (_, index) => index + 1).filter((part) => count % part === 0);

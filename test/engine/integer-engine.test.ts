@@ -1,13 +1,14 @@
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { exponential, logistic } from '../../src/base/elementary.ts';
 import { writeWhole } from '../../src/base/files.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { writePress } from '../../src/blob/write.ts';
-import { accumulatorBits, outputStep, rescaleOf } from '../../src/program/requantization.ts';
-import { curveAt } from '../../src/engine/curves.ts';
 import { InputError, loadModel } from '../../src/engine/index.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
 import { instructionSets, PORTABLE, useInstructionSet } from '../../src/kernels/native.ts';
+import { outputStep, rescaleOf } from '../../src/program/requantization.ts';
+import { accumulatorBits } from '../../src/program/tensor.ts';
 import { scratchFolder } from '../support.ts';
 import { randomIntegerGraph, randomSamples } from './random-networks.ts';
 import { referenceEdges } from './reference.ts';
@@ -171,9 +172,8 @@ describe('derived constants', () => {
 
   it("follow the platform's curves", () => {
     for (let x = -800; x < 800; x += Math.abs(x) > 20 ? 19 : 0.173) {
-      expect(curveAt({ op: 'tanh' }, x)).toBeCloseTo(Math.tanh(x), 13);
-      expect(curveAt({ op: 'sigmoid' }, x)).toBeCloseTo(1 / (1 + Math.exp(-x)), 13);
-      expect(curveAt({ op: 'elu', alpha: 2 }, x)).toBeCloseTo(x > 0 ? x : 2 * Math.expm1(x), 13);
+      expect(logistic(x)).toBeCloseTo(1 / (1 + Math.exp(-x)), 13);
+      expect(exponential(-Math.abs(x))).toBeCloseTo(Math.exp(-Math.abs(x)), 13);
     }
   });
 });

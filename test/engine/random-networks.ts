@@ -1,14 +1,16 @@
 // Seeded random DAGs with every operation, in float and lowered with every kind of format.
 
 import { InputError } from '../../src/base/errors.ts';
-import { integerRange } from '../../src/blob/integer-graph.ts';
 import { exponentOf, largestMagnitude, powerOfTwo } from '../../src/base/rounding.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { defaultNames, INPUT } from '../../src/graph/graph.ts';
-import { Shapes, sizeOf, weightShape } from '../../src/graph/shapes.ts';
+import { Shapes } from '../../src/graph/shapes.ts';
 import { calibrateEdges } from '../../src/lower/calibrate.ts';
 import { FLOAT_BITS } from '../../src/lower/formats.ts';
 import { lower } from '../../src/lower/lower.ts';
 import { int8Format } from '../../src/lower/weights.ts';
+import { weightShape } from '../../src/ops/operations.ts';
+import { integerRange } from '../../src/program/tensor.ts';
 import { dice } from '../kernels/twins.ts';
 
 function randomOperation({ between, pick }, [height, width, channels]) {

@@ -1,15 +1,12 @@
 // docs/arithmetic.md in BigInt, one value at a time. It shares only the derived constants with the engine.
-import {
-  addConstants,
-  codeOf,
-  curveTable,
-  inputSteps,
-  poolConstants,
-  rescaleOf,
-} from '../../src/program/requantization.ts';
-import { softmaxOf } from '../../src/program/softmax.ts';
+
+import { sizeOf } from '../../src/base/shape.ts';
+import { compile } from '../../src/blob/compile.ts';
 import { INPUT } from '../../src/graph/graph.ts';
-import { Shapes, sizeOf } from '../../src/graph/shapes.ts';
+import { Shapes } from '../../src/graph/shapes.ts';
+import { rescaleOf } from '../../src/program/requantization.ts';
+import { softmaxSums } from '../../src/program/softmax.ts';
+import { codeOf } from '../../src/program/tensor.ts';
 
 const ordered = (values) => values.toSorted((a, b) => Number(a - b));
 const limit = (value, low, high) => ordered([low, value, high])[1];
@@ -48,7 +45,7 @@ function weightedSum(layer, input, y, x, filter) {
   return total(seen.map((value, term) => value * BigInt(layer.weights.values[filter * seen.length + term])));
 }
 
-function average(layer, input, shape, finish) {
+function average(layer, input, shape, finish, { divisor }) {
   const [height, width] = input.shape;
   const counts = ([y, x]) =>
     layer.countPads
@@ -57,7 +54,7 @@ function average(layer, input, shape, finish) {
   const divisors = range(shape[0]).flatMap((y) =>
     range(shape[1]).map((x) => windowAt(layer, y, x).filter(counts).length),
   );
-  const { weights, divisor } = poolConstants(Int32Array.from(divisors));
+  const weights = divisors.map((own) => Math.round(divisor / own));
   return (y, x, channel) => {
     const sum = total(windowAt(layer, y, x).map((cell) => input.at(...cell, channel) ?? 0n));
     return finish(sum * BigInt(weights[y * shape[1] + x]), input.edge.scale / divisor);
@@ -65,7 +62,7 @@ function average(layer, input, shape, finish) {
 }
 
 /** A function from a place in the layer's output to its integer. */
-function ruleOf(layer, inputs, shape) {
+function ruleOf(layer, inputs, shape, constants) {
   const [a, b] = inputs;
   const finish = (sum, unit, channel) =>
     output(sum, (layer.gain?.[channel] ?? 1) * unit, layer.bias?.[channel] ?? 0, layer.edge, layer.bounds);
@@ -79,7 +76,7 @@ function ruleOf(layer, inputs, shape) {
     case 'clamp':
       return (y, x, channel) => finish(a.at(y, x, channel), a.edge.scale, channel);
     case 'add': {
-      const { multipliers, shift } = addConstants([a.edge, b.edge], layer.edge);
+      const { multipliers, shift } = constants;
       const [forA, forB] = multipliers.map(BigInt);
       return (...place) =>
         finish(a.at(...place) * forA + second(...place) * forB, layer.edge.scale / 2 ** shift);
@@ -92,24 +89,24 @@ function ruleOf(layer, inputs, shape) {
         finish(origins[at].input.at(y, x, origins[at].channel), origins[at].input.edge.scale);
     }
     case 'averagePool':
-      return average(layer, a, shape, finish);
+      return average(layer, a, shape, finish, constants);
     case 'maxPool':
       return (y, x, channel) =>
         ordered(windowAt(layer, y, x).flatMap((cell) => a.at(...cell, channel) ?? [])).at(-1);
     case 'reshape':
+    case 'unflatten':
       return (...place) => a.values[flat(...place)];
     case 'pad':
       return (y, x, channel) => a.at(y - layer.pads[0], x - layer.pads[1], channel) ?? 0n;
     case 'select':
       return (...place) => a.at(...place.with(layer.axis, layer.indices[place[layer.axis]]));
     case 'softmax': {
-      const { accumulate } = softmaxOf(a.edge, shape[2], layer.log);
       const sums = new Float64Array(a.values.length);
-      accumulate(sums.length, Int32Array.from(a.values, Number), sums);
+      softmaxSums(constants, shape[2], Int32Array.from(a.values, Number), sums);
       return (...place) => finish(BigInt(sums[flat(...place)]), (layer.log ? Math.LN2 : 1) / 2 ** 22);
     }
     default: {
-      const { table, first } = curveTable(layer, a.edge, layer.edge);
+      const { table, first } = constants;
       return (...place) => {
         const value = Number(a.at(...place));
         const code = table[a.edge.codebook?.indexOf(value) ?? value - first];
@@ -129,8 +126,7 @@ function tensor(edge, shape, rule) {
   return { edge, shape, values, at };
 }
 
-function scaledInput({ input, inputEdge }, pixels) {
-  const { channels, low, high } = inputSteps(input, inputEdge).rescale;
+function scaledInput({ input, inputEdge }, { channels, low, high }, pixels) {
   return tensor(inputEdge, input.shape, (y, x, channel) => {
     const { multiplier, offset, shift } = channels[channel % channels.length];
     const pixel = BigInt(pixels[(y * input.shape[1] + x) * input.shape[2] + channel]);
@@ -146,10 +142,11 @@ function scaledInput({ input, inputEdge }, pixels) {
 /** The integers on every edge for one sample, by name. */
 export function referenceEdges(graph, pixels) {
   const shapes = new Shapes(graph.input.shape, graph.layers);
-  const tensors = new Map([[INPUT, scaledInput(graph, pixels)]]);
-  for (const layer of graph.layers) {
+  const { input, instructions } = compile(graph);
+  const tensors = new Map([[INPUT, scaledInput(graph, input.rescale, pixels)]]);
+  for (const [at, layer] of graph.layers.entries()) {
     const [inputs, shape] = [layer.inputs.map((name) => tensors.get(name)), shapes.of(layer.name)];
-    tensors.set(layer.name, tensor(layer.edge, shape, ruleOf(layer, inputs, shape)));
+    tensors.set(layer.name, tensor(layer.edge, shape, ruleOf(layer, inputs, shape, instructions[at])));
   }
   return new Map([...tensors].map(([name, { values }]) => [name, values.map(Number)]));
 }

@@ -1,7 +1,7 @@
 import { expect, test } from 'vitest';
 import { sliceSamples } from '../../src/data/samples.ts';
+import { KERNELS_ALONE } from '../../src/engine/instructions.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { runsInKernels } from '../../src/engine/layers.ts';
 import { addArrays } from '../../src/kernels/elementwise.ts';
 import { recordKernels } from '../../src/kernels/native.ts';
 import { randomIntegerGraph, randomSamples } from './random-networks.ts';
@@ -20,7 +20,11 @@ test('a recording repeats the kernel calls alone, on what the arrays now hold', 
 
 test('samples one at a time get the outputs of a batch, also after the workspace has grown', () => {
   const graphs = Array.from({ length: 14 }, (_, seed) => randomIntegerGraph(seed));
-  expect(graphs.filter(({ layers }) => layers.every(runsInKernels)).length).toBeGreaterThan(4);
+  expect(
+    graphs.filter((graph) =>
+      new IntegerEngine(graph).program.instructions.every(({ kind }) => KERNELS_ALONE.includes(kind)),
+    ).length,
+  ).toBeGreaterThan(4);
   for (const graph of graphs) {
     const [engine, samples] = [new IntegerEngine(graph), randomSamples(graph.input.shape, 6)];
     const singly = () =>

@@ -1,6 +1,6 @@
 // What a frozen file must still give: its logits on fixed inputs, and all else that it holds.
 import { readFileSync } from 'node:fs';
-import { sizeOf } from '../../src/graph/shapes.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { openModel } from '../../src/recipe/model-file.ts';
 import { describeProtection, describeSchedule } from '../../src/recipe/protection.ts';
 import { readCheckpoint } from '../../src/train/checkpoint.ts';

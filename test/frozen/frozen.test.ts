@@ -3,10 +3,10 @@ import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
 import { splitSections, TAGS } from '../../src/blob/container.ts';
-import { LAYOUTS } from '../../src/blob/graph-fields.ts';
 import { CODECS } from '../../src/codecs/codecs.ts';
 import { CONSTRAINTS } from '../../src/constraints/constraints.ts';
 import { VOTER_BUILDS } from '../../src/device/gates/voter.ts';
+import { OPERATIONS } from '../../src/ops/operations.ts';
 import { contentsOf } from './contents.ts';
 
 const pathOf = (name) => packagePath('test', 'frozen', name);
@@ -35,7 +35,7 @@ test('every codec, operation, section, voter and constraint is in a frozen file'
   ]);
   const features = [
     ...CODECS.map(({ name }) => `format=${name}`),
-    ...Object.keys(LAYOUTS),
+    ...OPERATIONS.filter(({ code }) => code !== undefined).map(({ op }) => op),
     ...TAGS,
     ...VOTER_BUILDS.map((build) => `voter=${build}`),
     ...CONSTRAINTS.map(({ name }) => `constraint=${name}`),

@@ -2,10 +2,11 @@
 
 import { expect, test } from 'vitest';
 import { sum } from '../../src/base/lists.ts';
-import { hasWeights } from '../../src/graph/graph.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { InputSelection } from '../../src/graph/select-inputs.ts';
-import { Shapes, sizeOf } from '../../src/graph/shapes.ts';
+import { Shapes } from '../../src/graph/shapes.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
+import { hasWeights } from '../../src/ops/operations.ts';
 
 const eegnet = (electrodes, samples, classCount) =>
   zooModel('eegnet', { shape: [electrodes, samples, 1], classCount, seed: 1 });

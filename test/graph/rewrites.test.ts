@@ -1,9 +1,9 @@
 import { describe, expect, it } from 'vitest';
+import { sizeOf } from '../../src/base/shape.ts';
 import { FloatEngine } from '../../src/engine/float-engine.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { mergeNorms } from '../../src/graph/merge-norms.ts';
 import { InputSelection } from '../../src/graph/select-inputs.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
 import { pixelInput, ZOO } from '../../src/graph/zoo.ts';
 import { randomSamples } from '../engine/random-networks.ts';
 import { dice, relativeError } from '../kernels/twins.ts';

@@ -1,7 +1,7 @@
 // Small graphs that between them use every operation in every awkward way, for the export checks.
 import { randomStream } from '../../src/base/random.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
 import { lift } from '../../src/lower/lift.ts';
 import { lower } from '../../src/lower/lower.ts';
 

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { sizeOf, weightShape } from '../../src/graph/shapes.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { affine, affineGradient, channelMoments } from '../../src/kernels/channels.ts';
 import { convolve, convolveInputGradient, convolveWeightGradient } from '../../src/kernels/convolution.ts';
 import {
@@ -13,8 +13,9 @@ import {
   sumByCell,
 } from '../../src/kernels/elementwise.ts';
 import { gatherSamples } from '../../src/kernels/gather.ts';
-import { geometryOf, poolDivisors } from '../../src/kernels/geometry.ts';
+import { poolDivisors } from '../../src/kernels/geometry.ts';
 import { pool, poolGradient } from '../../src/kernels/pooling.ts';
+import { geometryOf, weightShape } from '../../src/ops/operations.ts';
 import { matchesTwin } from './twins.ts';
 
 const unwritten = (length) => new Float32Array(length).fill(Number.NaN);

@@ -1,5 +1,5 @@
 import { describe, expect, it } from 'vitest';
-import { geometryOf, poolDivisors } from '../../src/kernels/geometry.ts';
+import { poolDivisors } from '../../src/kernels/geometry.ts';
 import {
   countNonzeros,
   DENSE_PATH,
@@ -19,6 +19,7 @@ import {
   wideProduct,
 } from '../../src/kernels/integer-product.ts';
 import { tableProduct } from '../../src/kernels/integer-table.ts';
+import { geometryOf } from '../../src/ops/operations.ts';
 import { matchesTwin } from './twins.ts';
 
 const RANGES = new Map([

@@ -1,5 +1,6 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { describe, expect, it } from 'vitest';
+import { compile } from '../../src/blob/compile.ts';
 import { readPress } from '../../src/blob/read.ts';
 import { writePress } from '../../src/blob/write.ts';
 import { FloatEngine } from '../../src/engine/float-engine.ts';
@@ -7,13 +8,11 @@ import { planBlocks } from '../../src/engine/float-operations.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';
 import { INPUT } from '../../src/graph/graph.ts';
 import { exportHex } from '../../src/interop/hex/export.ts';
-import { planLayers } from '../../src/interop/layer-plans.ts';
 import { exportOnnx } from '../../src/interop/onnx/export.ts';
 import { exportTfjs } from '../../src/interop/tfjs/export.ts';
 import { lift } from '../../src/lower/lift.ts';
 import { fitLookup, refitTables } from '../../src/lower/lookup.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { operationGradients } from '../../src/train/gradients.ts';
 import { standardOperations } from '../../src/train/standard-operations.ts';
 import { exposed } from '../interop/c/networks.ts';
 import { expectEngineLogits } from '../interop/c/support.ts';
@@ -152,7 +151,7 @@ describe('a lookup layer', () => {
   });
 
   it("gives the engine's bits in C, where it only adds", () => {
-    expect([plain, coded].map((each) => planLayers(each).plans[1].work.isLookup)).toEqual([true, false]);
+    expect([plain, coded].map((each) => compile(each).instructions[1].isLookup)).toEqual([true, false]);
     expectEngineLogits([plain, coded].map((each) => ({ graph: exposed(each), inputs: [samples.values] })));
   });
 
@@ -204,7 +203,7 @@ describe('a lookup layer', () => {
     const [block] = planBlocks(graphOf(2, { trees, tables: new Float32Array(4) }));
     const x = new Float32Array(2 * 80).map((_, at) => (at % 2 === 0 ? (at - 80) / 16 : 0));
     const dy = new Float32Array(4 * 80).map((_, at) => [1, 2, 9, 30][at % 4]);
-    const [dx] = operationGradients(block, [x], dy, dy);
+    const [dx] = block.form.gradients({ operands: [x], dy, take: (length) => new Float32Array(length) });
     expect(dx.reduce((sum, slope) => sum + slope / 8, 0)).toBeCloseTo(9 - 2, 4);
     const standard = tf.grad((input) => standardOperations.operate(block, [input]));
     expect(standard(tf.tensor(x, [80, 1, 1, 2]), tf.tensor(dy, [80, 1, 1, 4])).dataSync()).toEqual(dx);

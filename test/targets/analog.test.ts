@@ -13,8 +13,8 @@ import { IntegerEngine } from '../../src/engine/integer-engine.ts';
 import { predict } from '../../src/engine/network.ts';
 import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
 import { analogSums, LARGEST_SUM } from '../../src/kernels/analog.ts';
-import { geometryOf } from '../../src/kernels/geometry.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
+import { geometryOf } from '../../src/ops/operations.ts';
 import { giveEdgeWords, giveGrids } from '../../src/recipe/stages/faults.ts';
 import {
   ACCESSES,

@@ -1,10 +1,11 @@
 // Small workloads for the tests of targets.
 import { silent } from '../../src/base/progress.ts';
+import { sizeOf } from '../../src/base/shape.ts';
 import { measurePress, readPress } from '../../src/blob/read.ts';
 import { writePress } from '../../src/blob/write.ts';
 import { IntegerEngine } from '../../src/engine/integer-engine.ts';
 import { INPUT } from '../../src/graph/graph.ts';
-import { outputShape, sizeOf, weightShape } from '../../src/graph/shapes.ts';
+import { outputDims, weightShape } from '../../src/ops/operations.ts';
 import { matrixLayers } from '../../src/targets/matrix.ts';
 import { runTarget } from '../../src/targets/results.ts';
 import { dice } from '../kernels/twins.ts';
@@ -64,7 +65,7 @@ export function chain(inputShape, operations, settings = {}) {
     const extents = weightShape(operation, shape);
     const [count, reach] = [sizeOf(extents), 2 ** (bits - 1)];
     const drawn = codebooks ? draw(count, -8, 7, 7) : draw(count, -reach, reach - 1);
-    shape = outputShape(operation, [shape]);
+    shape = outputDims(operation, [shape]);
     return {
       ...operation,
       name: `layer${index + 1}`,

@@ -1,5 +1,5 @@
 // A row of weights, seen as the picture that it is applied to. Neighbours in that picture are alike.
-import type { WeightShape } from '../../graph/shapes.ts';
+import type { WeightShape } from '../../base/shape.ts';
 import type { SymbolTensor } from '../codec.ts';
 
 /** Column j is channel j % channels of a pixel, and the pixels run in lines of `width`. */

@@ -42,8 +42,8 @@ class CorrectionWriter {
     const { writer } = this;
     while (this.stuck.get(writer.length) ?? wrong.length > 0) {
       writer.flag(true);
-      const fitting = wrong.findIndex((position) => this.readBack(position) === position);
-      const position = fitting >= 0 ? wrong[fitting] : this.filler(targets);
+      const position =
+        wrong.find((candidate) => this.readBack(candidate) === candidate) ?? this.filler(targets);
       const flipped = this.readBack(position);
       if (wrong.includes(flipped)) wrong.splice(wrong.indexOf(flipped), 1);
       else if (targets[flipped]) wrong.push(flipped);

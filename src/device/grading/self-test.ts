@@ -8,7 +8,7 @@ import {
   STRUCK_WORDS,
   struckSums,
 } from '../../kernels/elements.ts';
-import { geometryOf } from '../../kernels/geometry.ts';
+import { geometryOf } from '../../ops/operations.ts';
 import type { StuckLine } from './ranges.ts';
 import { testVectors, type Vector } from './test-vectors.ts';
 

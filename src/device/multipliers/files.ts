@@ -2,9 +2,9 @@
 import { extname } from 'node:path';
 import { demand, withContext } from '../../base/errors.ts';
 import { formatCount } from '../../base/numbers.ts';
+import { formatShape } from '../../base/shape.ts';
 import { readContent } from '../../data/memory.ts';
 import { isNpy, numeric, parseNpy } from '../../data/npy.ts';
-import { formatShape } from '../../graph/shapes.ts';
 import { readCsvProducts } from './csv.ts';
 import { interpret } from './layouts.ts';
 import { PAIRS, type Products } from './multiplier.ts';

@@ -1,5 +1,5 @@
 // Cuts a graph down to some of its channels.
-import { sum } from '../../base/lists.ts';
+import { kindOf } from '../../ops/operations.ts';
 import { type Graph, type GraphNode, INPUT } from '../graph.ts';
 import { forEachWeight, groupsOf, type Matrix, type Wiring } from './wiring.ts';
 
@@ -26,16 +26,6 @@ export function cutOf(wiring: Wiring, kept: Uint8Array, edge: string): BlockCut 
   };
 }
 
-/** `inputs` and `outputs` flag the channels that remain. */
-function resized(node: GraphNode, inputs: number[], outputs: number[], groups: number): GraphNode {
-  if (node.op === 'conv') return { ...node, filters: sum(outputs), groups };
-  if (node.op === 'dense') return { ...node, units: sum(outputs) };
-  if (node.op === 'reshape') return { ...node, shape: [node.shape[0], node.shape[1], sum(outputs)] };
-  if (node.op !== 'select' || node.axis !== 2) return node;
-  const indices = node.indices.filter((_, place) => outputs[place]);
-  return { ...node, indices: indices.map((index) => sum(inputs.slice(0, index))) };
-}
-
 /** The graph needs the shapes of the one that was wired, and may have other values. */
 export function cutGraph(graph: Graph, wiring: Wiring, kept: Uint8Array): Graph {
   const flagsOf = (edge: string): number[] => wiring.of(edge).map((channel) => kept[channel]);
@@ -52,7 +42,12 @@ export function cutGraph(graph: Graph, wiring: Wiring, kept: Uint8Array): Graph 
       role === 'weights' ? cut.weights(values) : cut.outputs(values),
     ]);
     const groups = liveGroups(wiring.matrices.find(({ block }) => block.name === node.name));
-    return { ...resized(node, flagsOf(before), flagsOf(edge), groups), tensors: Object.fromEntries(tensors) };
+    const resized = kindOf(node).wiring.shrunk?.(node, {
+      inputs: flagsOf(before),
+      outputs: flagsOf(edge),
+      groups,
+    });
+    return { ...node, ...resized, tensors: Object.fromEntries(tensors) } as GraphNode;
   });
   return { ...graph, nodes };
 }

@@ -1,5 +1,7 @@
 // Finds the channels that a graph can do without: those that never change, and those that nothing reads.
-import type { Operation } from '../graph.ts';
+
+import type { Operation } from '../../ops/operations.ts';
+import { kindOf } from '../../ops/operations.ts';
 import { forEachWeight, groupsOf, type Matrix, type Wiring } from './wiring.ts';
 
 export interface Survey {
@@ -11,12 +13,6 @@ export interface Survey {
   kept: Uint8Array;
 }
 
-/** Whether zeros from beyond the edge meet the values, so that a constant has another effect at the border. */
-function meetsZeros(operation: Operation): boolean {
-  const counted = operation.op === 'averagePool' ? operation.countPads : operation.op !== 'maxPool';
-  return counted && 'pads' in operation && operation.pads.some((pad) => pad > 0);
-}
-
 type StaysConstant = (channel: number, reader: Operation) => boolean;
 
 /** A constant channel has one value, at every pixel and for every input. */
@@ -24,7 +20,7 @@ function findConstants(wiring: Wiring, probe: Float32Array): StaysConstant {
   const constant = new Uint8Array(wiring.count);
   const isZero = (channel: number): boolean => constant[channel] === 1 && probe[channel] === 0;
   const stays: StaysConstant = (channel, reader) =>
-    constant[channel] === 1 && (probe[channel] === 0 || !meetsZeros(reader));
+    constant[channel] === 1 && (probe[channel] === 0 || !kindOf(reader).wiring.meetsZeros?.(reader));
   for (const { block, outputs, matrix, sources } of wiring.blocks) {
     const { node } = block;
     if (matrix) {
@@ -34,7 +30,7 @@ function findConstants(wiring: Wiring, probe: Float32Array): StaysConstant {
       });
     }
     for (const [index, from] of sources?.entries() ?? []) {
-      const silenced = node.op === 'multiply' && from.some(isZero);
+      const silenced = kindOf(node).wiring.isSilencedByZero && from.some(isZero);
       constant[outputs[index]] = Number(silenced || from.every((channel) => stays(channel, node)));
     }
   }

@@ -1,7 +1,8 @@
 // Which channels of a graph are made from which. Every channel of every block's output has a number.
+import { hasWeights, kindOf, weightShape } from '../../ops/operations.ts';
 import { type Block, blocksOf } from '../blocks.ts';
-import { type Graph, hasWeights, INPUT, type Operation, tensorOf } from '../graph.ts';
-import { Shapes, weightShape } from '../shapes.ts';
+import { type Graph, INPUT, tensorOf } from '../graph.ts';
+import { Shapes } from '../shapes.ts';
 
 /** A layer with weights. Each row reads `inputs` channels, those of its group, at every tap of the kernel. */
 export interface Matrix {
@@ -27,18 +28,6 @@ export function forEachWeight(
       for (let input = 0; input < inputs; input++) visit(tap + input, output, sources[first + input]);
     }
   });
-}
-
-/** For each output channel the channels it is made from, unless the operation mixes them all. */
-function sourcesOf(operation: Operation, inputs: number[][], count: number): number[][] | undefined {
-  const [first] = inputs;
-  if (operation.op === 'softmax' || operation.op === 'trees' || hasWeights(operation)) return undefined;
-  if (operation.op === 'concat') return inputs.flat().map((channel) => [channel]);
-  if (operation.op === 'select' && operation.axis === 2)
-    return operation.indices.map((index) => [first[index]]);
-  if (count % first.length !== 0) return undefined;
-  // A flatten repeats the channels, once for each pixel.
-  return Array.from({ length: count }, (_, index) => inputs.map((input) => input[index % first.length]));
 }
 
 interface WiredBlock {
@@ -72,7 +61,7 @@ export class Wiring {
       const outputs = number(name);
       const inputs = block.inputs.map((edge) => this.of(edge));
       if (!hasWeights(node))
-        return { block, outputs, inputs, sources: sourcesOf(node, inputs, outputs.length) };
+        return { block, outputs, inputs, sources: kindOf(node).wiring.sources(node, inputs, outputs.length) };
       const weights = tensorOf(node, 'weights');
       const groups = inputs[0].length / weightShape(node, shapes.of(node.inputs[0]))[3];
       const rowLength = weights.length / outputs.length;

@@ -1,10 +1,9 @@
 // Places every edge in one array of bytes. Edges share room unless both are alive at once.
-import type { Edge } from '../../blob/integer-graph.ts';
-import type { PlannedEdge } from '../../engine/plan.ts';
-import type { LayerPlan, Work } from '../layer-plans.ts';
+import type { InstructionKind, Program } from '../../program/program.ts';
+import type { Edge } from '../../program/tensor.ts';
 
 /** These read each input value for the last time just before they write the output in the same place. */
-const IN_PLACE: readonly Work['kind'][] = ['rescale', 'add', 'multiply', 'curve', 'softmax'];
+const IN_PLACE: readonly InstructionKind[] = ['rescale', 'add', 'multiply', 'table', 'softmax'];
 
 /** Room that one edge takes, and later ones may take over. It is in use from edge `born` to edge `dies`. */
 interface Buffer {
@@ -18,10 +17,10 @@ export function codeBytes(edge: Edge): 1 | 2 {
   return edge.codebook || edge.bits <= 8 ? 1 : 2;
 }
 
-function buffersOf(edges: readonly PlannedEdge[], plans: readonly LayerPlan[]): Buffer[] {
+function buffersOf({ tensors: edges, instructions }: Program): Buffer[] {
   const buffers: Buffer[] = [];
   for (const [place, { edge, size, sources, lastUse }] of edges.entries()) {
-    const [kind, bytes] = [plans[place - 1]?.work.kind, size * codeBytes(edge)];
+    const [kind, bytes] = [instructions[place - 1]?.kind, size * codeBytes(edge)];
     const isSpent = (source: number): boolean =>
       buffers[source].dies === place && edges[source].size === size && buffers[source].bytes === bytes;
     const donor = kind === 'copy' ? sources[0] : IN_PLACE.includes(kind) ? sources.find(isSpent) : undefined;
@@ -33,11 +32,8 @@ function buffersOf(edges: readonly PlannedEdge[], plans: readonly LayerPlan[]): 
 }
 
 /** The largest buffers go first, each at the lowest place that is free for all of its life. */
-export function planArena(
-  edges: readonly PlannedEdge[],
-  plans: readonly LayerPlan[],
-): { starts: number[]; bytes: number } {
-  const buffers = buffersOf(edges, plans);
+export function planArena(program: Program): { starts: number[]; bytes: number } {
+  const buffers = buffersOf(program);
   const placed: Buffer[] = [];
   for (const buffer of [...new Set(buffers)].sort((a, b) => b.bytes - a.bytes)) {
     const rivals = placed.filter(({ born, dies }) => born <= buffer.dies && buffer.born <= dies);

@@ -1,9 +1,12 @@
 // An integer graph as one C99 source and its header, with the engine's bits; docs/firmware.md describes them.
+
+import { compile } from '../../blob/compile.ts';
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
-import { inputSteps } from '../../program/requantization.ts';
-import type { PlannedEdge } from '../../engine/plan.ts';
-import { type Exported, inputNotes } from '../exporting.ts';
-import { integerNotes, type LayerPlan, planLayers } from '../layer-plans.ts';
+import type { Program } from '../../program/program.ts';
+import { reachOf } from '../../program/reach.ts';
+import type { InputSteps } from '../../program/requantization.ts';
+import type { ActivationTensor } from '../../program/tensor.ts';
+import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
 import { planArena } from './arena.ts';
 import { Constants } from './constants.ts';
 import { headerSource, type Needs, signatures } from './header.ts';
@@ -17,45 +20,49 @@ const BAND = 64;
 interface ExportedC extends Exported, Needs {}
 
 /** The type of every sum, and how many of them a lookup or the widest band of a convolution has. */
-function sumsOf(plans: readonly LayerPlan[]): { bits: 32 | 64; count: number } {
-  const bands = plans.map(({ layer, work, output: { shape } }) => {
-    if (work.kind === 'product' && work.isLookup) return shape[2];
-    const rows = Math.min(shape[0], Math.max(1, Math.floor(BAND / shape[1])));
-    return layer.op === 'conv' ? rows * shape[1] : 0;
+function sumsOf({ instructions }: Program): { bits: 32 | 64; count: number } {
+  const bands = instructions.map((instruction) => {
+    if (instruction.kind !== 'product') return 0;
+    const [height, width, channels] = instruction.output.shape;
+    if (instruction.isDense) return instruction.isLookup ? channels : 0;
+    return Math.min(height, Math.max(1, Math.floor(BAND / width))) * width;
   });
-  return { bits: plans.every(({ reach = 0 }) => reach < 2 ** 31) ? 32 : 64, count: Math.max(0, ...bands) };
+  return {
+    bits: instructions.every((instruction) => reachOf(instruction) < 2 ** 31) ? 32 : 64,
+    count: Math.max(0, ...bands),
+  };
 }
 
 /** The arguments that follow the raw values in `take_bytes` and `take_floats`. */
-function inputArguments(graph: IntegerGraph, declare: Declarations, edge: string): string {
-  const { rescale, thresholds } = inputSteps(graph.input, graph.inputEdge);
+function inputArguments({ rescale, thresholds }: InputSteps, declare: Declarations, pointer: string): string {
   const scaling = declare.step(rescale, 0, 'scaling');
   const levels = thresholds ? declare.step(thresholds, Math.max(-rescale.low, rescale.high)) : '0';
-  return `${scaling}, ${levels}, ${edge}`;
+  return `${scaling}, ${levels}, ${pointer}`;
 }
 
 /** The runtime, and then the model as structs and calls. */
 function programSource(
   prefix: string,
-  graph: IntegerGraph,
-  { edges, plans }: ReturnType<typeof planLayers>,
+  { input: steps, tensors, instructions }: Program,
   starts: readonly number[],
   constants: Constants,
 ): string {
-  const pointers = new Map<PlannedEdge, string>();
-  const edgeOf = (edge: PlannedEdge): string => {
-    const place = edges.indexOf(edge);
-    const pointer = pointers.get(edge) ?? new Declarations(constants, place).edge(edge, starts[place]);
-    pointers.set(edge, pointer);
+  const pointers = new Map<ActivationTensor, string>();
+  const pointerTo = (tensor: ActivationTensor): string => {
+    const place = tensors.indexOf(tensor);
+    const pointer = pointers.get(tensor) ?? new Declarations(constants, place).tensor(tensor, starts[place]);
+    pointers.set(tensor, pointer);
     return pointer;
   };
-  const input = inputArguments(graph, new Declarations(constants, 0), edgeOf(edges[0]));
-  const calls = plans.map((plan, index) => callsOf(plan, new Declarations(constants, index + 1), edgeOf));
-  const lines = plans.flatMap(({ layer }, index) => [
-    `  // ${index + 1}: ${layer.op} ${quoted(layer.name)}\n`,
+  const input = inputArguments(steps, new Declarations(constants, 0), pointerTo(tensors[0]));
+  const calls = instructions.map((instruction, index) =>
+    callsOf(instruction, new Declarations(constants, index + 1), pointerTo),
+  );
+  const lines = instructions.flatMap(({ op, output }, index) => [
+    `  // ${index + 1}: ${op} ${quoted(output.name)}\n`,
     ...calls[index].map(({ statement }) => `  ${statement}\n`),
   ]);
-  const logits = edgeOf(edges[plans.length]);
+  const logits = pointerTo(tensors[instructions.length]);
   return `${runtimeSource(calls.flat().map(({ piece }) => piece))}
 
 // ---- The model ----
@@ -86,10 +93,10 @@ function notesOf(graph: IntegerGraph, name: string, prefix: string): string[] {
 
 /** `name` gives the files their names, and the functions and macros their prefix. */
 export function exportC(graph: IntegerGraph, { name = 'model' }: { name?: string } = {}): ExportedC {
-  const [prefix, planned, constants] = [prefixOf(name), planLayers(graph), new Constants()];
-  const { edges, plans } = planned;
-  const [arena, sums] = [planArena(edges, plans), sumsOf(plans)];
-  const program = programSource(prefix, graph, planned, arena.starts, constants);
+  const [prefix, program, constants] = [prefixOf(name), compile(graph), new Constants()];
+  const { tensors } = program;
+  const [arena, sums] = [planArena(program), sumsOf(program)];
+  const calls = programSource(prefix, program, arena.starts, constants);
   const needs = { flashBytes: constants.bytes, ramBytes: arena.bytes + (sums.count * sums.bits) / 8 };
   const source = `// A neural network in integers, written by netpress. See ${prefix}.h for how to call it.
 #include "${prefix}.h"
@@ -100,15 +107,15 @@ export function exportC(graph: IntegerGraph, { name = 'model' }: { name?: string
 #endif
 #define ROM const NETPRESS_FLASH
 
-#define HAS_CODEBOOKS ${edges.some(({ edge }) => edge.codebook) ? 1 : 0}
+#define HAS_CODEBOOKS ${tensors.some(({ edge }) => edge.codebook) ? 1 : 0}
 typedef int${sums.bits}_t Sum;
 
 static uint8_t arena[${arena.bytes}];
 ${sums.count > 0 ? `static Sum sums[${sums.count}];\n` : ''}
 ${constants.arraySource()}
 
-${program}`;
-  const texts = { c: source, h: headerSource(prefix, graph, edges[plans.length], needs) };
+${calls}`;
+  const texts = { c: source, h: headerSource(prefix, graph, tensors[tensors.length - 1], needs) };
   const files = Object.entries(texts).map(([extension, text]) => ({
     name: `${prefix}.${extension}`,
     bytes: new TextEncoder().encode(text),

@@ -1,6 +1,6 @@
+import { sizeOf } from '../../base/shape.ts';
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
-import type { PlannedEdge } from '../../engine/plan.ts';
-import { sizeOf } from '../../graph/shapes.ts';
+import type { ActivationTensor } from '../../program/tensor.ts';
 import { quoted } from './text.ts';
 
 export interface Needs {
@@ -27,7 +27,12 @@ ${classes.map((name) => `  ${quoted(name)}, \\\n`).join('')}}
 `;
 }
 
-export function headerSource(prefix: string, graph: IntegerGraph, output: PlannedEdge, needs: Needs): string {
+export function headerSource(
+  prefix: string,
+  graph: IntegerGraph,
+  output: ActivationTensor,
+  needs: Needs,
+): string {
   const macro = prefix.toUpperCase();
   const [height, width, channels] = graph.input.shape;
   return `// A neural network in integers, written by netpress. Build ${prefix}.c with your program.

@@ -1,11 +1,16 @@
 // Each layer as calls into the runtime, and the constants that those calls take.
+
 import { sumBy } from '../../base/lists.ts';
-import { integerRange } from '../../blob/integer-graph.ts';
 import { clamp } from '../../base/rounding.ts';
-import { codeOf, type OutputStep, SOFTMAX_BITS, type Thresholds } from '../../program/requantization.ts';
-import type { PlannedEdge } from '../../engine/plan.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
-import type { LayerPlan, Work } from '../layer-plans.ts';
+import type { BackEnd, Instruction } from '../../program/program.ts';
+import { dispatch, outputStepOf } from '../../program/program.ts';
+import { reachOf } from '../../program/reach.ts';
+import type { OutputStep, Thresholds } from '../../program/requantization.ts';
+import type { SoftmaxConstants } from '../../program/softmax.ts';
+import { SOFTMAX_BITS } from '../../program/softmax.ts';
+import type { ActivationTensor } from '../../program/tensor.ts';
+import { codeOf, integerRange } from '../../program/tensor.ts';
 import { codeBytes } from './arena.ts';
 import { type Constants, type Fields, NO_TABLE } from './constants.ts';
 import type { Piece } from './runtime.ts';
@@ -34,7 +39,7 @@ export class Declarations {
     return this.constants.struct(type, `${role}_${this.place}`, fields);
   }
 
-  edge({ edge, shape: [height, width, channels] }: PlannedEdge, start: number): string {
+  tensor({ edge, shape: [height, width, channels] }: ActivationTensor, start: number): string {
     const lowest = edge.codebook ? 0 : integerRange(edge)[0];
     const codebook = this.table('codebook', edge.codebook);
     return this.struct('Edge', { height, width, channels, start, bytes: codeBytes(edge), lowest, codebook });
@@ -70,7 +75,7 @@ export class Declarations {
   }
 }
 
-function windowOf(g: Geometry): Fields {
+function windowFields(g: Geometry): Fields {
   return {
     rows: { kernel: g.kernelHeight, stride: g.strideY, dilation: g.dilationY, pad: g.padTop },
     columns: { kernel: g.kernelWidth, stride: g.strideX, dilation: g.dilationX, pad: g.padLeft },
@@ -83,7 +88,7 @@ function slopeOf(table: Int32Array): [first: number, last: number] {
   return [Math.max(0, table.findIndex((value) => value !== table[0]) - 1), last];
 }
 
-function softmaxFields({ powers, perGap }: Work & { kind: 'softmax' }, declare: Declarations): Fields {
+function softmaxFields({ powers, perGap }: SoftmaxConstants, declare: Declarations): Fields {
   const [, last] = slopeOf(powers);
   return {
     powers: declare.table('powers', powers.subarray(0, last + 1)),
@@ -93,66 +98,81 @@ function softmaxFields({ powers, perGap }: Work & { kind: 'softmax' }, declare: 
   };
 }
 
-/** `edgeOf` gives a pointer to an edge, and declares it the first time. */
+/** What the call of one instruction is written with. Its tensors and its output step are declared already. */
+interface Writing {
+  declare: Declarations;
+  /** Pointers to the inputs. */
+  from: string[];
+  /** The step, if there is one, and the output follow the parameters. */
+  call(piece: Piece, name: string, ...parameters: (string | number)[]): Call[];
+}
+
+const C: BackEnd<Writing, Call[]> = {
+  product({ geometry, weights: { values }, isDense, isLookup }, { declare, from, call }) {
+    if (isLookup) return call('lookup', 'add_entries', from[0], declare.table('tables', values));
+    const weights = declare.weights(values);
+    if (isDense) return call('dense', 'dense', from[0], weights);
+    const fields = { window: windowFields(geometry), groups: geometry.groups };
+    return call('convolution', 'convolve', from[0], declare.struct('Convolution', fields), weights);
+  },
+  rescale: ({ inputs }, { from, call }) =>
+    from.flatMap((input, at) =>
+      call(
+        'rescale',
+        'rescale',
+        input,
+        sumBy(inputs.slice(0, at), ({ shape }) => shape[2]),
+      ),
+    ),
+  add: ({ multipliers }, { from, call }) =>
+    call('add', 'add', from[0], multipliers[0], from[1], multipliers[1]),
+  multiply: (_, { from, call }) => call('multiply', 'multiply', ...from),
+  sumPool({ geometry, factors }, { declare, from, call }) {
+    const window = declare.struct('Window', windowFields(geometry));
+    return call('average-pool', 'average_pool', from[0], window, declare.table('pool_weights', factors));
+  },
+  softmax: (constants, { declare, from, call }) =>
+    call('softmax', 'softmax', from[0], declare.struct('Softmax', softmaxFields(constants, declare))),
+  maxPool: ({ geometry }, { declare, from, call }) =>
+    call('max-pool', 'max_pool', from[0], declare.struct('Window', windowFields(geometry))),
+  table({ table, first: lowest }, { declare, from, call }) {
+    const [first, last] = slopeOf(table);
+    return call(
+      'curve',
+      'curve',
+      from[0],
+      declare.table('curve', table.subarray(first, last + 1)),
+      lowest + first,
+      lowest + last,
+    );
+  },
+  trees({ depth, tested, levels, output: { edge } }, { declare, from, call }) {
+    const tables = [declare.table('tested', tested), declare.table('tree_levels', levels)];
+    return call('trees', 'walk_trees', from[0], depth, ...tables, codeOf(0, edge), codeOf(1, edge));
+  },
+  pad: ({ pads, output }, { from, call }) =>
+    call('pad', 'pad', from[0], pads[0], pads[1], codeOf(0, output.edge)),
+  select: ({ axis, indices }, { declare, from, call }) =>
+    call('select', 'keep_listed', from[0], axis, declare.table('indices', indices)),
+  // Its output lies where its input does.
+  copy: () => [],
+};
+
+/** `pointerTo` declares a tensor the first time that it is asked for it. */
 export function callsOf(
-  plan: LayerPlan,
+  instruction: Instruction,
   declare: Declarations,
-  edgeOf: (edge: PlannedEdge) => string,
+  pointerTo: (tensor: ActivationTensor) => string,
 ): Call[] {
-  const { work, layer, inputs } = plan;
-  // A reshape's output lies where its input does.
-  if (work.kind === 'copy') return [];
-  const [[from, other], to] = [inputs.map(edgeOf), edgeOf(plan.output)];
-  const step = plan.step ? [declare.step(plan.step, plan.reach ?? 0)] : [];
-  const call = (piece: Piece, name: string, ...parameters: (string | number)[]): Call[] => [
-    { piece, statement: `${name}(${[...parameters, ...step, to].join(', ')});` },
-  ];
-  switch (work.kind) {
-    case 'product': {
-      if (work.isLookup)
-        return call('lookup', 'add_entries', from, declare.table('tables', work.weights.values));
-      const weights = declare.weights(work.weights.values);
-      if (layer.op === 'dense') return call('dense', 'dense', from, weights);
-      const fields = { window: windowOf(work.geometry), groups: work.geometry.groups };
-      return call('convolution', 'convolve', from, declare.struct('Convolution', fields), weights);
-    }
-    case 'rescale':
-      return inputs.flatMap((input, at) => {
-        const first = sumBy(inputs.slice(0, at), ({ shape }) => shape[2]);
-        return call('rescale', 'rescale', edgeOf(input), first);
-      });
-    case 'add':
-      return call('add', 'add', from, work.multipliers[0], other, work.multipliers[1]);
-    case 'multiply':
-      return call('multiply', 'multiply', from, other);
-    case 'averagePool': {
-      const window = declare.struct('Window', windowOf(work.geometry));
-      return call('average-pool', 'average_pool', from, window, declare.table('pool_weights', work.weights));
-    }
-    case 'maxPool':
-      return call('max-pool', 'max_pool', from, declare.struct('Window', windowOf(work.geometry)));
-    case 'curve': {
-      const [first, last] = slopeOf(work.table);
-      const table = declare.table('curve', work.table.subarray(first, last + 1));
-      return call('curve', 'curve', from, table, work.first + first, work.first + last);
-    }
-    case 'softmax':
-      return call('softmax', 'softmax', from, declare.struct('Softmax', softmaxFields(work, declare)));
-    case 'trees': {
-      const tables = [declare.table('tested', work.tested), declare.table('tree_levels', work.levels)];
-      return call(
-        'trees',
-        'walk_trees',
-        from,
-        work.depth,
-        ...tables,
-        codeOf(0, layer.edge),
-        codeOf(1, layer.edge),
-      );
-    }
-    case 'pad':
-      return call('pad', 'pad', from, work.pads[0], work.pads[1], codeOf(0, layer.edge));
-    case 'select':
-      return call('select', 'keep_listed', from, work.axis, declare.table('indices', work.indices));
-  }
+  const { inputs, output, kind } = instruction;
+  const pointers = kind === 'copy' ? [] : [...inputs, output].map(pointerTo);
+  const step = outputStepOf(instruction);
+  const last = [...(step ? [declare.step(step, reachOf(instruction))] : []), pointers.at(-1)];
+  return dispatch(C, instruction, {
+    declare,
+    from: pointers.slice(0, -1),
+    call: (piece, name, ...parameters) => [
+      { piece, statement: `${name}(${[...parameters, ...last].join(', ')});` },
+    ],
+  });
 }

@@ -1,9 +1,14 @@
 // A layer's constants: memory images, and the single numbers that go in the manifest.
+
 import { bitsFor } from '../../base/bits.ts';
-import type { Edge, IntegerWeights } from '../../blob/integer-graph.ts';
 import { clamp, nearestEntry } from '../../base/rounding.ts';
-import { codeOf, type OutputStep, SOFTMAX_BITS } from '../../program/requantization.ts';
-import type { LayerPlan } from '../layer-plans.ts';
+import { windowOf } from '../../kernels/geometry.ts';
+import type { BackEnd, Instruction } from '../../program/program.ts';
+import { reachOf } from '../../program/reach.ts';
+import type { OutputStep } from '../../program/requantization.ts';
+import { SOFTMAX_BITS } from '../../program/softmax.ts';
+import type { Edge, Weights } from '../../program/tensor.ts';
+import { codeOf } from '../../program/tensor.ts';
 import type { Image, WordFormat } from './image.ts';
 
 export interface Described {
@@ -27,9 +32,9 @@ export function codebookImage({ bits, signed, codebook }: Edge): Image | undefin
 }
 
 /** An engine's accumulator where there is one, and otherwise the narrower of the two widths that holds every sum. */
-export function sumBits({ work, reach = 0 }: LayerPlan): 32 | 64 {
-  if (work.kind === 'product') return work.accumulatorBits;
-  return reach < 2 ** 31 - 1 ? 32 : 64;
+export function sumBits(instruction: Instruction): 32 | 64 {
+  if (instruction.kind === 'product') return instruction.accumulatorBits;
+  return reachOf(instruction) < 2 ** 31 - 1 ? 32 : 64;
 }
 
 export function describeStep(step: OutputStep, bits: 32 | 64): Described {
@@ -69,7 +74,7 @@ export function describeStep(step: OutputStep, bits: 32 | 64): Described {
   }
 }
 
-function weightImages({ bits, codebook, values }: IntegerWeights): Described['images'] {
+function weightImages({ bits, codebook, values }: Weights): Described['images'] {
   const order = '[output, kernel row, kernel column, input of the group]';
   if (!codebook) return { weights: { ...signed(bits), words: values, meaning: `the weights, as ${order}` } };
   return {
@@ -82,60 +87,53 @@ function weightImages({ bits, codebook, values }: IntegerWeights): Described['im
   };
 }
 
-export function describeWork({ work, layer }: LayerPlan): Described {
-  const window = 'kernel' in layer ? { kernel: layer.kernel, stride: layer.stride, pads: layer.pads } : {};
-  const only = (role: string, image: Image, parameters = {}): Described => ({
-    images: { [role]: image },
-    parameters,
-  });
-  switch (work.kind) {
-    case 'product': {
-      const spacing = layer.op === 'conv' ? { dilation: layer.dilation, groups: layer.groups } : {};
-      return { images: weightImages(work.weights), parameters: { ...window, ...spacing } };
-    }
-    case 'add': {
-      const meaning = 'sum = input0 * factors[0] + input1 * factors[1]';
-      return only('factors', { ...signed(32), words: work.multipliers, meaning });
-    }
-    case 'averagePool': {
-      const meaning = "for each output pixel: sum = its window's total * factor";
-      return only('factors', { ...signed(32), words: work.weights, meaning }, window);
-    }
-    case 'maxPool':
-      return { images: {}, parameters: window };
-    case 'curve': {
-      const meaning = 'the output code for each input code, from firstCode up';
-      return only(
-        'table',
-        { ...codeFormat(layer.edge), words: work.table, meaning },
-        { firstCode: work.first },
-      );
-    }
-    case 'softmax': {
-      const meaning = "e^-gap in fixed point, for each gap between an input and its pixel's largest";
-      const parameters = { log: work.perGap !== undefined, fractionBits: SOFTMAX_BITS, perGap: work.perGap };
-      return only('table', { ...unsigned(SOFTMAX_BITS + 1), words: work.powers, meaning }, parameters);
-    }
-    case 'trees': {
-      const tested = 'for each tree and level, the input that it tests';
-      const levels = 'for each tree and node, level by level, the least integer that goes right';
-      return {
-        images: {
-          tested: { ...unsigned(32), words: work.tested, meaning: tested },
-          levels: { ...signed(32), words: work.levels, meaning: levels },
-        },
-        parameters: { depth: work.depth, zeroCode: codeOf(0, layer.edge), oneCode: codeOf(1, layer.edge) },
-      };
-    }
-    case 'pad':
-      return { images: {}, parameters: { pads: work.pads, zeroCode: codeOf(0, layer.edge) } };
-    case 'select': {
-      const meaning = 'the rows (axis 0), columns (1) or channels (2) that are kept';
-      return only('indices', { ...unsigned(32), words: work.indices, meaning }, { axis: work.axis });
-    }
-    case 'rescale':
-    case 'multiply':
-    case 'copy':
-      return { images: {}, parameters: {} };
-  }
+function only(role: string, image: Image, parameters = {}): Described {
+  return { images: { [role]: image }, parameters };
 }
+
+const NOTHING = (): Described => ({ images: {}, parameters: {} });
+
+export const HEX: BackEnd<void, Described> = {
+  product({ geometry, weights, isDense }) {
+    const spacing = { dilation: [geometry.dilationY, geometry.dilationX], groups: geometry.groups };
+    return {
+      images: weightImages(weights),
+      parameters: isDense ? {} : { ...windowOf(geometry), ...spacing },
+    };
+  },
+  rescale: NOTHING,
+  add: ({ multipliers: words }) =>
+    only('factors', { ...signed(32), words, meaning: 'sum = input0 * factors[0] + input1 * factors[1]' }),
+  multiply: NOTHING,
+  sumPool({ geometry, factors: words }) {
+    const meaning = "for each output pixel: sum = its window's total * factor";
+    return only('factors', { ...signed(32), words, meaning }, windowOf(geometry));
+  },
+  softmax({ powers: words, perGap }) {
+    const meaning = "e^-gap in fixed point, for each gap between an input and its pixel's largest";
+    const parameters = { log: perGap !== undefined, fractionBits: SOFTMAX_BITS, perGap };
+    return only('table', { ...unsigned(SOFTMAX_BITS + 1), words, meaning }, parameters);
+  },
+  maxPool: ({ geometry }) => ({ images: {}, parameters: windowOf(geometry) }),
+  table({ table: words, first, output }) {
+    const meaning = 'the output code for each input code, from firstCode up';
+    return only('table', { ...codeFormat(output.edge), words, meaning }, { firstCode: first });
+  },
+  trees: ({ depth, tested, levels, output: { edge } }) => ({
+    images: {
+      tested: { ...unsigned(32), words: tested, meaning: 'for each tree and level, the input that it tests' },
+      levels: {
+        ...signed(32),
+        words: levels,
+        meaning: 'for each tree and node, level by level, the least integer that goes right',
+      },
+    },
+    parameters: { depth, zeroCode: codeOf(0, edge), oneCode: codeOf(1, edge) },
+  }),
+  pad: ({ pads, output }) => ({ images: {}, parameters: { pads, zeroCode: codeOf(0, output.edge) } }),
+  select({ axis, indices: words }) {
+    const meaning = 'the rows (axis 0), columns (1) or channels (2) that are kept';
+    return only('indices', { ...unsigned(32), words, meaning }, { axis });
+  },
+  copy: NOTHING,
+};

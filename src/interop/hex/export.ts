@@ -2,24 +2,18 @@
 
 import { InputError } from '../../base/errors.ts';
 import { sumBy } from '../../base/lists.ts';
+import { compile } from '../../blob/compile.ts';
 import type { IntegerGraph } from '../../blob/integer-graph.ts';
 import type { RawValues } from '../../data/samples.ts';
-import { inputSteps } from '../../program/requantization.ts';
 import { IntegerEngine } from '../../engine/integer-engine.ts';
 import { topClass } from '../../engine/network.ts';
-import type { PlannedEdge } from '../../engine/plan.ts';
-import { hasWeights } from '../../graph/graph.ts';
+import { hasWeights } from '../../ops/operations.ts';
+import type { Instruction, Program } from '../../program/program.ts';
+import { dispatch, outputStepOf } from '../../program/program.ts';
+import type { ActivationTensor } from '../../program/tensor.ts';
 import { plainName } from '../c/text.ts';
-import { type Exported, inputNotes } from '../exporting.ts';
-import { integerNotes, type LayerPlan, planLayers } from '../layer-plans.ts';
-import {
-  codebookImage,
-  codeFormat,
-  type Described,
-  describeStep,
-  describeWork,
-  sumBits,
-} from './constants.ts';
+import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
+import { codebookImage, codeFormat, type Described, describeStep, HEX, sumBits } from './constants.ts';
 import { type Image, imageBytes } from './image.ts';
 
 const MANIFEST = 'manifest.json';
@@ -34,7 +28,7 @@ interface Trace {
   classes: number[];
 }
 
-function traceOf(graph: IntegerGraph, edges: readonly PlannedEdge[], values: RawValues): Trace {
+function traceOf(graph: IntegerGraph, edges: readonly ActivationTensor[], values: RawValues): Trace {
   const samples = Math.floor(values.length / edges[0].size);
   const most = Math.max(1, Math.floor(MOST_WORDS / sumBy(edges, ({ size }) => size)));
   if (values.length === 0) throw new InputError('the test vectors need at least one sample');
@@ -63,7 +57,7 @@ function traceOf(graph: IntegerGraph, edges: readonly PlannedEdge[], values: Raw
 /** An edge's vectors, and its codebook if it has one. */
 function edgeImages(
   role: string,
-  { name, edge }: PlannedEdge,
+  { name, edge }: ActivationTensor,
   trace: Trace,
   what: string,
 ): Described['images'] {
@@ -89,28 +83,35 @@ function merged(...parts: (Described | undefined)[]): Described {
   };
 }
 
-function describeInput(graph: IntegerGraph, edge: PlannedEdge, values: RawValues, trace: Trace): Described {
-  const { rescale, thresholds } = inputSteps(graph.input, graph.inputEdge);
-  const images = { input0: rawImage(values), ...edgeImages('output', edge, trace, 'the scaled inputs') };
+function describeInput({ input, tensors }: Program, values: RawValues, trace: Trace): Described {
+  const { rescale, thresholds } = input;
+  const images = {
+    input0: rawImage(values),
+    ...edgeImages('output', tensors[0], trace, 'the scaled inputs'),
+  };
   return merged(describeStep(rescale, 32), thresholds && describeStep(thresholds, 32), {
     images,
     parameters: {},
   });
 }
 
-function describeLayer(plan: LayerPlan, trace: Trace): Described {
-  const [sums, width] = [trace.sums.get(plan.layer.name), sumBits(plan)];
+function describeLayer(instruction: Instruction, trace: Trace): Described {
+  const { inputs, output } = instruction;
+  const [sums, width, step] = [trace.sums.get(output.name), sumBits(instruction), outputStepOf(instruction)];
   const images = Object.assign(
     {},
-    ...plan.inputs.map((input, at) => edgeImages(`input${at}`, input, trace, 'the codes that come in')),
+    ...inputs.map((input, at) => edgeImages(`input${at}`, input, trace, 'the codes that come in')),
     sums && { sums: { width, signed: true, words: sums, meaning: `the expected sums, as ${ORDER}` } },
-    edgeImages('output', plan.output, trace, 'the expected codes'),
+    edgeImages('output', output, trace, 'the expected codes'),
   );
-  const parameters = plan.step ? { sumBits: width } : {};
-  return merged(describeWork(plan), plan.step && describeStep(plan.step, width), { images, parameters });
+  const parameters = step ? { sumBits: width } : {};
+  return merged(dispatch(HEX, instruction, undefined), step && describeStep(step, width), {
+    images,
+    parameters,
+  });
 }
 
-function portOf({ name, shape, edge }: PlannedEdge): {
+function portOf({ name, shape, edge }: ActivationTensor): {
   name: string;
   shape: readonly number[];
   scale: number;
@@ -120,34 +121,35 @@ function portOf({ name, shape, edge }: PlannedEdge): {
 
 /** `samples` has one or more raw inputs, end to end. */
 export function exportHex(graph: IntegerGraph, samples: RawValues): Exported {
-  const { edges, plans } = planLayers(graph);
-  const trace = traceOf(graph, edges, samples);
+  const program = compile(graph);
+  const { tensors, instructions } = program;
+  const trace = traceOf(graph, tensors, samples);
   const files: Exported['files'] = [];
   const write = (file: string, image: Image) => {
     const { width, signed, meaning, words } = image;
     files.push({ name: file, bytes: imageBytes(image) });
     return { file, width, depth: words.length, signed, meaning };
   };
-  const layers = edges.map((edge, place) => {
-    const plan: LayerPlan | undefined = plans[place - 1];
-    const { images, parameters } = plan
-      ? describeLayer(plan, trace)
-      : describeInput(graph, edge, samples, trace);
+  const layers = tensors.map((tensor, place) => {
+    const instruction: Instruction | undefined = instructions[place - 1];
+    const { images, parameters } = instruction
+      ? describeLayer(instruction, trace)
+      : describeInput(program, samples, trace);
     // The number keeps names apart that differ only in case, or in characters that a file name cannot have.
-    const number = String(place).padStart(Math.max(2, String(plans.length).length), '0');
-    const stem = [number, plainName(edge.name)].filter(Boolean).join('_');
+    const number = String(place).padStart(Math.max(2, String(instructions.length).length), '0');
+    const stem = [number, plainName(tensor.name)].filter(Boolean).join('_');
     const listed = Object.entries(images)
       .filter(([, image]) => image.words.length > 0)
       .map(([role, image]) => [role, write(`${stem}.${role}.hex`, image)]);
-    const [op, inputs] = [plan?.layer.op ?? 'input', plan?.inputs.map(portOf) ?? []];
-    return { ...portOf(edge), op, inputs, ...parameters, files: Object.fromEntries(listed) };
+    const [op, inputs] = [instruction?.op ?? 'input', instruction?.inputs.map(portOf) ?? []];
+    return { ...portOf(tensor), op, inputs, ...parameters, files: Object.fromEntries(listed) };
   });
   const meaning = 'the expected class of each sample';
   const predictions = write('predictions.hex', { width: 32, signed: false, words: trace.classes, meaning });
   const manifest = { samples: trace.classes.length, classes: graph.classes, predictions, layers };
   files.push({ name: MANIFEST, bytes: new TextEncoder().encode(`${JSON.stringify(manifest, null, 2)}\n`) });
   const notes = [...inputNotes(graph.input), ...integerNotes(graph)];
-  if (plans.some(({ work }) => work.kind === 'product')) {
+  if (instructions.some(({ kind }) => kind === 'product')) {
     notes.push(
       'The images hold one word for each weight, zeros included, whatever format the file stores them in.',
     );

@@ -1,8 +1,8 @@
 // Layers that work along one axis. Where that axis is out of order in storage, as it is after flattening
 // a channels-first array, the layer's parameters are put in that order and the values stay where they are.
 import { demand } from '../../base/errors.ts';
-import type { Operation } from '../../graph/graph.ts';
-import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sameShape, sizeOf } from '../../base/shape.ts';
+import type { Operation } from '../../ops/operations.ts';
 import { type Constant, moved } from './constant.ts';
 import type { Draft, View } from './draft.ts';
 import { dimsOf, inverse, picked } from './layout.ts';

@@ -1,7 +1,11 @@
 // Collects a graph's nodes while an importer walks a file, and puts values into the order a node needs.
+
 import { demand } from '../../base/errors.ts';
-import { type GraphNode, INPUT, type Operation, type Shape } from '../../graph/graph.ts';
-import { formatShape, outputShape, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
+import type { Shape } from '../../base/shape.ts';
+import { folded, formatShape, sameShape, sizeOf } from '../../base/shape.ts';
+import { type GraphNode, INPUT } from '../../graph/graph.ts';
+import type { Operation } from '../../ops/operations.ts';
+import { hasWeights, outputDims, weightShape } from '../../ops/operations.ts';
 import {
   checkDims,
   dimsOf,
@@ -100,10 +104,10 @@ export class Draft {
 
   add(operation: Operation, inputs: readonly string[], tensors: GraphNode['tensors'] = {}): string {
     const shapes = inputs.map((input) => this.shapeOf(input));
-    const shape = outputShape(operation, shapes);
+    const shape = folded(outputDims(operation, shapes));
     checkDims(shape);
     demand(sizeOf(shape) > 0, `its output would have the shape ${formatShape(shape)}`);
-    if (operation.op === 'conv' || operation.op === 'dense') {
+    if (hasWeights(operation)) {
       const fits = tensors.weights?.length === sizeOf(weightShape(operation, shapes[0]));
       demand(fits, `its weights do not fit its ${formatShape(shapes[0])} input`);
     }

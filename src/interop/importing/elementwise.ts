@@ -2,16 +2,14 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import type { Bounds, Curve } from '../../graph/graph.ts';
-import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sameShape, sizeOf } from '../../base/shape.ts';
+import type { Operation } from '../../ops/operations.ts';
 import { normalize } from './channels.ts';
 import { type Constant, expanded, floats } from './constant.ts';
 import { type Draft, type View, viewOf } from './draft.ts';
 import { broadcast, broadcastDims, dimsOf, rowMajor, sameLayout, storedOrder, transposed } from './layout.ts';
 
-type Activation = Curve | ({ op: 'clamp' } & Bounds) | { op: 'dropout'; rate: number };
-
-export function activate(draft: Draft, view: View, activation: Activation): View {
+export function activate(draft: Draft, view: View, activation: Operation): View {
   return { ...view, source: draft.add(activation, [view.source]) };
 }
 

@@ -1,15 +1,11 @@
 // Turns an importer's draft into a graph: drops what the output does not need, folds what exporters
 // split up, and names the layers.
-import {
-  defaultNames,
-  type Graph,
-  type GraphNode,
-  hasWeights,
-  INPUT,
-  type Pads,
-  tensorOf,
-} from '../../graph/graph.ts';
-import { Shapes, sizeOf } from '../../graph/shapes.ts';
+
+import type { Pads } from '../../base/shape.ts';
+import { sizeOf } from '../../base/shape.ts';
+import { defaultNames, type Graph, type GraphNode, INPUT, tensorOf } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { hasWeights } from '../../ops/operations.ts';
 import { Names } from '../names.ts';
 import type { Draft, DraftNode, View } from './draft.ts';
 import { type Scaling, scaledInput } from './scaling.ts';

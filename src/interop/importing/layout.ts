@@ -3,7 +3,7 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import { formatShape, sameShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sameShape, sizeOf } from '../../base/shape.ts';
 
 /** Element [i, j, ...] lies at `base + axes[0][i] + axes[1][j] + ...`. */
 export interface Layout {

@@ -2,7 +2,8 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import type { Input, Shape } from '../../graph/graph.ts';
+import type { Shape } from '../../base/shape.ts';
+import type { Input } from '../../graph/graph.ts';
 
 /** The model is given `(raw * scale - mean) / std`. Mean and std are one value, or one for each channel. */
 export interface Scaling {

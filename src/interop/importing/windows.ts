@@ -2,8 +2,10 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import type { Pads, Pair, Pool, Shape } from '../../graph/graph.ts';
-import { formatShape, samePads, sizeOf } from '../../graph/shapes.ts';
+import type { Pads, Pair, Shape } from '../../base/shape.ts';
+import { formatShape, sizeOf } from '../../base/shape.ts';
+import type { Pool } from '../../ops/pools.ts';
+import { samePads } from '../../ops/window.ts';
 import type { Constant } from './constant.ts';
 import { type Draft, type View, viewOf } from './draft.ts';
 import { dimsOf, picked, storedOrder, transposed } from './layout.ts';

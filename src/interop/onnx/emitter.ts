@@ -1,16 +1,15 @@
 // Writes the graph's operations as ONNX nodes. Between them, a vector is [batch, n] and anything else is
 // [batch, channels, height, width].
-import {
-  type Convolution,
-  type Dense,
-  INPUT,
-  type Input,
-  type Pool,
-  type Shape,
-  type Step,
-} from '../../graph/graph.ts';
-import { addPads, overhangOf, Shapes, weightShape } from '../../graph/shapes.ts';
-import { CLASSES_KEY, hasPads, isVector } from '../exporting.ts';
+
+import type { Pads, Shape } from '../../base/shape.ts';
+import { addPads } from '../../base/shape.ts';
+import { INPUT, type Input } from '../../graph/graph.ts';
+import type { Geometry } from '../../kernels/geometry.ts';
+import { overhangOf, weightShapeOf, windowOf } from '../../kernels/geometry.ts';
+import { hasPads } from '../../ops/window.ts';
+import type { Axis } from '../../program/gather.ts';
+import type { Work } from '../../program/program.ts';
+import { CLASSES_KEY, isVector } from '../exporting.ts';
 import { gather, rowMajor, transposed } from '../importing/layout.ts';
 import { type Attributes, OnnxWriter, type Values } from './write.ts';
 
@@ -24,6 +23,8 @@ export interface Tensor {
   shape: Shape;
 }
 
+type Product = Pick<Work<'product'>, 'geometry' | 'isDense'>;
+
 /** A sample's axes at the model's input or output. A sequence has no height. */
 function portDims([height, width, channels]: Shape, channelsFirst: boolean): number[] {
   const pixels = height > 1 ? [height, width] : width > 1 ? [width] : [];
@@ -34,6 +35,7 @@ export class Emitter {
   readonly writer = new OnnxWriter();
   /** The layer being written, after which nodes and constants are named. */
   private layer = INPUT;
+  private opset = OPSET;
   private readonly input: Input;
 
   constructor(input: Input) {
@@ -41,29 +43,25 @@ export class Emitter {
     this.writer.names.claim(INPUT);
   }
 
-  /** Writes the whole model. `convert` gets each step with its inputs and its shape, and gives its output's name. */
-  model<T extends Step>(
-    steps: readonly T[],
-    parts: {
-      scale(raw: Tensor): string;
-      convert(step: T, inputs: Tensor[], shape: Shape): string;
-      close?(last: Tensor): string;
-    },
+  /** Writes the whole model. Each step is given its inputs, and gives its output's name. */
+  model(
+    steps: readonly (Tensor & { inputs: readonly string[]; convert(inputs: Tensor[]): string })[],
+    parts: { scale(raw: Tensor): string; close?(last: Tensor): string },
     classes?: readonly string[],
   ): Uint8Array {
     const { shape, channelsFirst } = this.input;
-    const shapes = new Shapes(shape, steps);
+
     let last: Tensor = { name: parts.scale({ name: this.enter(), shape }), shape };
     const tensors = new Map([[INPUT, last]]);
     for (const step of steps) {
       this.layer = step.name;
       const inputs = step.inputs.map((name) => tensors.get(name) as Tensor);
-      last = { name: parts.convert(step, inputs, shapes.of(step.name)), shape: shapes.of(step.name) };
+      last = { name: step.convert(inputs), shape: step.shape };
       tensors.set(step.name, last);
     }
     const result = this.channelsLast({ ...last, name: parts.close?.(last) ?? last.name });
     return this.writer.finish({
-      opset: OPSET,
+      opset: this.opset,
       input: { name: INPUT, dims: ['batch', ...portDims(shape, channelsFirst)] },
       output: {
         name: this.writer.node(OUTPUT, 'Identity', [result]),
@@ -71,6 +69,12 @@ export class Emitter {
       },
       metadata: classes && { [CLASSES_KEY]: JSON.stringify(classes) },
     });
+  }
+
+  /** For an operator that came with a later opset than the usual one. */
+  needs(opset: number): this {
+    this.opset = Math.max(this.opset, opset);
+    return this;
   }
 
   /** Named as PyTorch names them, which viewers group by layer. */
@@ -99,60 +103,73 @@ export class Emitter {
 
   /** Canonical weights in ONNX's order. */
   weightsOf(
-    layer: Convolution | Dense,
-    input: Shape,
+    { geometry, isDense }: Product,
     values: ArrayLike<number>,
   ): { dims: number[]; values: Float32Array } {
-    const [outputs, rows, columns, inputs] = weightShape(layer, input);
+    const [outputs, rows, columns, inputs] = weightShapeOf(geometry);
     const layout = transposed(rowMajor([outputs, rows, columns, inputs]), TO_CHANNELS_FIRST);
-    const dims = layer.op === 'dense' ? [outputs, inputs] : [outputs, inputs, rows, columns];
+    const dims = isDense ? [outputs, inputs] : [outputs, inputs, rows, columns];
     return { dims, values: gather(Float32Array.from(values), layout) };
   }
 
   /** `parameters` name the weights and perhaps a bias. */
-  product(layer: Convolution | Dense, input: Tensor, shape: Shape, parameters: readonly string[]): string {
-    if (layer.op === 'dense') return this.node('Gemm', [input.name, ...parameters], { transB: 1 });
-    const { kernel, stride, dilation, pads, groups } = layer;
-    const attributes = { kernel_shape: kernel, strides: stride, dilations: dilation, pads, group: groups };
+  product(
+    { geometry, isDense }: Product,
+    input: Tensor,
+    shape: Shape,
+    parameters: readonly string[],
+  ): string {
+    if (isDense) return this.node('Gemm', [input.name, ...parameters], { transB: 1 });
+    const { kernel, stride, pads } = windowOf(geometry);
+    const { dilationY, dilationX, groups } = geometry;
+    const attributes = {
+      kernel_shape: kernel,
+      strides: stride,
+      dilations: [dilationY, dilationX],
+      pads,
+      group: groups,
+    };
     return this.settle(this.node('Conv', [this.image(input), ...parameters], attributes), shape);
   }
 
-  pool(pool: Pool, input: Tensor, shape: Shape): string {
+  /** The largest value, unless `countPads` says how to average. */
+  pool(geometry: Geometry, input: Tensor, shape: Shape, countPads?: boolean): string {
+    const { kernel, stride, pads } = windowOf(geometry);
     // Runtimes disagree on ceil mode, so it is written as pads.
-    const overhang = overhangOf(pool, input.shape);
-    const window = { kernel_shape: pool.kernel, strides: pool.stride, pads: addPads(pool.pads, overhang) };
+    const overhang = overhangOf(geometry);
+    const window = { kernel_shape: kernel, strides: stride, pads: addPads(pads, overhang) };
     const image = this.image(input);
-    if (pool.op === 'maxPool') return this.settle(this.node('MaxPool', [image], window), shape);
+    if (countPads === undefined) return this.settle(this.node('MaxPool', [image], window), shape);
     // The pads may count towards an average, but the overhang never does.
     const pooled =
-      pool.countPads && hasPads(overhang)
-        ? this.node('AveragePool', [this.pad(image, pool.pads)], { ...window, pads: overhang })
-        : this.node('AveragePool', [image], { ...window, count_include_pad: Number(pool.countPads) });
+      countPads && hasPads(overhang)
+        ? this.node('AveragePool', [this.pad(image, pads)], { ...window, pads: overhang })
+        : this.node('AveragePool', [image], { ...window, count_include_pad: Number(countPads) });
     return this.settle(pooled, shape);
   }
 
-  /** An operation that only moves values. */
-  move(step: Step, input: Tensor, shape: Shape): string {
-    switch (step.op) {
-      case 'maxPool':
-        return this.pool(step, input, shape);
-      case 'pad':
-        return this.settle(this.pad(this.image(input), step.pads), shape);
-      case 'select': {
-        const indices = this.constant('indices', Int32Array.from(step.indices));
-        return this.settle(
-          this.node('Gather', [this.image(input), indices], { axis: [2, 3, 1][step.axis] }),
-          shape,
-        );
-      }
-      case 'reshape':
-        return this.fromChannelsLast(this.channelsLast(input), shape);
-      default:
-        throw new Error(`${step.op} has no ONNX form`);
-    }
+  padded(pads: Pads, input: Tensor, shape: Shape): string {
+    return this.settle(this.pad(this.image(input), pads), shape);
   }
 
-  private pad(image: string, [top, left, bottom, right]: Pool['pads']): string {
+  selected(axis: Axis, indices: readonly number[], input: Tensor, shape: Shape): string {
+    const listed = this.constant('indices', Int32Array.from(indices));
+    return this.settle(this.node('Gather', [this.image(input), listed], { axis: [2, 3, 1][axis] }), shape);
+  }
+
+  reshaped(input: Tensor, shape: Shape): string {
+    return this.fromChannelsLast(this.channelsLast(input), shape);
+  }
+
+  joined(inputs: readonly Tensor[]): string {
+    return this.node(
+      'Concat',
+      inputs.map(({ name }) => name),
+      { axis: 1 },
+    );
+  }
+
+  private pad(image: string, [top, left, bottom, right]: Pads): string {
     return this.node('Pad', [image, this.list('pads', [0, 0, top, left, 0, 0, bottom, right])]);
   }
 

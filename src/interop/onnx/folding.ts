@@ -2,7 +2,7 @@
 
 import { demand } from '../../base/errors.ts';
 import { sumBy, upTo } from '../../base/lists.ts';
-import { sameShape, sizeOf } from '../../graph/shapes.ts';
+import { sameShape, sizeOf } from '../../base/shape.ts';
 import {
   type Constant,
   combined,

@@ -1,7 +1,7 @@
 // ONNX does not say which axis of an input holds its channels, so we look at how the model uses it.
 import { InputError } from '../../base/errors.ts';
+import { sizeOf } from '../../base/shape.ts';
 import { INPUT } from '../../graph/graph.ts';
-import { sizeOf } from '../../graph/shapes.ts';
 import type { View } from '../importing/draft.ts';
 import { dimsOf, isRowMajor } from '../importing/layout.ts';
 import { guessForm, type InputForm } from '../importing/scaling.ts';

@@ -2,8 +2,8 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import type { Pool } from '../../graph/graph.ts';
-import { sizeOf } from '../../graph/shapes.ts';
+import { sizeOf } from '../../base/shape.ts';
+import type { Pool } from '../../ops/pools.ts';
 import { concatenate, dense, normalize, softmax } from '../importing/channels.ts';
 import { holdsIntegers, mapped, reordered } from '../importing/constant.ts';
 import type { View } from '../importing/draft.ts';

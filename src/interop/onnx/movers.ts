@@ -2,7 +2,7 @@
 
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import { formatShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sizeOf } from '../../base/shape.ts';
 import { integers, moved } from '../importing/constant.ts';
 import { checkDims, type Layout, picked, transposed } from '../importing/layout.ts';
 import { type Call, isView, type Operators, type Value } from './call.ts';

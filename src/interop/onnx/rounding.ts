@@ -1,7 +1,8 @@
 // The engine's output steps (docs/arithmetic.md) as ONNX nodes. QuantizeLinear rounds ties to even and knows
 // no codebooks, so the steps are spelled out, in doubles, where they are exact.
-import type { Edge } from '../../blob/integer-graph.ts';
+
 import type { OutputStep, RescaleStep } from '../../program/requantization.ts';
+import type { Edge } from '../../program/tensor.ts';
 import type { Emitter, Tensor } from './emitter.ts';
 import { ELEMENT } from './schema.ts';
 

@@ -1,6 +1,6 @@
 // Reads a TensorProto, wherever and in whichever type it keeps its values.
 import { demand, withContext } from '../../base/errors.ts';
-import { formatShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sizeOf } from '../../base/shape.ts';
 import { type Constant, halfToNumber } from '../importing/constant.ts';
 import { checkDims } from '../importing/layout.ts';
 import type { Message } from './protobuf.ts';

@@ -1,5 +1,5 @@
 // Decision trees without branches: a leaf is reached if the test at each level goes its way.
-import type { Trees } from '../../graph/graph.ts';
+import type { Forest } from '../../program/trees.ts';
 import { testAt, treeCount } from '../../program/trees.ts';
 import type { Emitter } from './emitter.ts';
 import { compact } from './rounding.ts';
@@ -7,7 +7,7 @@ import { compact } from './rounding.ts';
 /** `mark` at the leaves that are reached and 0 at the others, in float32. */
 export function markedLeaves(
   out: Emitter,
-  trees: Trees,
+  trees: Forest,
   input: string,
   thresholds: ArrayLike<number>,
   mark: number,

@@ -1,7 +1,10 @@
 // Builds from TF.js's standard layers what it has no one layer for. Between layers, a vector is [batch, n] and
 // anything else is [batch, height, width, channels].
-import type { Bounds, Pads, Shape } from '../../graph/graph.ts';
-import { hasPads, isVector } from '../exporting.ts';
+
+import type { Pads, Shape } from '../../base/shape.ts';
+import { hasPads } from '../../ops/window.ts';
+import type { Bounds } from '../../program/requantization.ts';
+import { isVector } from '../exporting.ts';
 import type { LayersWriter, Weights } from './write.ts';
 
 export interface Tensor {

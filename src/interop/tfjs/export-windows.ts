@@ -2,10 +2,13 @@
 
 import { upTo } from '../../base/lists.ts';
 import { clamp } from '../../base/rounding.ts';
-import type { Convolution, Pool, Shape } from '../../graph/graph.ts';
-import { addPads, overhangOf, samePads, sameShape, sizeOf, weightShape } from '../../graph/shapes.ts';
-import { geometryOf, poolDivisors } from '../../kernels/geometry.ts';
-import { hasPads } from '../exporting.ts';
+import type { Shape } from '../../base/shape.ts';
+import { addPads, sameShape, sizeOf } from '../../base/shape.ts';
+import { overhangOf, poolDivisors } from '../../kernels/geometry.ts';
+import type { Convolution } from '../../ops/conv.ts';
+import { geometryOf, weightShape } from '../../ops/operations.ts';
+import type { Pool } from '../../ops/pools.ts';
+import { hasPads, samePads } from '../../ops/window.ts';
 import { offsetsOf } from '../importing/layout.ts';
 import type { Emitter, Tensor } from './emitter.ts';
 import type { Weights } from './write.ts';
@@ -78,7 +81,7 @@ export function convolution(
 }
 
 export function pooling(out: Emitter, pool: Pool, input: Tensor, shape: Shape): string {
-  const pads = addPads(pool.pads, overhangOf(pool, input.shape));
+  const pads = addPads(pool.pads, overhangOf(geometryOf(pool, input.shape)));
   const apply = (image: string, padding = 'valid'): string => {
     const kind = pool.op === 'maxPool' ? 'MaxPooling2D' : 'AveragePooling2D';
     return out.main(kind, [image], { pool_size: pool.kernel, strides: pool.stride, padding });

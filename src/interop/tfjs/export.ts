@@ -1,89 +1,94 @@
 // A graph as a TF.js layers model that needs no custom layers.
+
 import { InputError } from '../../base/errors.ts';
-import { edgeReach, type IntegerGraph } from '../../blob/integer-graph.ts';
-import { type Graph, type GraphNode, INPUT, inputAffine, type Shape, tensorOf } from '../../graph/graph.ts';
+import type { Shape } from '../../base/shape.ts';
+import type { IntegerGraph } from '../../blob/integer-graph.ts';
+import { type Graph, type GraphNode, INPUT, inputAffine } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import type { Formats } from '../../lower/formats.ts';
 import { lift } from '../../lower/lift.ts';
+import type { Operation, OperationTable } from '../../ops/operations.ts';
+import { convertBy } from '../../ops/operations.ts';
+import type { Pool } from '../../ops/pools.ts';
+import { edgeReach } from '../../program/tensor.ts';
 import { type Exported, inputNotes, isVector } from '../exporting.ts';
 import { gather, rowMajor, transposed } from '../importing/layout.ts';
 import { Emitter, type NormTensors, type Tensor } from './emitter.ts';
 import { convolution, needsZeros, pooling } from './export-windows.ts';
 import { LayersWriter, layerName, type Weights } from './write.ts';
 
-function convert(
-  out: Emitter,
-  node: GraphNode,
-  inputs: Tensor[],
-  shape: Shape,
-  grid: Weights['grid'],
-): string {
-  const [input, other] = inputs;
-  const bias = node.tensors.bias && { dims: [shape[2]], values: node.tensors.bias };
-  switch (node.op) {
-    case 'conv':
-      return out.settle(
-        convolution(out, node, input, { dims: [], values: tensorOf(node, 'weights'), grid }, bias),
-        shape,
-      );
-    case 'dense': {
-      const values = gather(
-        tensorOf(node, 'weights'),
-        transposed(rowMajor([node.units, input.shape[2]]), [1, 0]),
-      );
-      const kernel = { dims: [input.shape[2], node.units], values, grid };
-      return out.main(
-        'Dense',
-        [input.name],
-        { units: node.units, use_bias: bias !== undefined },
-        { kernel, ...(bias && { bias }) },
-      );
-    }
-    case 'maxPool':
-    case 'averagePool':
-      return out.settle(pooling(out, node, input, shape), shape);
-    case 'batchNorm':
-      return out.norm(input.name, node.tensors as NormTensors, node.epsilon, node.frozen);
-    case 'clamp':
-      return out.clamp(input.name, node);
-    case 'elu': {
-      // TF.js's ELU has no alpha but 1.
-      const plain = out.main('ELU', [input.name]);
-      return node.alpha === 1 ? plain : out.helper('LeakyReLU', [plain], { alpha: node.alpha });
-    }
-    case 'sigmoid':
-    case 'tanh':
-      return out.main('Activation', [input.name], { activation: node.op });
-    case 'softmax':
-      return out.main('Activation', [input.name], { activation: node.log ? 'log_softmax' : 'softmax' });
-    case 'add':
-    case 'multiply':
-      return out.main(node.op === 'add' ? 'Add' : 'Multiply', [
-        input.name,
-        isVector(shape) ? other.name : out.image(other),
-      ]);
-    case 'concat':
-      return other
-        ? out.main(
-            'Concatenate',
-            inputs.map(({ name }) => name),
-            { axis: -1 },
-          )
-        : input.name;
-    case 'reshape':
-      return out.main('Reshape', [input.name], { target_shape: sampleDims(shape) });
-    case 'pad':
-      return out.settle(out.pad(out.image(input), node.pads), shape);
-    case 'select':
-      return out.settle(out.select(out.image(input), input.shape[node.axis], node.axis, node.indices), shape);
-    case 'trees':
-      throw new InputError(
-        `TF.js layers cannot express the decision trees of "${node.name}"; export to ONNX, C or hex`,
-      );
-    case 'dropout':
-      return node.rate > 0 ? out.main('Dropout', [input.name], { rate: node.rate }) : input.name;
-  }
+interface Writing {
+  out: Emitter;
+  inputs: Tensor[];
+  /** The first of them. */
+  input: Tensor;
+  shape: Shape;
+  weights: Weights;
+  bias?: Weights;
 }
+
+function activation(name: string, { out, input }: Writing): string {
+  return out.main('Activation', [input.name], { activation: name });
+}
+
+function merge(kind: string, { out, inputs: [first, second], shape }: Writing): string {
+  return out.main(kind, [first.name, isVector(shape) ? second.name : out.image(second)]);
+}
+
+const pool = (node: Pool, { out, input, shape }: Writing): string =>
+  out.settle(pooling(out, node, input, shape), shape);
+const reshape = (_: unknown, { out, input, shape }: Writing): string =>
+  out.main('Reshape', [input.name], { target_shape: sampleDims(shape) });
+
+const TFJS_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, string> = {
+  conv: (node, { out, input, shape, weights, bias }) =>
+    out.settle(convolution(out, node, input, weights, bias), shape),
+  dense({ units }, { out, input, weights, bias }) {
+    const values = gather(weights.values, transposed(rowMajor([units, input.shape[2]]), [1, 0]));
+    const kernel = { ...weights, dims: [input.shape[2], units], values };
+    return out.main(
+      'Dense',
+      [input.name],
+      { units, use_bias: bias !== undefined },
+      { kernel, ...(bias && { bias }) },
+    );
+  },
+  maxPool: pool,
+  averagePool: pool,
+  batchNorm: ({ tensors, epsilon, frozen }, { out, input }) =>
+    out.norm(input.name, tensors as NormTensors, epsilon, frozen),
+  clamp: (bounds, { out, input }) => out.clamp(input.name, bounds),
+  add: (_, writing) => merge('Add', writing),
+  multiply: (_, writing) => merge('Multiply', writing),
+  concat: (_, { out, inputs, input }) =>
+    inputs.length > 1
+      ? out.main(
+          'Concatenate',
+          inputs.map(({ name }) => name),
+          { axis: -1 },
+        )
+      : input.name,
+  reshape,
+  unflatten: reshape,
+  dropout: ({ rate }, { out, input }) =>
+    rate > 0 ? out.main('Dropout', [input.name], { rate }) : input.name,
+  pad: ({ pads }, { out, input, shape }) => out.settle(out.pad(out.image(input), pads), shape),
+  select: ({ axis, indices }, { out, input, shape }) =>
+    out.settle(out.select(out.image(input), input.shape[axis], axis, indices), shape),
+  elu({ alpha }, { out, input }) {
+    // TF.js's ELU has no alpha but 1.
+    const plain = out.main('ELU', [input.name]);
+    return alpha === 1 ? plain : out.helper('LeakyReLU', [plain], { alpha });
+  },
+  sigmoid: (_, writing) => activation('sigmoid', writing),
+  tanh: (_, writing) => activation('tanh', writing),
+  softmax: ({ log }, writing) => activation(log ? 'log_softmax' : 'softmax', writing),
+  trees({ name }) {
+    throw new InputError(
+      `TF.js layers cannot express the decision trees of "${name}"; export to ONNX, C or hex`,
+    );
+  },
+};
 
 function sampleDims(shape: Shape): readonly number[] {
   return isVector(shape) ? [shape[2]] : shape;
@@ -106,7 +111,15 @@ function filesOf(graph: Graph, shapes: Shapes, formats?: Formats): Exported['fil
     const inputs = node.inputs.map((name) => ({ name: names.get(name) as string, shape: shapes.of(name) }));
     const format = formats?.weights.get(node.name);
     const grid = format?.scales.length === 1 ? { bits: format.bits, scale: format.scales[0] } : undefined;
-    last = convert(new Emitter(writer, node.name), node, inputs, shapes.of(node.name), grid);
+    const { weights: values = new Float32Array(), bias } = node.tensors;
+    last = convertBy(TFJS_FORMS, node, {
+      out: new Emitter(writer, node.name),
+      inputs,
+      input: inputs[0],
+      shape: shapes.of(node.name),
+      weights: { dims: [], values, grid },
+      bias: bias && { dims: [bias.length], values: bias },
+    });
     names.set(node.name, last);
   }
   return writer.finish(last, graph.classes);

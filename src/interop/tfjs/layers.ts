@@ -3,8 +3,8 @@
 import { z } from 'zod';
 import { demand } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
-import type { Pool } from '../../graph/graph.ts';
-import { sizeOf } from '../../graph/shapes.ts';
+import { sizeOf } from '../../base/shape.ts';
+import type { Pool } from '../../ops/pools.ts';
 import { concatenate, dense, normalize, softmax } from '../importing/channels.ts';
 import { type Constant, combined, floats, mapped, reordered } from '../importing/constant.ts';
 import type { Draft, View } from '../importing/draft.ts';

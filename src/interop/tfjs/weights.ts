@@ -2,7 +2,7 @@
 
 import { z } from 'zod';
 import { demand } from '../../base/errors.ts';
-import { formatShape, sizeOf } from '../../graph/shapes.ts';
+import { formatShape, sizeOf } from '../../base/shape.ts';
 import { type Constant, halfToNumber } from '../importing/constant.ts';
 import { checkDims } from '../importing/layout.ts';
 

@@ -3,10 +3,11 @@
 
 import { bitsFor } from '../../base/bits.ts';
 import { sumBy } from '../../base/lists.ts';
+import { sizeOf } from '../../base/shape.ts';
 import { type CodebookState, codebook } from '../../constraints/codebook.ts';
 import { constrainedWeights, type Model, stateOf, weightLayers } from '../../constraints/model.ts';
 import { countAdders, MOST_TERMS, planTerms } from '../../constraints/shift-add.ts';
-import { Shapes, sizeOf } from '../../graph/shapes.ts';
+import { Shapes } from '../../graph/shapes.ts';
 import type { Budget } from '../../search/budget.ts';
 import type { Scorer } from '../../search/scorer.ts';
 import { type Found, type Measurement, search } from '../../search/search.ts';

@@ -1,10 +1,13 @@
 // The options of `train` for narrow number formats, and which format they give each layer.
+
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { nonNegative, oneOf, share } from '../../base/schema.ts';
 import { type NarrowFormat, parseFormat } from '../../device/narrow-formats.ts';
-import { blocksOf, keepsFormat } from '../../graph/blocks.ts';
-import { type Graph, hasWeights, INPUT, type Operation } from '../../graph/graph.ts';
+import { blocksOf } from '../../graph/blocks.ts';
+import { type Graph, INPUT } from '../../graph/graph.ts';
+import type { Operation } from '../../ops/operations.ts';
+import { hasWeights, keepsFormat, kindOf } from '../../ops/operations.ts';
 import { optionsFor, overridesFor } from '../per-layer.ts';
 import { stageSchema } from '../stage.ts';
 
@@ -87,7 +90,7 @@ export const trainSchema: z.ZodType<TrainOptions> = z
   });
 
 /** Whether an operation only moves or compares values, and so has nothing to round. */
-const isExact = (node: Operation): boolean => keepsFormat(node) || node.op === 'trees';
+const isExact = (node: Operation): boolean => keepsFormat(node) || kindOf(node).format !== undefined;
 
 /** Layers that share a format, the first of which gives it its name. */
 export interface FormatGroup {

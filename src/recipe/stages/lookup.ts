@@ -7,9 +7,10 @@ import { whole } from '../../base/schema.ts';
 import { fitGrid, grid } from '../../constraints/grid.ts';
 import { constrainedWeights, impose, type Model, networkOf } from '../../constraints/model.ts';
 import { sliceSamples } from '../../data/samples.ts';
-import { freeName, type GraphNode, MOST_TREE_DEPTH, parameterCount } from '../../graph/graph.ts';
+import { freeName, type GraphNode, parameterCount } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { fitLookup, type Rows, refitTables } from '../../lower/lookup.ts';
+import { MOST_TREE_DEPTH } from '../../ops/trees.ts';
 import { optionsFor } from '../per-layer.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 

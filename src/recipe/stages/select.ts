@@ -5,7 +5,8 @@ import { oneOf, whole } from '../../base/schema.ts';
 import { restoreConstraint } from '../../constraints/constraints.ts';
 import { constrainedWeights } from '../../constraints/model.ts';
 import { parameterCount } from '../../graph/graph.ts';
-import { AXES, type Axis, InputSelection } from '../../graph/select-inputs.ts';
+import { AXES, InputSelection } from '../../graph/select-inputs.ts';
+import type { Axis } from '../../program/gather.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 
 const schema = stageSchema({}, { count: whole(1), axis: oneOf('axis', AXES).optional() });

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
+import { sizeOf } from '../../base/shape.ts';
 import type { Samples } from '../../data/samples.ts';
-import { sizeOf } from '../../graph/shapes.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
 
 const extent = z.int().min(1);

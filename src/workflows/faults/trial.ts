@@ -1,6 +1,7 @@
 // One trial: a model on a device, scored on some samples.
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
+import { sizeOf } from '../../base/shape.ts';
 import { saveModel } from '../../constraints/model.ts';
 import { modelOnDevice } from '../../constraints/on-device.ts';
 import type { Samples } from '../../data/samples.ts';
@@ -13,7 +14,6 @@ import { countMatches, predict } from '../../engine/network.ts';
 import { engineOnDevice, placeLayers } from '../../engine/on-device.ts';
 import { Resumable } from '../../engine/resumable.ts';
 import type { Input } from '../../graph/graph.ts';
-import { sizeOf } from '../../graph/shapes.ts';
 import { setThreads } from '../../kernels/native.ts';
 import { type ModelFile, openPress } from '../../recipe/model-file.ts';
 import { readCheckpoint } from '../../train/checkpoint.ts';

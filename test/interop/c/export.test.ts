@@ -2,11 +2,11 @@ import { execFileSync, spawnSync } from 'node:child_process';
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it } from 'vitest';
+import { compile as compileProgram } from '../../../src/blob/compile.ts';
 import { IntegerEngine } from '../../../src/engine/integer-engine.ts';
 import { INPUT } from '../../../src/graph/graph.ts';
 import { zooModel } from '../../../src/graph/zoo.ts';
 import { exportC } from '../../../src/interop/c/export.ts';
-import { planLayers } from '../../../src/interop/layer-plans.ts';
 import { importOnnx } from '../../../src/interop/onnx/import.ts';
 import { lower } from '../../../src/lower/lower.ts';
 import { randomIntegerGraph, randomSamples } from '../../engine/random-networks.ts';
@@ -32,12 +32,14 @@ function int8(graph) {
 }
 
 function featuresOf(graph) {
-  return planLayers(graph).plans.flatMap(({ layer, work, step, inputs }) => [
-    `${work.kind}${layer.op === 'dense' || layer.log || layer.groups > 1 ? ` ${layer.op}` : ''}`,
-    `${work.kind} of ${inputs[0].edge.codebook ? 'indices' : 'values'}`,
-    `${step?.kind} for ${step?.channels.length > 1 ? 'each' : 'all'}`,
-    `${work.accumulatorBits} bits, codebook ${Boolean(layer.weights?.codebook)}`,
-  ]);
+  return compileProgram(graph)
+    .instructions.map((work, at) => ({ ...work, work, layer: graph.layers[at] }))
+    .flatMap(({ layer, work, step, inputs }) => [
+      `${work.kind}${layer.op === 'dense' || layer.log || layer.groups > 1 ? ` ${layer.op}` : ''}`,
+      `${work.kind} of ${inputs[0].edge.codebook ? 'indices' : 'values'}`,
+      `${step?.kind} for ${step?.channels.length > 1 ? 'each' : 'all'}`,
+      `${work.accumulatorBits} bits, codebook ${Boolean(layer.weights?.codebook)}`,
+    ]);
 }
 
 /** A few graphs that between them have every feature of the first hundred. */
@@ -56,7 +58,9 @@ function coveringGraphs() {
 describe("the exported C gives the engine's logits", () => {
   it('on random graphs with every operation, linked into one program', () => {
     const graphs = coveringGraphs();
-    const kinds = new Set(graphs.flatMap((graph) => planLayers(graph).plans.map(({ work }) => work.kind)));
+    const kinds = new Set(
+      graphs.flatMap((graph) => compileProgram(graph).instructions.map(({ kind }) => kind)),
+    );
     expect(kinds.size).toBe(11);
     expectEngineLogits([...graphs.map(exposed), ...graphs.slice(0, 3)].map((graph) => withSamples(graph)));
   });

@@ -1,5 +1,5 @@
 // Integer graphs that show an export's mistakes.
-import { planEdges } from '../../../src/engine/plan.ts';
+import { activationTensors } from '../../../src/blob/compile.ts';
 import { INPUT } from '../../../src/graph/graph.ts';
 import { dice } from '../../kernels/twins.ts';
 
@@ -7,7 +7,7 @@ export const WORDS = { bits: 16, signed: true, scale: 1 };
 
 /** Puts the integers of every edge among the logits, since a later layer could hide a wrong one. */
 export function exposed(graph) {
-  const flat = planEdges(graph).map(({ name, edge, size }) => ({
+  const flat = activationTensors(graph).map(({ name, edge, size }) => ({
     op: 'reshape',
     name: `${name} flat`,
     inputs: [name],

@@ -1,0 +1,61 @@
+// From the layers of a file to the program that computes them.
+
+import { sizeOf } from '../base/shape.ts';
+import { INPUT, inputAffine } from '../graph/graph.ts';
+import { Shapes } from '../graph/shapes.ts';
+import { kindOf } from '../ops/operations.ts';
+import type { Instruction, Program } from '../program/program.ts';
+import type { OutputStep } from '../program/requantization.ts';
+import { inputSteps, outputStep } from '../program/requantization.ts';
+import type { ActivationTensor, Edge } from '../program/tensor.ts';
+import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
+
+export function activationTensors(graph: IntegerGraph): ActivationTensor[] {
+  const shapes = new Shapes(graph.input.shape, graph.layers);
+  const steps: { name: string; edge: Edge; inputs: readonly string[] }[] = [
+    { name: INPUT, edge: graph.inputEdge, inputs: [] },
+    ...graph.layers,
+  ];
+  const numbers = new Map(steps.map(({ name }, number) => [name, number]));
+  const tensors = steps.map(({ name, edge, inputs }, number) => {
+    const [shape, sources] = [shapes.of(name), inputs.map((input) => numbers.get(input) ?? 0)];
+    return { name, edge, shape, size: sizeOf(shape), sources, lastUse: number };
+  });
+  for (const [number, { sources }] of tensors.entries())
+    for (const source of sources) tensors[source].lastUse = number;
+  tensors[tensors.length - 1].lastUse = tensors.length;
+  return tensors;
+}
+
+/** The output step of a layer whose sums have these real units before its gains. */
+export function layerStep({ gain, bias, edge, bounds }: IntegerLayer, units: number[]): OutputStep {
+  return outputStep(gain ? Array.from(gain, (value) => value * units[0]) : units, bias ?? [], edge, bounds);
+}
+
+export function compileLayer(
+  layers: readonly IntegerLayer[],
+  index: number,
+  tensors: readonly ActivationTensor[],
+): Instruction {
+  const [layer, output] = [layers[index], tensors[index + 1]];
+  const { op, weights } = layer;
+  const inputs = output.sources.map((source) => tensors[source]);
+  const work = kindOf(layer).instruction(layer, {
+    inputs,
+    output,
+    weights,
+    readsTrees: layers[output.sources[0] - 1]?.op === 'trees',
+    requantize: (units) => layerStep(layer, units),
+  });
+  return { ...work, op, inputs, output };
+}
+
+export function compile(graph: IntegerGraph): Program {
+  const tensors = activationTensors(graph);
+  const { gain, bias } = inputAffine(graph.input);
+  return {
+    input: inputSteps(gain, bias, graph.inputEdge),
+    tensors,
+    instructions: graph.layers.map((_, index) => compileLayer(graph.layers, index, tensors)),
+  };
+}
