@@ -2,13 +2,13 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { availableParallelism, tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { IntegerEngine } from '../dist/backends/engine/integer-engine.js';
+import { exportOnnx } from '../dist/backends/onnx/export.js';
 import { randomStream } from '../dist/base/random.js';
 import type { Shape } from '../dist/base/shape.js';
 import { sizeOf } from '../dist/base/shape.js';
-import { IntegerEngine } from '../dist/engine/integer-engine.js';
 import type { Graph } from '../dist/graph/graph.js';
 import { zooModel } from '../dist/graph/zoo.js';
-import { exportOnnx } from '../dist/interop/onnx/export.js';
 import { setThreads } from '../dist/kernels/native.js';
 import { lower } from '../dist/lower/lower.js';
 import { withAvx2Too } from './instruction-sets.ts';

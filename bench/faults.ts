@@ -3,13 +3,13 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { IntegerGraph } from '../dist/blob/integer-graph.js';
-import { writePress } from '../dist/blob/write.js';
+import { placeLayers } from '../dist/backends/engine/fault-injection.js';
+import { IntegerEngine } from '../dist/backends/engine/integer-engine.js';
+import { countMatches, predict } from '../dist/backends/network.js';
+import type { LoadedSamples } from '../dist/base/samples.js';
 import { loadData } from '../dist/data/load.js';
-import type { Samples } from '../dist/data/samples.js';
-import { IntegerEngine } from '../dist/engine/integer-engine.js';
-import { countMatches, predict } from '../dist/engine/network.js';
-import { placeLayers } from '../dist/engine/on-device.js';
+import type { IntegerGraph } from '../dist/format/integer-graph.js';
+import { writePress } from '../dist/format/write.js';
 import { zooModel } from '../dist/graph/zoo.js';
 import { lower } from '../dist/lower/lower.js';
 import { faults } from '../dist/workflows/faults.js';
@@ -30,7 +30,7 @@ async function pytorch(
   peer: Peer,
   images: string,
   graph: IntegerGraph,
-  samples: Samples,
+  samples: LoadedSamples,
   faulty: string[],
 ): Promise<number> {
   const shapes = new Map(placeLayers(graph).map(({ name, tensor }) => [name, tensor?.shape]));

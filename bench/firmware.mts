@@ -1,21 +1,23 @@
 // The C export's flash and RAM beside the .press file and the object file, and its logits beside the engine's.
 // Usage: NETPRESS_DATA=FOLDER npx tsx bench/firmware.mts
+import '../src/kernels/native.ts';
 import { execFileSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { IntegerGraph } from '../src/blob/integer-graph.ts';
-import { largestMagnitude } from '../src/blob/numbers.ts';
-import { writePress } from '../src/blob/write.ts';
+import { exportC } from '../src/backends/c/export.ts';
+import { IntegerEngine } from '../src/backends/engine/integer-engine.ts';
+import { largestMagnitude } from '../src/base/rounding.ts';
+import type { Samples } from '../src/base/samples.ts';
+import { sliceSamples } from '../src/base/samples.ts';
 import { loadData } from '../src/data/load.ts';
-import { type Samples, sliceSamples } from '../src/data/samples.ts';
-import { IntegerEngine } from '../src/engine/integer-engine.ts';
+import type { IntegerGraph } from '../src/format/integer-graph.ts';
+import type { Formats, WeightFormat } from '../src/format/number-formats.ts';
+import { writePress } from '../src/format/write.ts';
 import type { Graph } from '../src/graph/graph.ts';
 import { zooModel } from '../src/graph/zoo.ts';
-import { exportC } from '../src/interop/c/export.ts';
-import { importOnnx } from '../src/interop/onnx/import.ts';
+import { importOnnx } from '../src/import/onnx/import.ts';
 import { calibrateEdges, logitsEdge } from '../src/lower/calibrate.ts';
-import type { Formats, WeightFormat } from '../src/lower/formats.ts';
 import { lower } from '../src/lower/lower.ts';
 
 const IMAGES = 200;

@@ -1,4 +1,5 @@
 // The convolutions and dense layers of four ImageNet networks, as shapes alone.
+import '../dist/kernels/native.js';
 import type { Geometry } from '../dist/kernels/geometry.js';
 import { geometryOf } from '../dist/ops/operations.js';
 

@@ -1,17 +1,19 @@
 // ResNet-8 on a multiplier's table: inference beside the same engine on AVX2 gathers, and training beside floats.
+
 import { availableParallelism } from 'node:os';
+import { engineOnDevice, placeLayers } from '../dist/backends/engine/fault-injection.js';
+import { IntegerEngine } from '../dist/backends/engine/integer-engine.js';
 import { silent } from '../dist/base/progress.js';
 import { draw } from '../dist/base/random.js';
-import { lowerModel } from '../dist/constraints/lowering.js';
-import type { Model } from '../dist/constraints/model.js';
-import { sliceSamples } from '../dist/data/samples.js';
+import { inMemory, sliceSamples } from '../dist/base/samples.js';
 import { effectsOf } from '../dist/device/device.js';
 import { readDevice } from '../dist/device/read.js';
-import { IntegerEngine } from '../dist/engine/integer-engine.js';
-import { engineOnDevice, placeLayers } from '../dist/engine/on-device.js';
+import { Judge } from '../dist/judge/judge.js';
 import { instructionSets, setThreads, useInstructionSet } from '../dist/kernels/native.js';
-import { packSchema } from '../dist/recipe/packing.js';
+import { packSchema } from '../dist/model/packing.js';
 import { approximate } from '../dist/recipe/stages/approximate.js';
+import { lowerModel } from '../dist/train/constraints/lowering.js';
+import type { Model } from '../dist/train/constraints/model.js';
 import { median, type Row } from './row.ts';
 import { freshModel, ourRate, randomSamples, type Work } from './training.ts';
 
@@ -28,13 +30,14 @@ const calibration = sliceSamples(train, 0, 32);
 async function approximateModel(): Promise<Model> {
   const model = freshModel(WORK);
   await approximate.prepare(model, approximate.schema.parse({ recalibrate: false }), {
-    data: { train, validation: calibration },
+    data: { train: inMemory(train), validation: calibration },
     calibration,
     device,
     seed: 1,
     pack: packSchema.parse({}),
     progress: silent,
     rehearse: async (same) => same,
+    judge: new Judge({ samples: calibration, calibration, device, pack: packSchema.parse({}) }),
   });
   return model;
 }

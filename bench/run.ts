@@ -1,5 +1,6 @@
 // `npm run bench [suite...]`: every comparison with a peer, each measured in one run. Use a quiet machine.
 // The suites import the built package, which is what users run.
+import '../dist/kernels/native.js';
 import { execFileSync, spawnSync } from 'node:child_process';
 import { existsSync, writeFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
@@ -7,7 +8,7 @@ import { findByName } from '../dist/base/errors.js';
 import { packagePath } from '../dist/base/files.js';
 import { formatCount } from '../dist/base/numbers.js';
 import { table } from '../dist/cli/print.js';
-import { activeKernels } from '../dist/kernels/native.js';
+import { activeKernels } from '../dist/kernels/dispatch.js';
 import type { Row } from './row.ts';
 
 const SUITES = [

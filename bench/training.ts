@@ -1,21 +1,22 @@
 // Training beside PyTorch: whole epochs of random images, shuffling and scaling included, in alternating rounds.
+
 import { availableParallelism } from 'node:os';
 import { silent } from '../dist/base/progress.js';
 import { draw } from '../dist/base/random.js';
+import { inMemory, type LoadedSamples, sliceSamples } from '../dist/base/samples.js';
 import type { Shape } from '../dist/base/shape.js';
 import { sizeOf } from '../dist/base/shape.js';
-import { cloneModel, type Model } from '../dist/constraints/model.js';
-import { type Samples, sliceSamples } from '../dist/data/samples.js';
 import { type Graph, parameterCount } from '../dist/graph/graph.js';
 import { Shapes } from '../dist/graph/shapes.js';
 import { zooModel } from '../dist/graph/zoo.js';
 import { setThreads } from '../dist/kernels/native.js';
-import { packSchema } from '../dist/recipe/packing.js';
+import { packSchema } from '../dist/model/packing.js';
 import type { Stage } from '../dist/recipe/stage.js';
 import { codebook } from '../dist/recipe/stages/codebook.js';
 import { prune } from '../dist/recipe/stages/prune.js';
 import { settingsFor } from '../dist/recipe/training-options.js';
 import { hostBackend } from '../dist/train/backends.js';
+import { cloneModel, type Model } from '../dist/train/constraints/model.js';
 import { fit, startTraining } from '../dist/train/fit.js';
 import { PYTORCH_ON_AVX2, withAvx2Too } from './instruction-sets.ts';
 import { type Peer, startPeer } from './peer.ts';
@@ -42,7 +43,7 @@ const WORKS: Work[] = [
   { name: 'resnet-20', shape: [32, 32, 3], steps: 8, optimizer: 'sgd' },
 ];
 
-export function randomSamples({ shape, steps }: Work): Samples {
+export function randomSamples({ shape, steps }: Work): LoadedSamples {
   const values = new Uint8Array(steps * BATCH * sizeOf(shape)).map((_, at) => draw(1, at));
   return { shape, values, labels: new Int32Array(steps * BATCH).map((_, at) => draw(2, at) % 10) };
 }
@@ -52,11 +53,11 @@ export function freshModel({ name, shape }: Work): Model {
 }
 
 /** Pruned to 90%, with frozen codebooks on the weights, but not shrunk: the same products as in floats. */
-async function constrainedModel(work: Work, train: Samples): Promise<Model> {
+async function constrainedModel(work: Work, train: LoadedSamples): Promise<Model> {
   const model = freshModel(work);
   const calibration = sliceSamples(train, 0, BATCH);
   const context = {
-    data: { train, validation: calibration },
+    data: { train: inMemory(train), validation: calibration },
     calibration,
     seed: 1,
     pack: packSchema.parse({}),
@@ -73,7 +74,11 @@ async function constrainedModel(work: Work, train: Samples): Promise<Model> {
 }
 
 /** Like PyTorch, it takes two steps before the clock starts. */
-export async function ourRate(model: Model, train: Samples, { optimizer, steps }: Work): Promise<number> {
+export async function ourRate(
+  model: Model,
+  train: LoadedSamples,
+  { optimizer, steps }: Work,
+): Promise<number> {
   const options = { optimizer, batch: BATCH, learningRate: optimizer === 'sgd' ? 0.01 : undefined };
   const settings = settingsFor(
     [{ name: 'train', options }],
@@ -81,7 +86,7 @@ export async function ourRate(model: Model, train: Samples, { optimizer, steps }
     1,
   );
   const times: number[] = [];
-  const data = { train, validation: sliceSamples(train, 0, 1) };
+  const data = { train: inMemory(train), validation: sliceSamples(train, 0, 1) };
   await fit(startTraining(model), {
     label: '',
     data,

@@ -3,10 +3,10 @@
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { accuracyOn } from '../dist/backends/network.js';
 import { loadData } from '../dist/data/load.js';
-import { accuracyOn } from '../dist/engine/network.js';
 import { setThreads } from '../dist/kernels/native.js';
-import { openModel } from '../dist/recipe/model-file.js';
+import { openModel } from '../dist/model/open.js';
 import { run } from '../dist/workflows/run.js';
 import { chipYield, type YieldOptions } from '../dist/workflows/yield.js';
 import type { Row } from './row.ts';

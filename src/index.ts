@@ -1,10 +1,10 @@
 // The public functions, one for each command. Whatever is exported here has to keep working.
 export { InputError } from './base/errors.ts';
 export type { Progress } from './base/progress.ts';
-export type { Codec } from './codecs/codec.ts';
-export type { ConstraintKind } from './constraints/constraint.ts';
 export type { DevicePart } from './device/part.ts';
+export type { Codec } from './format/codecs/codec.ts';
 export type { Target } from './targets/target.ts';
+export type { ConstraintKind } from './train/constraints/constraint.ts';
 export { type CompressOptions, type CompressResult, compress } from './workflows/compress.ts';
 export { type EvaluateOptions, type EvaluateResult, evaluate } from './workflows/evaluate.ts';
 export { type ExportOptions, type ExportResult, exportModel } from './workflows/export.ts';

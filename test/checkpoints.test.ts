@@ -3,7 +3,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { expect, it } from 'vitest';
 import { packagePath } from '../src/base/files.ts';
 import { evaluate } from '../src/index.ts';
-import { openModel } from '../src/recipe/model-file.ts';
+import { openModel } from '../src/model/open.ts';
 import { bundledRecipes } from '../src/recipe/recipe.ts';
 import { realData } from './support.ts';
 

@@ -3,11 +3,11 @@ import { createHash } from 'node:crypto';
 import { mkdtempSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { writePress } from '../src/blob/write.ts';
+import { writePress } from '../src/format/write.ts';
 import { exportModel, faults, infer, inspect, run, simulate } from '../src/index.ts';
 import { checkpointBytes } from '../src/train/checkpoint.ts';
+import { randomGraph, randomIntegerGraph } from './backends/engine/random-networks.ts';
 import { npy } from './data/files.ts';
-import { randomGraph, randomIntegerGraph } from './engine/random-networks.ts';
 
 const folder = mkdtempSync(join(tmpdir(), 'hashes-'));
 const show = (name, ...parts) =>

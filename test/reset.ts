@@ -1,6 +1,7 @@
 // Puts back what a test file may have changed, since the next one shares its process.
 import { afterAll, vi } from 'vitest';
-import { activeKernels, preferTwins, setThreads, useInstructionSet } from '../src/kernels/native.ts';
+import { activeKernels, preferTwins } from '../src/kernels/dispatch.ts';
+import { setThreads, useInstructionSet } from '../src/kernels/native.ts';
 
 const { name } = activeKernels();
 

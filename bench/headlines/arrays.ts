@@ -1,12 +1,13 @@
 // The headlines of the systolic and the diastolic array.
 
+import '../../dist/kernels/native.js';
 import { readFileSync } from 'node:fs';
+import { IntegerEngine } from '../../dist/backends/engine/integer-engine.js';
 import { packagePath } from '../../dist/base/files.js';
 import { mean } from '../../dist/base/lists.js';
 import { silent } from '../../dist/base/progress.js';
 import { sizeOf } from '../../dist/base/shape.js';
-import { measurePress, readPress } from '../../dist/blob/read.js';
-import { IntegerEngine } from '../../dist/engine/integer-engine.js';
+import { measurePress, readPress } from '../../dist/format/read.js';
 import type { Geometry } from '../../dist/kernels/geometry.js';
 import { fanInOf, outputSize } from '../../dist/kernels/integer-product.js';
 import { diastolic } from '../../dist/targets/diastolic.js';

@@ -1,11 +1,12 @@
 // The headlines of the codebook tiles, their temporal links, and DianNao with a short restore time.
 
+import '../../dist/kernels/native.js';
 import { readFileSync } from 'node:fs';
 import { packagePath } from '../../dist/base/files.js';
 import { sum } from '../../dist/base/lists.js';
 import { draw } from '../../dist/base/random.js';
 import { sizeOf } from '../../dist/base/shape.js';
-import { readPress } from '../../dist/blob/read.js';
+import { readPress } from '../../dist/format/read.js';
 import { Shapes } from '../../dist/graph/shapes.js';
 import { zooModel } from '../../dist/graph/zoo.js';
 import type { Geometry } from '../../dist/kernels/geometry.js';

@@ -1,20 +1,22 @@
 // Runs our ONNX exports in ONNX Runtime, beside the engines.
 //   PYTHON=python npx tsx bench/oracles/onnx-export.mts [MODEL.onnx DATA [SCALE [COUNT]]]
 // With a model, it is lowered to int8 and run on the test images. Without, the test graphs are.
+import '../../src/kernels/native.ts';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import type { IntegerGraph } from '../../src/blob/integer-graph.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { FloatEngine } from '../../src/backends/float/float-engine.ts';
+import { exportOnnx } from '../../src/backends/onnx/export.ts';
+import type { Samples } from '../../src/base/samples.ts';
+import { sliceSamples } from '../../src/base/samples.ts';
 import { loadData } from '../../src/data/load.ts';
-import { type Samples, sliceSamples } from '../../src/data/samples.ts';
-import { FloatEngine } from '../../src/engine/float-engine.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { topClass } from '../../src/engine/network.ts';
+import { topClass } from '../../src/data/tasks/classify.ts';
+import type { IntegerGraph } from '../../src/format/integer-graph.ts';
 import type { Graph } from '../../src/graph/graph.ts';
-import { reordered } from '../../src/interop/importing/constant.ts';
-import { exportOnnx } from '../../src/interop/onnx/export.ts';
-import { importOnnx } from '../../src/interop/onnx/import.ts';
-import { GRAPHS, int8, pixels, withCodebooks } from '../../test/interop/graphs.ts';
+import { reordered } from '../../src/import/constant.ts';
+import { importOnnx } from '../../src/import/onnx/import.ts';
+import { GRAPHS, int8, pixels, withCodebooks } from '../../test/backends/graphs.ts';
 import { readFloats, runPython } from './peer.mts';
 
 const LEAST_AGREEMENT = 0.995;

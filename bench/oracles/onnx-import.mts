@@ -1,15 +1,16 @@
 // Holds the ONNX importer to ONNX Runtime and to the onnx package's node tests.
 //   PYTHON=python npx tsx bench/oracles/onnx-import.mts torch|keras|nodes FOLDER
 // The cases are written to FOLDER once, and reused. Keras cases use $KERAS_PYTHON if that is set.
+import '../../src/kernels/native.ts';
 import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
+import { FloatEngine } from '../../src/backends/float/float-engine.ts';
 import { InputError } from '../../src/base/errors.ts';
-import { FloatEngine } from '../../src/engine/float-engine.ts';
-import { sizeOf } from '../../src/graph/shapes.ts';
-import { reordered } from '../../src/interop/importing/constant.ts';
-import { importOnnx } from '../../src/interop/onnx/import.ts';
-import { LAYERS } from '../../src/interop/onnx/layers.ts';
-import { MOVERS } from '../../src/interop/onnx/movers.ts';
+import { sizeOf } from '../../src/base/shape.ts';
+import { reordered } from '../../src/import/constant.ts';
+import { importOnnx } from '../../src/import/onnx/import.ts';
+import { LAYERS } from '../../src/import/onnx/layers.ts';
+import { MOVERS } from '../../src/import/onnx/movers.ts';
 import { readFloats, runPython } from './peer.mts';
 
 const [suite, root] = process.argv.slice(2);

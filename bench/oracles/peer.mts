@@ -1,3 +1,4 @@
+import '../../dist/kernels/native.js';
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { fileURLToPath } from 'node:url';

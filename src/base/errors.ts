@@ -35,3 +35,9 @@ export function findByName<T extends { name: string }>(what: string, name: strin
   const names = list.map((item) => item.name);
   throw new InputError(unknownName(what, name, names));
 }
+
+export function checkCount(name: string, value: number | undefined, least = 1): void {
+  if (value !== undefined && !(Number.isSafeInteger(value) && value >= least)) {
+    throw new InputError(`${name} must be a whole number from ${least} up, not ${value}`);
+  }
+}

@@ -1,6 +1,6 @@
 // Parses YAML within limits that no real recipe or device comes near.
 import {
-  type Document,
+  Document,
   isAlias,
   isCollection,
   isMap,
@@ -123,4 +123,10 @@ export function parseYaml(text: string, place: (line: number) => string): Parsed
   }
   checkExtent(document.contents, (node, complaint) => refuse(node.range?.[0] ?? 0, complaint));
   return { document, lines, value: orRefuse(() => unshared(document.toJS({ maxAliasCount: -1 }))) };
+}
+
+/** A value that was never text. Undefined entries are left out, as they would be in a file. */
+export function parsedValue(given: object): Parsed {
+  const value = JSON.parse(JSON.stringify(given));
+  return { document: new Document(value), lines: new LineCounter(), value };
 }

@@ -1,5 +1,5 @@
 import { formatPercent } from '../base/numbers.ts';
-import type { Binding } from '../recipe/binding.ts';
+import type { Binding } from '../recipe/results/binding.ts';
 import { table } from './print.ts';
 
 export function showBinding(binding: Binding): string {

@@ -1,5 +1,5 @@
 import { formatCount, formatPercent } from '../base/numbers.ts';
-import type { Sizes } from '../workflows/inspect.ts';
+import type { Sizes } from '../judge/cost.ts';
 
 /** Aligns columns under a heading: numbers to the right, text to the left. */
 export function table(rows: readonly (readonly string[])[]): string {

@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../base/errors.ts';
 import { fileError, packageVersion } from '../base/files.ts';
-import { harmless } from '../base/harmless.ts';
+import { harmless } from '../base/printable.ts';
 import type { CommandSpec } from './command.ts';
 import { stderrProgress } from './progress.ts';
 

@@ -1,6 +1,6 @@
 // Progress on stderr: a bar on a terminal, and now and then a line anywhere else.
 import { createRequire } from 'node:module';
-import { harmless } from '../base/harmless.ts';
+import { harmless } from '../base/printable.ts';
 import type { Progress } from '../base/progress.ts';
 
 const LOG_INTERVAL_MILLISECONDS = 5000;

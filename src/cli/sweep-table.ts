@@ -1,5 +1,5 @@
 import { formatCount, formatPercent } from '../base/numbers.ts';
-import type { SweepMean, SweepPoint, SweepTable } from '../workflows/sweep-table.ts';
+import type { SweepMean, SweepPoint, SweepTable } from '../recipe/sweep/table.ts';
 import { table } from './print.ts';
 
 type Scored = SweepPoint | SweepMean;

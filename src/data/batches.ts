@@ -1,6 +1,8 @@
 // Shuffled, augmented batches. A batch depends only on the seed and its step, so a run can resume anywhere.
+
 import { draw, permutation, randomStream, streamKey } from '../base/random.ts';
-import type { Samples } from './samples.ts';
+import type { LoadedSamples, Samples } from '../base/samples.ts';
+import { PICK_LENGTH } from '../base/samples.ts';
 
 export interface Augmentation {
   /** Move each image by up to this many pixels, filling with zeros. */
@@ -13,7 +15,6 @@ export interface Augmentation {
 
 /** Which samples a step trains on: for each its number, its move down and right, and 1 if it is mirrored. */
 export type Picks = Int32Array;
-export const PICK_LENGTH = 4;
 
 export class Batches {
   readonly size: number;
@@ -25,8 +26,8 @@ export class Batches {
   private epoch?: { number: number; order: Int32Array; key: number };
 
   constructor(samples: Samples, size: number, augmentation: Augmentation, seed: number) {
-    this.size = Math.min(size, samples.labels.length);
-    this.stepsPerEpoch = Math.floor(samples.labels.length / this.size);
+    this.size = Math.min(size, samples.count);
+    this.stepsPerEpoch = Math.floor(samples.count / this.size);
     this.samples = samples;
     this.augmentation = augmentation;
     this.seed = seed;
@@ -35,7 +36,7 @@ export class Batches {
   picks(step: number): Picks {
     const number = Math.floor(step / this.stepsPerEpoch);
     if (this.epoch?.number !== number) {
-      const order = permutation(this.samples.labels.length, randomStream(this.seed, 'order', number));
+      const order = permutation(this.samples.count, randomStream(this.seed, 'order', number));
       this.epoch = { number, order, key: streamKey(this.seed, 'augment', number) };
     }
     const { order, key } = this.epoch;
@@ -56,7 +57,11 @@ export class Batches {
     return picks;
   }
 
-  labels(picks: Picks): Int32Array {
-    return new Int32Array(this.size).map((_, index) => this.samples.labels[picks[index * PICK_LENGTH]]);
+  /** Reads the samples of a step, and renumbers the picks to match. */
+  load(step: number): { samples: LoadedSamples; picks: Picks } {
+    const picks = this.picks(step);
+    const numbers = new Int32Array(this.size).map((_, index) => picks[index * PICK_LENGTH]);
+    for (let index = 0; index < this.size; index++) picks[index * PICK_LENGTH] = index;
+    return { samples: this.samples.read(numbers), picks };
   }
 }

@@ -1,12 +1,12 @@
 // Fits stored arrays to the shape a model takes, where there is only one way to do it.
 import { InputError, withContext } from '../base/errors.ts';
+import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape, sizeOf } from '../base/shape.ts';
 import type { Input } from '../graph/graph.ts';
 import { checkMemory, checkSamples } from './memory.ts';
 import type { NdArray, Numbers } from './ndarray.ts';
 import type { ReadOptions } from './options.ts';
-import type { RawValues } from './samples.ts';
 import type { Part } from './source.ts';
 
 export type FitOptions = ReadOptions & { input?: Input };

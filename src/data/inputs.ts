@@ -1,5 +1,6 @@
-// Samples without labels, for a model to classify.
+// LoadedSamples without labels, for a model to classify.
 import { InputError, withContext } from '../base/errors.ts';
+import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import type { Input } from '../graph/graph.ts';
@@ -13,7 +14,6 @@ import type { NdArray, Numbers } from './ndarray.ts';
 import { isZip, numeric } from './npy.ts';
 import { npzArrays, refuseForeign } from './open.ts';
 import type { ReadOptions } from './options.ts';
-import type { RawValues } from './samples.ts';
 import { firstIndices } from './stratify.ts';
 
 interface Inputs {

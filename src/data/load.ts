@@ -1,11 +1,13 @@
 // From a name or a path to the three splits, fitted to a model.
+
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError, unknownName, withContext } from '../base/errors.ts';
+import type { DataSet, LoadedSamples, TrainingData } from '../base/samples.ts';
+import { inMemory } from '../base/samples.ts';
 import { numberClasses } from './labels.ts';
 import { NAMED_SETS, namedSource } from './named.ts';
 import type { DataOptions } from './options.ts';
-import type { DataSet, Samples, TrainingData } from './samples.ts';
 import type { Source, Split } from './source.ts';
 import { type Selection, Splits } from './splits.ts';
 
@@ -17,7 +19,7 @@ export interface LoadedData extends DataSet {
    * The samples to score, or the first `limit` of them; no others are decoded. Without a `split`, they are
    * the test split, or all of the data where it comes without splits.
    */
-  evaluation(choice?: { split?: Split; limit?: number }): Promise<Samples>;
+  evaluation(choice?: { split?: Split; limit?: number }): Promise<LoadedSamples>;
 }
 
 export async function loadData(name: string, options: DataOptions): Promise<LoadedData> {
@@ -28,14 +30,17 @@ export async function loadData(name: string, options: DataOptions): Promise<Load
     if (other && split === 'validation') return other.isUnsplit ? other.whole() : other.select(split);
     return other && split === 'train' ? splits.pool() : splits.select(split);
   };
-  const read = async (selection: Promise<Selection>, limit?: number): Promise<Samples> => {
+  const read = async (selection: Promise<Selection>, limit?: number): Promise<LoadedSamples> => {
     const { part, labels, picks } = await selection;
     const chosen = picks.subarray(0, limit);
     return { shape: source.shape, values: await part.read(chosen), labels: chosen.map((at) => labels[at]) };
   };
   const training = async (): Promise<TrainingData> => {
     if (source.labels.length < 2) throw new InputError(`${name} has only one class, "${source.labels[0]}"`);
-    const result = { train: await read(select('train')), validation: await read(select('validation')) };
+    const result = {
+      train: inMemory(await read(select('train'))),
+      validation: await read(select('validation')),
+    };
     splits.forget();
     return result;
   };

@@ -1,23 +1,24 @@
 // Small choices of samples that training and packing share.
+
 import { createHash } from 'node:crypto';
+import { digest } from '../base/digest.ts';
 import { permutation, randomStream } from '../base/random.ts';
+import type { LoadedSamples, Samples } from '../base/samples.ts';
+import { chunksOf } from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
-import type { Samples } from './samples.ts';
 
 const CALIBRATION = { samples: 1024, values: 2 ** 24 };
 
 /** A seeded choice of samples for measuring ranges: fewer where they are large. */
-export function calibrationSamples({ shape, values, labels }: Samples, seed: number): Samples {
-  const size = sizeOf(shape);
-  const count = Math.min(CALIBRATION.samples, Math.ceil(CALIBRATION.values / size));
-  const picks = permutation(labels.length, randomStream(seed, 'calibration')).subarray(0, count);
-  const picked = values.slice(0, picks.length * size);
-  picks.forEach((pick, index) => {
-    picked.set(values.subarray(pick * size, (pick + 1) * size), index * size);
-  });
-  return { shape, values: picked, labels: picks.map((pick) => labels[pick]) };
+export function calibrationSamples(samples: Samples, seed: number): LoadedSamples {
+  const count = Math.min(CALIBRATION.samples, Math.ceil(CALIBRATION.values / sizeOf(samples.shape)));
+  return samples.read(permutation(samples.count, randomStream(seed, 'calibration')).subarray(0, count));
 }
 
-export function digestOf({ shape, values, labels }: Samples): string {
+export function digestOf({ shape, values, labels }: LoadedSamples): string {
   return createHash('sha256').update(shape.join()).update(values).update(labels).digest('hex');
+}
+
+export function digestOfAll(samples: Samples): string {
+  return digest(...Array.from(chunksOf(samples), digestOf));
 }

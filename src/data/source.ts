@@ -1,8 +1,8 @@
 // What every reader hands back, before splitting and before the classes are numbered.
 import { InputError } from '../base/errors.ts';
+import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
-import type { RawValues } from './samples.ts';
 
 const SPLITS = ['train', 'validation', 'test'] as const;
 export type Split = (typeof SPLITS)[number];

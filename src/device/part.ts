@@ -1,10 +1,12 @@
 // A part is one thing that a device gets wrong. It speaks of cells, arrays and geometry, never of files or models.
+
 import type { z } from 'zod';
+import type { Fault } from '../base/cells.ts';
 import type { KeyPath } from '../base/yaml.ts';
+import type { Schedule } from '../format/schedule.ts';
 import type { ByteProducts, LayerSums } from '../kernels/elements.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import type { Codes } from '../kernels/integer-output.ts';
-import type { Schedule } from './array/schedule.ts';
 import type { Tally } from './array/tally.ts';
 
 /** Where bits are kept: weight streams as they lie in memory, decoded weights, layer outputs, finished sums. */
@@ -15,9 +17,6 @@ export type Site = (typeof SITES)[number];
 export const HAZARDS = [...SITES, 'products'] as const;
 export type Hazard = (typeof HAZARDS)[number];
 
-/** The name of the only stream of whatever is kept as plain words. */
-export const VALUES = 'values';
-
 /** A run of cells. They hold words of one width, each with its most significant bit first. */
 export interface Region {
   stream: string;
@@ -25,9 +24,6 @@ export interface Region {
   /** In bits. */
   length: number;
 }
-
-/** A cell is stuck at 0 or at 1, or gives the opposite of what it holds. */
-export type Fault = 0 | 1 | 'flip';
 
 export type Visit = (cell: number, fault: Fault) => void;
 

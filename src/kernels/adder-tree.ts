@@ -1,7 +1,7 @@
 // An element's adder tree at one step, in any kind of number. Node 1 is the root, and node k adds 2k and 2k + 1.
 import type { Geometry } from './geometry.ts';
+import type { Striker } from './injection.ts';
 import { fanInOf } from './integer-product.ts';
-import type { Striker } from './strikes.ts';
 
 /** The numbers on an element's buses. */
 export interface Numbers<T> {

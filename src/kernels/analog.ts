@@ -1,8 +1,9 @@
 // The sums of a layer in an analog memory, where each row of weights has a converter.
+
+import { defineKernel } from './dispatch.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
 import type { Codes } from './integer-output.ts';
 import { fanInOf, outputSize } from './integer-product.ts';
-import { defineKernel } from './native.ts';
 
 export const ROW_WEIGHTS = 128;
 export const LARGEST_SUM = 2 ** 31 - 1;

@@ -1,6 +1,7 @@
 // The copies of those results that a fault has struck. Every other result has only right copies, and needs no vote.
+
+import { defineKernel } from './dispatch.ts';
 import { STRUCK_WORDS } from './elements.ts';
-import { defineKernel } from './native.ts';
 
 /** A word is its low half, its high half (0 if it has 32 bits), and the check bits that a ring adds. */
 export const PARTS = 3;

@@ -1,5 +1,5 @@
 // Buffers that start on a cache line and are used again and again, since fresh pages are slow.
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 const LINE_FLOATS = 16;
 

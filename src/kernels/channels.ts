@@ -1,5 +1,5 @@
 // Per-channel passes over a matrix of `rows` pixels by `channels`. An output may be one of the inputs.
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 type Matrix = [rows: number, channels: number, x: Float32Array];
 type Affine = [gain: Float32Array, bias: Float32Array, low: number, high: number];

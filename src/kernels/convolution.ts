@@ -1,6 +1,7 @@
 // Float convolution and its gradients. Each kernel reads two of its three arrays and fills the third.
+
+import { defineKernel } from './dispatch.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
-import { defineKernel } from './native.ts';
 
 export type Arguments = [
   g: Geometry,

@@ -1,11 +1,11 @@
 // The executor: what faulty processing elements make of the rows that they are given. An element sums one tile of a
 // row's products at each step, in a binary adder tree. Only struck steps are redone, and the exact sums corrected.
 import { AdderTree, type Numbers } from './adder-tree.ts';
+import { defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
+import { STRIKE_KINDS, type Striker, strikeHalf, strikesOf } from './injection.ts';
 import type { Codes } from './integer-output.ts';
 import { fanInOf, outputSize } from './integer-product.ts';
-import { defineKernel } from './native.ts';
-import { STRIKE_KINDS, type Striker, strikeHalf, strikesOf } from './strikes.ts';
 
 /** In place of a node: the finished sum. */
 export const OUTPUT = 0;

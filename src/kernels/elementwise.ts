@@ -1,5 +1,5 @@
 // Kernels that treat each value alone. The input comes first and the output second; they may be one array.
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 export const addArrays = defineKernel(
   'addArrays',

@@ -1,7 +1,6 @@
-import { PICK_LENGTH } from '../data/batches.ts';
-import type { RawValues } from '../data/samples.ts';
-import { type Input, inputAffine } from '../graph/graph.ts';
-import { defineKernel } from './native.ts';
+import type { RawValues } from '../base/samples.ts';
+import { PICK_LENGTH } from '../base/samples.ts';
+import { defineKernel } from './dispatch.ts';
 
 /** Folds a coordinate back into the image, without repeating the edge. */
 function reflect(at: number, extent: number): number {
@@ -46,12 +45,4 @@ export function plainPicks(count: number): Int32Array {
   const picks = new Int32Array(count * PICK_LENGTH);
   for (let sample = 0; sample < count; sample++) picks[sample * PICK_LENGTH] = sample;
   return picks;
-}
-
-/** A model's input scaling as the gain and bias of each channel. */
-export function inputScaling(input: Input): [gain: Float32Array, bias: Float32Array] {
-  const { gain, bias } = inputAffine(input);
-  const perChannel = (values: number[]): Float32Array =>
-    Float32Array.from({ length: input.shape[2] }, (_, channel) => values[channel % values.length]);
-  return [perChannel(gain), perChannel(bias)];
 }

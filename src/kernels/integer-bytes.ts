@@ -1,10 +1,10 @@
 // The fast paths for layers whose inputs and weights both fit 8 bits.
 import { alignedInts } from './buffers.ts';
+import { activeKernels, defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
 import { cheapestPath, type PathChoice, type SparseLayout } from './integer-costs.ts';
 import type { Codes, Scaling } from './integer-output.ts';
 import { type FusedKernel, plainLayer } from './integer-product.ts';
-import { activeKernels, defineKernel } from './native.ts';
 
 /** Groups of a multiple of this many samples fill the vectors of the sparse path on most images. */
 export const SPARSE_SAMPLES = 16;

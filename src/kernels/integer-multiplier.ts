@@ -1,10 +1,10 @@
 // The sums of a layer whose inputs are bytes, with each product taken from a table.
 import { alignedFloats } from './buffers.ts';
+import { defineKernel } from './dispatch.ts';
 import type { ByteProducts } from './elements.ts';
 import type { Geometry } from './geometry.ts';
 import { fanInOf } from './integer-product.ts';
 import { forEachWindow } from './integer-table.ts';
-import { defineKernel } from './native.ts';
 
 const ROW = 256;
 

@@ -1,5 +1,5 @@
 // The last step of an integer layer: from sums to the codes on its edge.
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 /** The integers or codebook indices on an edge: bytes up to 8 bits, words above. */
 export type Codes = Uint8Array | Int8Array | Int32Array;

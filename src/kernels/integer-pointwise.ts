@@ -1,7 +1,8 @@
 // Integer layers without weights: pools, joins and rearrangements.
+
+import { defineKernel } from './dispatch.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
 import type { Codes } from './integer-output.ts';
-import { defineKernel } from './native.ts';
 
 /** Codebooks ascend, so the largest index is also the largest value. */
 export const maxPoolCodes = defineKernel(

@@ -1,7 +1,8 @@
 // The sums of an integer convolution or dense layer, for any width of weights and of inputs.
+
+import { defineKernel } from './dispatch.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
 import { type Codes, ROW_OVERHANG, type Scaling, type Sums, scaleSums } from './integer-output.ts';
-import { defineKernel } from './native.ts';
 
 export function outputSize(g: Geometry): number {
   return g.outHeight * g.outWidth * g.outChannels;

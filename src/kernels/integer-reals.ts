@@ -1,6 +1,7 @@
 // Between the trainer's floats and the engine's integers.
+
+import { defineKernel } from './dispatch.ts';
 import type { Codes } from './integer-output.ts';
-import { defineKernel } from './native.ts';
 
 /** The `low..high` whole steps that `roundToGrid` rounds to, with one of `steps` for each row. A NaN counts as 0. */
 export const realsToCodes = defineKernel(

@@ -1,8 +1,9 @@
 // The sums of a layer whose weights and inputs are both indices into codebooks.
+
+import { defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
 import type { Codes, Sums } from './integer-output.ts';
 import { fanInOf } from './integer-product.ts';
-import { defineKernel } from './native.ts';
 
 /** Copies what one group sees at an output pixel, counted through the batch, in the order of its weights. */
 function copyWindow(

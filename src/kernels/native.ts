@@ -1,12 +1,10 @@
-// Chooses between the C kernels and their TypeScript twins.
+// Builds and loads the C kernels for this processor. Importing it puts them to work.
+
 import { createRequire } from 'node:module';
 import { availableParallelism } from 'node:os';
 import { type Build, builtAddon } from './build.ts';
-
-type Addon = Record<string, (...parameters: unknown[]) => unknown>;
-
-/** The name under which the twins stand in for an instruction set. */
-export const PORTABLE = 'portable';
+import type { Addon, Kernels } from './dispatch.ts';
+import { PORTABLE, provideKernels } from './dispatch.ts';
 
 const AVX2 = ['-mavx2', '-mfma'];
 
@@ -17,19 +15,9 @@ const BUILDS: readonly Build[] = [
   { name: 'avx512', flags: [...AVX2, '-mavx512f', '-mavx512bw', '-mavx512dq', '-mavx512vl', '-mavx512vnni'] },
 ];
 
-interface Kernels {
-  name: string;
-  addon?: Addon;
-  /** Why the twins run, if that is for want of an addon. */
-  problem?: string;
-}
-
-const TWINS: Kernels = { name: PORTABLE };
-
 let active: Kernels | undefined;
-let twinsWanted = false;
+
 let threads = availableParallelism();
-let recording: unknown[][] | undefined;
 
 function load(build: Build): Addon {
   return createRequire(import.meta.url)(builtAddon(build));
@@ -50,11 +38,6 @@ export function useInstructionSet(name: string): void {
   active.addon?.setThreads(threads);
 }
 
-/** Puts the twins in front of the instruction set in use, or takes them away again. */
-export function preferTwins(wanted: boolean): void {
-  twinsWanted = wanted;
-}
-
 /** An old compiler may not know the best instruction set, and still build the next. */
 function useFirstThatBuilds([best, ...others]: readonly string[]): void {
   try {
@@ -65,15 +48,14 @@ function useFirstThatBuilds([best, ...others]: readonly string[]): void {
   }
 }
 
-export function activeKernels(): Kernels {
-  if (twinsWanted) return TWINS;
+function loadedKernels(): Kernels {
   if (active) return active;
   try {
     useFirstThatBuilds(instructionSets());
   } catch (error) {
     active = { name: PORTABLE, problem: (error as Error).message };
   }
-  return activeKernels();
+  return loadedKernels();
 }
 
 /** No result depends on this. Without a count, every core is used. */
@@ -82,26 +64,4 @@ export function setThreads(count = availableParallelism()): void {
   active?.addon?.setThreads(threads);
 }
 
-/** Pairs the C kernel of this name with its twin, which is its type, its test oracle and its fallback. */
-export function defineKernel<Parameters extends unknown[], Result>(
-  name: string,
-  twin: (...parameters: Parameters) => Result,
-): (...parameters: Parameters) => Result {
-  return (...parameters) => {
-    const { addon } = activeKernels();
-    recording?.push([name, ...parameters]);
-    return addon ? (addon[name](...parameters) as Result) : twin(...parameters);
-  };
-}
-
-/** Does `work`, and returns what repeats its kernel calls, and nothing else of it, on the same arrays. */
-export function recordKernels(work: () => void): () => void {
-  const calls: unknown[][] = [];
-  recording = calls;
-  try {
-    work();
-  } finally {
-    recording = undefined;
-  }
-  return (activeKernels().addon?.joinCalls(calls) as (() => void) | undefined) ?? work;
-}
+provideKernels({ kernels: loadedKernels, cores: availableParallelism() });

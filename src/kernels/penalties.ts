@@ -1,5 +1,5 @@
 // Passes over a weight matrix for the loss terms that make it small.
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 /** A matrix, and a number for each of its lines: its rows and its columns. */
 export type Lines = [

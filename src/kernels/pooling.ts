@@ -1,6 +1,7 @@
 // Float pooling: an average where there are `divisors` (see poolDivisors), and otherwise the maximum.
+
+import { defineKernel } from './dispatch.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
-import { defineKernel } from './native.ts';
 
 type Pooling = [g: Geometry, batch: number, divisors: Int32Array | undefined, input: Float32Array];
 

@@ -1,9 +1,10 @@
 // The sums of a ternary layer whose ones are counted by saturating cells, one bit plane at a time.
+
+import { defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
 import type { Codes } from './integer-output.ts';
 import { fanInOf } from './integer-product.ts';
 import { forEachWindow } from './integer-table.ts';
-import { defineKernel } from './native.ts';
 
 /**
  * A first-level cell counts its `inputs` bits up to `limit`: as one bit, two unary bits or two binary bits for a

@@ -1,6 +1,6 @@
 // Arithmetic in a narrow number format: each operation is done in float64 and then rounded.
 import { type Arguments, forEachRun } from './convolution.ts';
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 /** The values of a format. It must hold no more than a float32 does. */
 export interface Levels {

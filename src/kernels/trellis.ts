@@ -1,6 +1,6 @@
 // The exact encoder of XOR compression: the Viterbi algorithm, with the previous code as the state.
 import { countBits } from '../base/bits.ts';
-import { defineKernel } from './native.ts';
+import { defineKernel } from './dispatch.ts';
 
 /** It keeps the C kernel's costs within a byte. */
 export const MAX_BLOCK_LENGTH = 128;

@@ -1,10 +1,10 @@
 // Chooses the format of each edge from what the float network does on some samples.
 
+import { type Arithmetic, FloatEngine } from '../backends/float/float-engine.ts';
+import { predict } from '../backends/network.ts';
 import { InputError } from '../base/errors.ts';
 import { roundToBits } from '../base/rounding.ts';
-import type { RawValues, Samples } from '../data/samples.ts';
-import { type Arithmetic, FloatEngine } from '../engine/float-engine.ts';
-import { predict } from '../engine/network.ts';
+import type { LoadedSamples, RawValues } from '../base/samples.ts';
 import { type Block, blocksOf } from '../graph/blocks.ts';
 import { type Graph, INPUT, type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { hasWeights, keepsFormat, kindOf } from '../ops/operations.ts';
@@ -59,7 +59,7 @@ function pixelEdge({ scale, mean, std }: Input, bits: number): Edge | undefined 
 
 function observe(
   graph: Graph,
-  samples: Samples,
+  samples: LoadedSamples,
   names: readonly string[],
   arithmetic?: Arithmetic,
 ): Map<string, Histogram> {
@@ -76,7 +76,7 @@ function observe(
   return histograms;
 }
 
-function inputCanBeNegative(input: Input, samples: Samples, seen?: Histogram): boolean {
+function inputCanBeNegative(input: Input, samples: LoadedSamples, seen?: Histogram): boolean {
   if (!(samples.values instanceof Uint8Array)) return seen?.hasNegatives() ?? true;
   const ends = input.mean.flatMap((mean) => [-mean, 255 * input.scale - mean]);
   return ends.some((end) => end < 0) || input.std.some((std) => std < 0);
@@ -85,7 +85,7 @@ function inputCanBeNegative(input: Input, samples: Samples, seen?: Histogram): b
 /** Formats for the input and for every block that does more than move values. */
 export function calibrateEdges(
   graph: Graph,
-  samples: Samples,
+  samples: LoadedSamples,
   bitsOf: (block: string) => number,
   arithmetic?: Arithmetic,
 ): Map<string, Edge> {

@@ -1,9 +1,11 @@
 // A trained float graph to integers. A batch norm becomes a gain and a bias, and never touches the weights.
+
+import type { Arithmetic } from '../backends/float/float-engine.ts';
 import { InputError } from '../base/errors.ts';
 import { exponentOf, powerOfTwo, roundToBits, roundToStep } from '../base/rounding.ts';
-import type { IntegerGraph, IntegerLayer, NormStatistics } from '../blob/integer-graph.ts';
-import type { Samples } from '../data/samples.ts';
-import type { Arithmetic } from '../engine/float-engine.ts';
+import type { LoadedSamples } from '../base/samples.ts';
+import type { IntegerGraph, IntegerLayer, NormStatistics } from '../format/integer-graph.ts';
+import type { Formats, WeightFormat } from '../format/number-formats.ts';
 import { type Block, blocksOf, channelAffine, type NormNode } from '../graph/blocks.ts';
 import { type Graph, INPUT, parameterCount, tensorOf, withoutFinalSoftmax } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
@@ -11,7 +13,6 @@ import { hasWeights, keepsFormat } from '../ops/operations.ts';
 import type { Edge } from '../program/tensor.ts';
 import { edgeReach } from '../program/tensor.ts';
 import { calibrateEdges, logitsEdge } from './calibrate.ts';
-import type { Formats, WeightFormat } from './formats.ts';
 import { int8Format, integerWeights } from './weights.ts';
 
 /** Four bits short of a float32, so that a trip through a lifted batch norm rounds back to the same value. */
@@ -22,7 +23,7 @@ const TINY = 2 ** -100;
 
 export interface LowerOptions {
   /** Needed if `formats` lacks an edge. */
-  calibration?: Samples;
+  calibration?: LoadedSamples;
   /** The graph whose activations are measured, if not the one that is lowered. */
   calibrated?: Graph;
   /** What that graph multiplies with, if not exactly. */

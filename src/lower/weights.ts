@@ -1,10 +1,10 @@
 // Float weights to integers.
 
 import { clamp, largestMagnitude, nearestEntry, roundHalfUp } from '../base/rounding.ts';
-import type { IntegerWeights } from '../blob/integer-graph.ts';
-import { floatWeights } from '../blob/symbols.ts';
+import type { IntegerWeights } from '../format/integer-graph.ts';
+import { FLOAT_BITS, type WeightFormat } from '../format/number-formats.ts';
+import { floatWeights } from '../format/symbols.ts';
 import { integerRange } from '../program/tensor.ts';
-import { FLOAT_BITS, type WeightFormat } from './formats.ts';
 
 const SMALLEST_SCALE = 2 ** -100;
 

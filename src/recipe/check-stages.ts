@@ -1,18 +1,18 @@
 // Finds all that can be wrong with a recipe's stages before any of them trains.
 
+import { placeLayers } from '../backends/engine/fault-injection.ts';
 import { InputError } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
 import { silent } from '../base/progress.ts';
-import { followFormats, settledDevice } from '../constraints/fault-training.ts';
-import type { Model } from '../constraints/model.ts';
-import { cloneModel } from '../constraints/model.ts';
-import { sliceSamples } from '../data/samples.ts';
+import { inMemory, sliceSamples } from '../base/samples.ts';
 import { complaintAbout } from '../device/device.ts';
-import { placeLayers } from '../engine/on-device.ts';
 import { blocksOf } from '../graph/blocks.ts';
 import { INPUT } from '../graph/graph.ts';
-import { lowerForPacking } from './packing.ts';
-import { checkLayerNames } from './per-layer.ts';
+import { lowerForPacking } from '../model/packing.ts';
+import { checkLayerNames } from '../model/per-layer.ts';
+import { followFormats, settledDevice } from '../train/constraints/fault-training.ts';
+import type { Model } from '../train/constraints/model.ts';
+import { cloneModel } from '../train/constraints/model.ts';
 import type { Recipe } from './recipe.ts';
 import {
   overriddenPacking,
@@ -53,7 +53,7 @@ function checkFit({ file, pack }: Recipe, model: Model, { device, calibration }:
 /** Takes the model through every stage without training. Whatever goes wrong here would go wrong after it. */
 async function dryRun(recipe: Recipe, whole: Start, progress: Progress): Promise<void> {
   const few = sliceSamples(whole.calibration, 0, DRY_RUN_SAMPLES);
-  const start = { ...whole, data: { train: few, validation: few }, calibration: few };
+  const start = { ...whole, data: { train: inMemory(few), validation: few }, calibration: few };
   const notes: (string | undefined)[] = [];
   let { model } = start;
   for (const [index, { name, options }] of recipe.stages.entries()) {

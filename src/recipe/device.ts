@@ -5,11 +5,11 @@ import { findFileOrBundled } from '../base/bundled.ts';
 import { InputError } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
 import type { YamlFile } from '../base/yaml.ts';
-import { graphLayers } from '../constraints/on-device.ts';
 import { type Device, deviceSchema } from '../device/device.ts';
 import { downloadMultipliers } from '../device/multipliers/download.ts';
 import { type DeviceSource, loadDevice, obtainDevice } from '../device/read.ts';
 import type { Graph } from '../graph/graph.ts';
+import { graphLayers } from '../train/constraints/float-device.ts';
 
 /** A path, the name of a bundled device, or the device itself. */
 export const deviceKeySchema = z.union([z.string(), deviceSchema]).optional();

@@ -1,5 +1,5 @@
 // What a stage gives. Apart from the runner, so that the package's public types do not reach those of TF.js.
-import type { Model } from '../constraints/model.ts';
+import type { Model } from '../train/constraints/model.ts';
 import type { Pledge } from './stage.ts';
 
 /** With the stage's own findings. */

@@ -6,9 +6,9 @@ import { type Bundled, findFileOrBundled, listBundled } from '../base/bundled.ts
 import { demand } from '../base/errors.ts';
 import { anyNumber, mapping, namedItem, oneOf, positive, whole } from '../base/schema.ts';
 import { YamlFile } from '../base/yaml.ts';
+import { packSchema } from '../model/packing.ts';
 import { deviceKeySchema } from './device.ts';
 import { layerSchema } from './layer-list.ts';
-import { packSchema } from './packing.ts';
 import { STAGES } from './stages.ts';
 
 const column = z.union([z.string(), z.int()]);

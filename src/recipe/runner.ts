@@ -7,11 +7,11 @@ import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { packageVersion } from '../base/files.ts';
 import { type Progress, silent } from '../base/progress.ts';
-import { followFormats } from '../constraints/fault-training.ts';
-import { cloneModel, type Model, networkOf, saveModel } from '../constraints/model.ts';
-import { digestOf } from '../data/selections.ts';
+import { digestOf, digestOfAll } from '../data/selections.ts';
 import type { Backend } from '../train/backends.ts';
 import { type Checkpoint, readCheckpoint, writeCheckpoint } from '../train/checkpoint.ts';
+import { followFormats } from '../train/constraints/fault-training.ts';
+import { cloneModel, type Model, networkOf, saveModel } from '../train/constraints/model.ts';
 import { fit, startTraining, type Training } from '../train/fit.ts';
 import { encodeTree } from '../train/safetensors.ts';
 import type { TrainingSettings } from '../train/settings.ts';
@@ -30,6 +30,8 @@ export interface RunnerOptions {
   progress: Progress;
   /** The outcomes of the first stages, where those have run elsewhere. */
   earlier?: readonly Outcome[];
+  /** On the clock of `performance.now()`. A stage that is still training then has no outcome, nor do later ones. */
+  deadline?: number;
   /** Hears of each stage that has run or been reused here. */
   finished?(outcome: Outcome, label: string): void;
 }
@@ -56,18 +58,18 @@ class Runner {
     const setting = JSON.stringify([packageVersion(), options.backend.identity, recipe.seed, this.heldOut]);
     this.key = digest(
       setting,
-      digestOf(start.data.train),
+      digestOfAll(start.data.train),
 
       encodeTree(saveModel(start.model)),
     );
   }
 
-  async runNext(teacher: Teacher | undefined): Promise<void> {
+  async runNext(teacher: Teacher | undefined): Promise<Outcome | undefined> {
     const index = this.outcomes.length;
     const { name } = this.recipe.stages[index];
     this.key = stageKey(this.key, this.recipe, index, teacher, this.start.device);
     const given = this.options.earlier?.[index];
-    if (given) return void this.outcomes.push(given);
+    if (given) return given;
     const { folder } = this.options;
     const path = folder && join(folder, `${index}-${name}-${this.key.slice(0, 16)}.safetensors`);
     const saved = this.recover(path);
@@ -76,8 +78,8 @@ class Runner {
       saved && finished
         ? { ...finished, model: saved.model, record: { ...finished.record, reused: true } }
         : await this.compute(path, teacher, saved);
-    this.options.finished?.(outcome, this.label);
-    this.outcomes.push(outcome);
+    if (outcome) this.options.finished?.(outcome, this.label);
+    return outcome;
   }
 
   private get label(): string {
@@ -117,12 +119,12 @@ class Runner {
     path: string | undefined,
     teacher: Teacher | undefined,
     saved?: Checkpoint<Notes>,
-  ): Promise<Outcome> {
+  ): Promise<Outcome | undefined> {
     const began = performance.now();
     const elapsed = (): number => (saved?.notes?.seconds ?? 0) + (performance.now() - began) / 1000;
     const index = this.outcomes.length;
     const { name, options } = this.recipe.stages[index];
-    const { backend, progress } = this.options;
+    const { backend, progress, deadline } = this.options;
     const { data, split } = this.start;
     const { heldOut, label } = this;
     const keep = (checkpoint: Checkpoint): void =>
@@ -130,7 +132,7 @@ class Runner {
     const stage = stageAt(this.recipe, index);
     const settings = this.settings(teacher);
     const rehearse = (trial: Model): Promise<Model> =>
-      fit(startTraining(trial), { label, data, settings, backend, progress: silent });
+      fit(startTraining(trial), { label, data, settings, backend, progress: silent }) as Promise<Model>;
     const context = stageContext(this.recipe, index, this.start, { progress, rehearse, dryRun: false });
     const first = saved?.model ?? releaseLogits(cloneModel(this.modelAfter(index - 1)));
     const plan = saved ? saved.notes?.plan : await prepareStage(first, stage, options, context);
@@ -143,6 +145,7 @@ class Runner {
       settings,
       backend,
       progress,
+      deadline,
       beforeStep: (current, step, steps) => stage.beforeStep?.(current, plan, step, steps),
       save: ({ model: current, ...rest }) =>
         keep({
@@ -151,6 +154,7 @@ class Runner {
           notes: { plan, seconds: elapsed() },
         }),
     });
+    if (!model) return undefined;
     const { pledge, ...findings } = (await stage.finish?.(model, plan, context)) ?? {};
     followFormats(model);
     const imagesPerSecond = training.images > 0 ? training.images / training.seconds : 0;
@@ -167,6 +171,10 @@ export async function runStages(
   options: RunnerOptions,
 ): Promise<Outcome[]> {
   const runner = new Runner(recipe, start, options);
-  for (const teacher of teachers) await runner.runNext(teacher);
+  for (const teacher of teachers) {
+    const outcome = await runner.runNext(teacher);
+    if (!outcome) break;
+    runner.outcomes.push(outcome);
+  }
   return runner.outcomes;
 }

@@ -1,8 +1,8 @@
 import { digest } from '../base/digest.ts';
 import { findByName } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
-import { saveModel } from '../constraints/model.ts';
 import type { Device } from '../device/device.ts';
+import { saveModel } from '../train/constraints/model.ts';
 import { encodeTree } from '../train/safetensors.ts';
 import type { Recipe } from './recipe.ts';
 import { outlookOf, stageAt } from './stage-order.ts';

@@ -2,17 +2,17 @@
 
 import type { z } from 'zod';
 import type { Progress } from '../base/progress.ts';
+import type { LoadedSamples, TrainingData } from '../base/samples.ts';
 import { mapping } from '../base/schema.ts';
-import type { Model } from '../constraints/model.ts';
-import type { Samples, TrainingData } from '../data/samples.ts';
+import type { Problem } from '../base/search/search.ts';
 import type { Device } from '../device/device.ts';
 import type { Hazard } from '../device/part.ts';
 import type { GraphNode } from '../graph/graph.ts';
-import type { Problem } from '../search/search.ts';
-import type { Judge } from './judge.ts';
-import type { PackOptions } from './packing.ts';
-import type { Layered } from './per-layer.ts';
-import { overridesSchema } from './per-layer.ts';
+import type { Judge } from '../judge/judge.ts';
+import type { PackOptions } from '../model/packing.ts';
+import type { Layered } from '../model/per-layer.ts';
+import { overridesSchema } from '../model/per-layer.ts';
+import type { Model } from '../train/constraints/model.ts';
 import {
   LAYER_TRAINING_OPTIONS,
   TRAINING_OPTIONS,
@@ -34,7 +34,7 @@ export interface Outlook {
 export interface StageContext extends Outlook {
   data: TrainingData;
   /** Some training samples, for measuring ranges. */
-  calibration: Samples;
+  calibration: LoadedSamples;
   device?: Device;
   /** The stage's own. */
   seed: number;

@@ -3,22 +3,30 @@
 import { existsSync } from 'node:fs';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
+import type { Samples } from '../base/samples.ts';
+import {
+  chunksOf,
+  type DataSet,
+  type LoadedSamples,
+  readRange,
+  sliceSamples,
+  type TrainingData,
+} from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
 import type { KeyPath } from '../base/yaml.ts';
-import { protectionNotes } from '../blob/protection.ts';
-import type { Model } from '../constraints/model.ts';
 import { type DataOptions, loadData, NAMED_SETS } from '../data/load.ts';
-import { type DataSet, type Samples, sliceSamples, type TrainingData } from '../data/samples.ts';
 import { calibrationSamples, digestOf } from '../data/selections.ts';
 import type { Device } from '../device/device.ts';
 import type { DeviceSource } from '../device/read.ts';
+import { protectionNotes } from '../format/protection/record.ts';
 import { GraphBuilder } from '../graph/builder.ts';
 import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
+import { fitTo, type ModelFile, openModel, trainableModel } from '../model/open.ts';
+import type { OwnSplit } from '../model/own-split.ts';
+import { splitOf } from '../model/own-split.ts';
+import type { Model } from '../train/constraints/model.ts';
 import { recipeDevice } from './device.ts';
-import { fitTo, type ModelFile, openModel, trainableModel } from './model-file.ts';
-import type { OwnSplit } from './own-split.ts';
-import { splitOf } from './own-split.ts';
 import type { Recipe } from './recipe.ts';
 
 export interface Start {
@@ -26,8 +34,8 @@ export interface Start {
   /** The file that the model came from, if it is trained already. */
   origin?: ModelFile;
   data: TrainingData;
-  test: Samples;
-  calibration: Samples;
+  test: LoadedSamples;
+  calibration: LoadedSamples;
   device?: Device;
   split: OwnSplit;
 }
@@ -59,17 +67,18 @@ function openData({ data, file, seed }: Recipe, fit: Partial<DataOptions>): Prom
 }
 
 /** Pixels get a scaling that 8 bits hold exactly; anything else is standardised, channel by channel. */
-function scalingFor({ shape, values }: Samples): Input {
-  if (
+function scalingFor(train: Samples): Input {
+  const { shape } = train;
+  const arePixels = ({ values }: LoadedSamples): boolean =>
     values instanceof Uint8Array ||
-    (values.every((value) => (value & 0xff) === value) && shape[0] * shape[1] > 1)
-  )
-    return pixelInput(shape);
+    (values.every((value) => (value & 0xff) === value) && shape[0] * shape[1] > 1);
+  if (Array.from(chunksOf(train), arePixels).every(Boolean)) return pixelInput(shape);
   const channels = shape[2];
   const channelMeans = (term: (value: number, channel: number) => number): number[] => {
     const sums = new Array<number>(channels).fill(0);
-    for (let at = 0; at < values.length; at++) sums[at % channels] += term(values[at], at % channels);
-    return sums.map((sum) => (sum * channels) / values.length);
+    for (const { values } of chunksOf(train))
+      for (let at = 0; at < values.length; at++) sums[at % channels] += term(values[at], at % channels);
+    return sums.map((sum) => (sum * channels) / (train.count * sizeOf(shape)));
   };
   const mean = channelMeans((value) => value);
   const std = channelMeans((value, channel) => (value - mean[channel]) ** 2).map(
@@ -80,7 +89,7 @@ function scalingFor({ shape, values }: Samples): Input {
 
 function inputFor(recipe: Recipe, train: Samples): Input {
   const given = recipe.input && {
-    scale: train.values instanceof Uint8Array ? 1 / 255 : 1,
+    scale: readRange(train, 0, 1).values instanceof Uint8Array ? 1 / 255 : 1,
     mean: [0],
     std: [1],
     ...recipe.input,
@@ -136,7 +145,8 @@ export async function startRecipe(
   const origin = await openOrigin(recipe);
   const set = await openData(recipe, { ...(origin && fitTo(origin.network)), validationData, progress });
   const whole = await set.training();
-  const [train, validation, test] = [whole.train, whole.validation, await set.test()].map((samples) =>
+  const train = { ...whole.train, count: Math.min(limit, whole.train.count) };
+  const [validation, test] = [whole.validation, await set.test()].map((samples) =>
     sliceSamples(samples, 0, limit),
   );
   const unseen = origin?.kind === 'float' && origin.heldOut === digestOf(validation);

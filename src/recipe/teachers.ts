@@ -1,9 +1,10 @@
 // Finds the teacher of each stage that distils.
+
+import type { Network } from '../backends/network.ts';
 import { readWhole } from '../base/files.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
-import { type Model, networkOf } from '../constraints/model.ts';
-import type { Network } from '../engine/network.ts';
-import { openModel } from './model-file.ts';
+import { openModel } from '../model/open.ts';
+import { type Model, networkOf } from '../train/constraints/model.ts';
 import type { Recipe } from './recipe.ts';
 import type { Start } from './start.ts';
 

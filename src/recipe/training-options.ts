@@ -1,8 +1,8 @@
 // The options that every stage has, and how they become a trainer's settings.
 import { z } from 'zod';
 import { mapping, nonNegative, oneOf, positive, share, shareBelowOne, whole } from '../base/schema.ts';
+import { type Layered, overridesFor } from '../model/per-layer.ts';
 import { OPTIMIZERS, SCHEDULES, type TrainingSettings } from '../train/settings.ts';
-import { type Layered, overridesFor } from './per-layer.ts';
 
 const teacher = z.union([z.int().min(0), z.string()]);
 

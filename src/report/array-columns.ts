@@ -1,7 +1,7 @@
 // The tables of an array's results, for the page and for the terminal.
 import { formatCount, formatPercent } from '../base/numbers.ts';
 import type { ArrayOutcome } from '../device/array/outcome.ts';
-import type { LayerSensitivity } from '../recipe/harden/placement.ts';
+import type { LayerSensitivity } from '../reliability/harden/placement.ts';
 import type { Column } from './html.ts';
 
 const MOST_SUSPECTS = 6;

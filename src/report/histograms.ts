@@ -1,8 +1,9 @@
 // The weights of a model, counted into plain data for a chart.
-import { constrainedGraph } from '../constraints/model.ts';
+
 import { tensorOf } from '../graph/graph.ts';
+import type { ModelFile } from '../model/open.ts';
 import { hasWeights } from '../ops/operations.ts';
-import type { ModelFile } from '../recipe/model-file.ts';
+import { constrainedGraph } from '../train/constraints/model.ts';
 
 const MOST_BINS = 64;
 

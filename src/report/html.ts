@@ -1,5 +1,5 @@
 // Markup is only ever made by the `html` tag, which escapes all that is put into it.
-import { harmless } from '../base/harmless.ts';
+import { harmless } from '../base/printable.ts';
 
 export class Html {
   readonly markup: string;

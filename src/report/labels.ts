@@ -1,6 +1,6 @@
 // Fitting names into a chart.
 import * as Plot from '@observablehq/plot';
-import { harmless } from '../base/harmless.ts';
+import { harmless } from '../base/printable.ts';
 import { INK } from './style.ts';
 
 const LINE = 14;

@@ -1,6 +1,6 @@
 // The table of a file's protection, for the page and for the terminal.
 import { formatCount } from '../base/numbers.ts';
-import type { DescribedSchedule, Protection } from '../recipe/protection.ts';
+import type { DescribedSchedule, Protection } from '../model/protection.ts';
 import type { Column } from './html.ts';
 
 /** But for `name`, `bytes` and `placed`, it is what a recipe would say under `pack.layers`. */

@@ -4,8 +4,8 @@
 import type { z } from 'zod';
 import { sumBy } from '../base/lists.ts';
 import { mapping, oneOf, positive, whole } from '../base/schema.ts';
-import { countKept } from '../codecs/codec.ts';
-import { BLOCK_SIDE, type BlockShape, bestBlock, nestedCounts } from '../codecs/nested.ts';
+import { countKept } from '../format/codecs/codec.ts';
+import { BLOCK_SIDE, type BlockShape, bestBlock, nestedCounts } from '../format/codecs/nested.ts';
 import { additions, multiplies } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
 import { activationBytes, sramBytes, trafficOf } from './memory.ts';

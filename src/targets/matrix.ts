@@ -1,14 +1,14 @@
 // Every layer with weights as a product of matrices, with the activations that the engine really gave it.
 
+import { codeWidth } from '../backends/engine/fault-injection.ts';
+import type { IntegerEngine } from '../backends/engine/integer-engine.ts';
 import { nearestEntry } from '../base/rounding.ts';
-import type { IntegerLayer, WeightAlphabet } from '../blob/integer-graph.ts';
-import type { PressBytes } from '../blob/read.ts';
-import { layoutOf } from '../blob/symbols.ts';
-import type { Layout } from '../codecs/codec.ts';
-import type { Stored } from '../codecs/codecs.ts';
-import type { RawValues } from '../data/samples.ts';
-import type { IntegerEngine } from '../engine/integer-engine.ts';
-import { codeWidth } from '../engine/on-device.ts';
+import type { RawValues } from '../base/samples.ts';
+import type { Layout } from '../format/codecs/codec.ts';
+import type { Stored } from '../format/codecs/codecs.ts';
+import type { IntegerLayer, WeightAlphabet } from '../format/integer-graph.ts';
+import type { PressBytes } from '../format/read.ts';
+import { layoutOf } from '../format/symbols.ts';
 import { forEachTap, type Geometry, weightShapeOf } from '../kernels/geometry.ts';
 import type { Codes } from '../kernels/integer-output.ts';
 import { fanInOf } from '../kernels/integer-product.ts';

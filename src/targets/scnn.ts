@@ -3,7 +3,7 @@
 import type { z } from 'zod';
 import { sumBy } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
-import { countKept } from '../codecs/codec.ts';
+import { countKept } from '../format/codecs/codec.ts';
 import { additions, type Constant, type Events, multiplies, registerWrites } from './energy.ts';
 import type { MatrixLayer, Operand } from './matrix.ts';
 import { dramBytes, KIB, sramBytes, trafficOf } from './memory.ts';

@@ -4,7 +4,7 @@
 import { z } from 'zod';
 import { sumBy } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
-import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
+import type { IntegerGraph, IntegerLayer } from '../format/integer-graph.ts';
 import { hasWeights } from '../ops/operations.ts';
 import type { Constant } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';

@@ -2,12 +2,12 @@
 // the base-offset format in Singh and Anastasiu, "Efficient Deployment of Very Wide and Very Deep Hypersparse FFNs".
 
 import type { z } from 'zod';
+import { codeWidth } from '../backends/engine/fault-injection.ts';
 import { sum } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
-import { activationTensors } from '../blob/compile.ts';
-import type { IntegerGraph, WeightAlphabet } from '../blob/integer-graph.ts';
-import { formatFor } from '../codecs/base-offset.ts';
-import { codeWidth } from '../engine/on-device.ts';
+import { formatFor } from '../format/codecs/base-offset.ts';
+import { activationTensors } from '../format/compile.ts';
+import type { IntegerGraph, WeightAlphabet } from '../format/integer-graph.ts';
 import { kindOf } from '../ops/operations.ts';
 import { fitInOrder } from './capacity.ts';
 import { additions, multiplies } from './energy.ts';

@@ -1,5 +1,5 @@
 // A layer's weights as the codecs see them, for designs that read a sparse format.
-import type { SymbolTensor } from '../codecs/codec.ts';
+import type { SymbolTensor } from '../format/codecs/codec.ts';
 import type { MatrixLayer } from './matrix.ts';
 
 export function symbolsOf({ weights, layout }: MatrixLayer): SymbolTensor {

@@ -1,9 +1,9 @@
 // A target is a cycle and energy model of one accelerator.
 import type { z } from 'zod';
 import type { Progress } from '../base/progress.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
-import type { Samples } from '../data/samples.ts';
+import type { LoadedSamples } from '../base/samples.ts';
 import type { Device } from '../device/device.ts';
+import type { IntegerGraph } from '../format/integer-graph.ts';
 import type { Constant, Events, Prices } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
 
@@ -18,7 +18,7 @@ export interface Workload {
   seed: number;
   progress: Progress;
   /** A whole split, for a target that chooses on validation data and reports on test data. */
-  split(name: 'validation' | 'test'): Promise<Samples>;
+  split(name: 'validation' | 'test'): Promise<LoadedSamples>;
 }
 
 /** A target's own results, by name. Null is unknown. */

@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
-import { activeKernels, PORTABLE, preferTwins } from '../kernels/native.ts';
+import { activeKernels, PORTABLE, preferTwins } from '../kernels/dispatch.ts';
 import { fusedOperations } from './fused-operations.ts';
 import { HOST_BACKEND, registerHostBackend } from './host-backend.ts';
 import type { Operations } from './operations.ts';

@@ -4,11 +4,11 @@ import { z } from 'zod';
 import { demand, InputError } from '../base/errors.ts';
 import { holds } from '../base/fields.ts';
 import { sizeOf } from '../base/shape.ts';
-import { type Model, networkOf, restoreModel, type SavedModel } from '../constraints/model.ts';
 import { blocksOf } from '../graph/blocks.ts';
 import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, kindOf, OPERATIONS, parametersOf } from '../ops/operations.ts';
+import { type Model, networkOf, restoreModel, type SavedModel } from './constraints/model.ts';
 
 const [count, extent, real] = [z.int().min(0), z.int().min(1), z.number()];
 const floats = z.instanceof(Float32Array);

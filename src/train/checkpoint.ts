@@ -1,7 +1,7 @@
 import { withContext } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
-import { type Model, type SavedModel, saveModel } from '../constraints/model.ts';
 import { checkedModel } from './checkpoint-schema.ts';
+import { type Model, type SavedModel, saveModel } from './constraints/model.ts';
 import type { Training } from './fit.ts';
 import { decodeTree, encodeTree } from './safetensors.ts';
 

@@ -1,75 +1,88 @@
-// What each training step is given: augmented, scaled inputs and the targets of its loss.
+// What each training step is given: augmented, scaled inputs and its loss.
 
+import { inputScaling } from '../backends/float/blocks.ts';
+import type { Samples } from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
-import { Batches, type Picks } from '../data/batches.ts';
-import type { Samples } from '../data/samples.ts';
+import { Batches } from '../data/batches.ts';
+import type { LossTerm, Task } from '../data/tasks/task.ts';
+import { taskOf } from '../data/tasks/tasks.ts';
 import type { Input } from '../graph/graph.ts';
 import { alignedFloats } from '../kernels/buffers.ts';
-import { gatherSamples, inputScaling } from '../kernels/gather.ts';
-import { softmaxRows } from '../ops/softmax.ts';
-import type { LossTerm } from './operations.ts';
-import type { Distillation, TrainingSettings } from './settings.ts';
+import { gatherSamples } from '../kernels/gather.ts';
+import type { TrainingSettings } from './settings.ts';
+
+/** Of a batch's outputs: the mean over the batch, or with `isSummed` the sum, and its gradient. */
+export type Loss = (outputs: Float32Array, isSummed?: boolean) => { loss: number; gradient: Float32Array };
+
+export function lossWith(task: Task, batch: number, terms: readonly LossTerm[]): Loss {
+  return (outputs, isSummed) =>
+    task.loss(
+      outputs,
+      batch,
+      isSummed ? terms.map((term) => ({ ...term, weight: term.weight * batch })) : terms,
+    );
+}
 
 export class Feed {
   readonly batches: Batches;
-  private readonly samples: Samples;
   private readonly settings: TrainingSettings;
-  private readonly classCount: number;
+  /** The outputs of one sample. */
+  private readonly width: number;
   private readonly scaling: [gain: Float32Array, bias: Float32Array];
   private readonly inputs: Float32Array;
 
-  constructor(samples: Samples, input: Input, classCount: number, settings: TrainingSettings) {
+  constructor(samples: Samples, input: Input, width: number, settings: TrainingSettings) {
     this.batches = new Batches(samples, settings.batch, settings.augment, settings.seed);
-    this.samples = samples;
     this.settings = settings;
-    this.classCount = classCount;
+    this.width = width;
     this.scaling = inputScaling(input);
     this.inputs = alignedFloats(this.batches.size * sizeOf(samples.shape));
   }
 
   /** The inputs are good until the next call. */
-  at(step: number): { inputs: Float32Array; terms: LossTerm[] } {
-    const picks = this.batches.picks(step);
-    const { distill } = this.settings;
-    const terms = [this.labelTerm(picks, 1 - (distill?.weight ?? 0))];
-    if (distill) terms.push(this.teacherTerm(picks, distill));
-    return { inputs: this.gather(picks, ...this.scaling), terms };
-  }
-
-  /** A shift uncovers raw zeros, which is black in an image. */
-  private gather(picks: Picks, gain: Float32Array, bias: Float32Array): Float32Array {
-    const { shape, values } = this.samples;
-    gatherSamples(
-      ...shape,
-      values,
-      picks,
-      gain,
-      bias,
-      this.settings.augment.crop ? undefined : bias,
-      this.inputs,
-    );
-    return this.inputs;
-  }
-
-  private labelTerm(picks: Picks, weight: number): LossTerm {
-    const { smoothing } = this.settings;
-    const targets = new Float32Array(this.batches.size * this.classCount).fill(smoothing / this.classCount);
-    this.batches.labels(picks).forEach((label, sample) => {
-      targets[sample * this.classCount + label] += 1 - smoothing;
-    });
-    return { targets, weight, temperature: 1 };
-  }
-
-  /** Hinton, Vinyals and Dean, 2015. The teacher sees the same augmented samples, raw, and scales them itself. */
-  private teacherTerm(picks: Picks, { teacher, temperature, weight }: Distillation): LossTerm {
-    const zeros = new Float32Array(this.samples.shape[2]);
-    const raw = this.gather(
-      picks,
-      zeros.map(() => 1),
-      zeros,
-    );
-    const targets = teacher.run(raw).map((logit) => logit / temperature);
-    softmaxRows(targets, targets, this.classCount, false);
-    return { targets, weight: weight * temperature ** 2, temperature };
+  at(step: number): { inputs: Float32Array; loss: Loss } {
+    const { samples, picks } = this.batches.load(step);
+    const { distill, smoothing, augment } = this.settings;
+    const task = taskOf(samples);
+    // A shift uncovers raw zeros, which is black in an image.
+    const gather = (gain: Float32Array, bias: Float32Array): Float32Array => {
+      gatherSamples(
+        ...samples.shape,
+        samples.values,
+        picks,
+        gain,
+        bias,
+        augment.crop ? undefined : bias,
+        this.inputs,
+      );
+      return this.inputs;
+    };
+    const terms = [
+      {
+        targets: task.labelTargets(samples.labels, this.width, smoothing),
+        weight: 1 - (distill?.weight ?? 0),
+        temperature: 1,
+      },
+    ];
+    if (distill) {
+      // Hinton, Vinyals and Dean, 2015. The teacher sees the same augmented samples, raw, and scales them itself.
+      const { teacher, temperature, weight } = distill;
+      const zeros = new Float32Array(samples.shape[2]);
+      const targets = task.teacherTargets(
+        teacher.run(
+          gather(
+            zeros.map(() => 1),
+            zeros,
+          ),
+        ),
+        this.width,
+        temperature,
+      );
+      terms.push({ targets, weight: weight * temperature ** 2, temperature });
+    }
+    return {
+      inputs: gather(...this.scaling),
+      loss: lossWith(task, this.batches.size, terms),
+    };
   }
 }

@@ -1,19 +1,18 @@
 // The training loop. All it needs to go on is in a Training, so a resumed run takes the very same steps.
 
 import { setImmediate } from 'node:timers/promises';
+import { accuracyOn } from '../backends/network.ts';
 import { InputError } from '../base/errors.ts';
 import { formatPercent } from '../base/numbers.ts';
 import type { Progress } from '../base/progress.ts';
-import { cloneModel, type Model, networkOf } from '../constraints/model.ts';
-import { narrowLayers } from '../constraints/narrowing.ts';
-import type { TrainingData } from '../data/samples.ts';
-import { accuracyOn } from '../engine/network.ts';
+import type { TrainingData } from '../base/samples.ts';
 import { type Backend, onBackend } from './backends.ts';
-import { Feed } from './feed.ts';
+import { cloneModel, type Model, networkOf } from './constraints/model.ts';
+import { Feed, type Loss } from './feed.ts';
 import { buffers } from './host-backend.ts';
 import { Learner, type Update } from './learner.ts';
-import { NarrowLearner } from './narrow-learner.ts';
-import type { LossTerm } from './operations.ts';
+import { NarrowLearner } from './narrow/learner.ts';
+import { narrowLayers } from './narrow/narrowing.ts';
 import { type Moments, rulesFor, updateFor } from './optimizer.ts';
 import type { TrainingSettings } from './settings.ts';
 
@@ -34,6 +33,8 @@ interface Course {
   settings: TrainingSettings;
   backend: Backend;
   progress: Progress;
+  /** On the clock of `performance.now()`. */
+  deadline?: number;
   /** May change the state of constraints in place. */
   beforeStep?(model: Model, step: number, steps: number): void;
   /** Called now and then with a state that is sound and can be resumed. */
@@ -71,21 +72,21 @@ function validate(training: Training, { data, settings }: Course): number {
 }
 
 /** Takes one step, and returns its loss. */
-type Learn = (inputs: Float32Array, terms: readonly LossTerm[], step: number) => number;
+type Learn = (inputs: Float32Array, lossOf: Loss, step: number) => number;
 
 function learnerFor({ model, moments }: Training, { settings, backend }: Course, steps: number): Learn {
   const update = (step: number): Update => updateFor(settings, moments, step, steps);
   if (narrowLayers(model).size === 0) {
     const learner = new Learner(model, backend.operations, settings.seed);
-    return (inputs, terms, step) => learner.learn(inputs, terms, step, update(step));
+    return (inputs, lossOf, step) => learner.learn(inputs, lossOf, step, update(step));
   }
   const learner = new NarrowLearner(model, backend.operations, settings.seed);
-  return (inputs, terms, step) =>
-    learner.learn(inputs, terms, step, rulesFor(settings, moments, step, steps), update(step));
+  return (inputs, lossOf, step) =>
+    learner.learn(inputs, lossOf, step, rulesFor(settings, moments, step, steps), update(step));
 }
 
-/** Trains to the end, and returns the model to keep. */
-export async function fit(training: Training, course: Course): Promise<Model> {
+/** Trains to the end, and returns the model to keep. Undefined if the deadline comes first. */
+export async function fit(training: Training, course: Course): Promise<Model | undefined> {
   const { settings, backend } = course;
   const { model } = training;
   const feed = new Feed(course.data.train, model.graph.input, networkOf(model).outputs, settings);
@@ -100,8 +101,8 @@ export async function fit(training: Training, course: Course): Promise<Model> {
     do {
       const { step } = training;
       course.beforeStep?.(model, step, steps);
-      const { inputs, terms } = feed.at(step);
-      loss = learn(inputs, terms, step);
+      const { inputs, loss: lossOf } = feed.at(step);
+      loss = learn(inputs, lossOf, step);
       if (!Number.isFinite(loss)) throw diverged(course, step + 1);
       training.step++;
       training.images += size;
@@ -116,6 +117,7 @@ export async function fit(training: Training, course: Course): Promise<Model> {
   try {
     if (training.step === 0 && settings.keep === 'best') validate(training, course);
     while (training.step < steps) {
+      if (performance.now() > (course.deadline ?? Infinity)) return undefined;
       const loss = await onBackend(backend, burst);
       const due = performance.now() - lastSave > SAVE_MILLISECONDS[atEpochEnd() ? 'afterEpoch' : 'anyTime'];
       if ((due || training.step === steps) && !isFiniteModel(model)) throw diverged(course, training.step);

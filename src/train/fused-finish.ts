@@ -1,5 +1,5 @@
 // Bias, batch norm and clamp as one pass forward and at most two backward.
-import { limitsOf, type PlannedBlock } from '../engine/float-operations.ts';
+import { limitsOf, type PlannedBlock } from '../backends/float/blocks.ts';
 import { channelAffine, type NormNode } from '../graph/blocks.ts';
 import { tensorOf } from '../graph/graph.ts';
 import { affine, affineGradient, channelMoments } from '../kernels/channels.ts';

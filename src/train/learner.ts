@@ -1,18 +1,19 @@
 // One forward and backward pass of a constrained model, on the TF.js tape.
 
 import * as tf from '@tensorflow/tfjs-core';
+import { hasFinish, type PlannedBlock, planBlocks } from '../backends/float/blocks.ts';
 import { streamKey } from '../base/random.ts';
 import { sizeOf } from '../base/shape.ts';
-import type { Constraint } from '../constraints/constraint.ts';
-import { constraintsOn, type Model } from '../constraints/model.ts';
-import { hasFinish, type PlannedBlock, planBlocks } from '../engine/float-operations.ts';
 import { type GraphNode, INPUT, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
 import { alignedFloats } from '../kernels/buffers.ts';
 import type { FloatForm, TensorRole } from '../ops/operation.ts';
 import { kindOf } from '../ops/operations.ts';
+import type { Constraint } from './constraints/constraint.ts';
+import { constraintsOn, type Model } from './constraints/model.ts';
+import type { Loss } from './feed.ts';
 import { operateWith } from './fused-operations.ts';
 import { buffers, hostOperation, tensorOver, valuesOf } from './host-backend.ts';
-import type { LossTerm, Operations } from './operations.ts';
+import type { Operations } from './operations.ts';
 
 /** An array that the optimizer updates. */
 export interface Parameter {
@@ -46,6 +47,13 @@ function constrained(x: tf.Tensor, constraint: Constraint, step: number): tf.Ten
   });
 }
 
+function lossOnTape(outputs: tf.Tensor, lossOf: Loss): tf.Tensor {
+  return hostOperation([outputs], [], ([values]) => {
+    const { loss, gradient } = lossOf(values);
+    return { output: Float32Array.of(loss), gradients: ([dy]) => [gradient.map((value) => value * dy)] };
+  });
+}
+
 export class Learner {
   private readonly model: Model;
   private readonly operations: Operations;
@@ -67,10 +75,10 @@ export class Learner {
   }
 
   /** Takes scaled inputs, hands each parameter's gradient to `update`, and returns the loss. */
-  learn(inputs: Float32Array, terms: readonly LossTerm[], step: number, update: Update): number {
+  learn(inputs: Float32Array, lossOf: Loss, step: number, update: Update): number {
     const loss = tf.tidy(() => {
       const tensors = new Map(this.trained.map((trained) => [trained.name, this.constrain(trained, step)]));
-      const objective = (): tf.Tensor => this.operations.loss(this.forward(inputs, tensors, step), terms);
+      const objective = (): tf.Tensor => lossOnTape(this.forward(inputs, tensors, step), lossOf);
       const { value, grads } = tf.engine().gradients(objective, [...tensors.values()]);
       let total = valuesOf(value)[0];
       this.trained.forEach((trained, index) => {

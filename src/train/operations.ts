@@ -1,6 +1,6 @@
 // What the learner asks of a backend. There are two forms: our fused kernels, and standard TF.js operations.
 import type { Tensor } from '@tensorflow/tfjs-core';
-import type { PlannedBlock } from '../engine/float-operations.ts';
+import type { PlannedBlock } from '../backends/float/blocks.ts';
 import type { NormNode } from '../graph/blocks.ts';
 import { tensorOf } from '../graph/graph.ts';
 
@@ -10,20 +10,11 @@ export interface Finish {
   norm?: { gamma: Tensor; beta: Tensor };
 }
 
-/** The loss is the sum over terms of `weight * crossEntropy(targets, softmax(logits / temperature))`. */
-export interface LossTerm {
-  targets: Float32Array;
-  weight: number;
-  temperature: number;
-}
-
 export interface Operations {
   /** The block's first node. The operands are its inputs and then its weights. */
   operate(block: PlannedBlock, operands: Tensor[]): Tensor;
   /** Bias, batch norm and clamp. It updates the norm's running statistics. */
   finish(block: PlannedBlock, x: Tensor, parameters: Finish): Tensor;
-  /** The mean over the batch. */
-  loss(logits: Tensor, terms: readonly LossTerm[]): Tensor;
 }
 
 const STATISTICS_RATE = 0.1;

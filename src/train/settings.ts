@@ -1,5 +1,5 @@
+import type { Network } from '../backends/network.ts';
 import type { Augmentation } from '../data/batches.ts';
-import type { Network } from '../engine/network.ts';
 
 /** Each optimizer's usual peak learning rate and weight decay. */
 export const OPTIMIZERS = {

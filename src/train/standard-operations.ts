@@ -2,9 +2,9 @@
 // no dilation, no groups and no padding inside a convolution or a pool.
 
 import * as tf from '@tensorflow/tfjs-core';
+import type { PlannedBlock } from '../backends/float/blocks.ts';
 import type { Pads } from '../base/shape.ts';
 import { addPads } from '../base/shape.ts';
-import type { PlannedBlock } from '../engine/float-operations.ts';
 import type { NormNode } from '../graph/blocks.ts';
 import { tensorOf } from '../graph/graph.ts';
 import { overhangOf, poolDivisors } from '../kernels/geometry.ts';
@@ -130,15 +130,4 @@ function finish({ shape, norm, bounds }: PlannedBlock, x: tf.Tensor, parameters:
   return y;
 }
 
-export const standardOperations: Operations = {
-  operate,
-  finish,
-  loss(logits, terms) {
-    const rows = tf.reshape(logits, [logits.shape[0], -1]);
-    const parts = terms.map(({ targets, weight, temperature }) => {
-      const logs = tf.logSoftmax(tf.div(rows, temperature));
-      return tf.mul(tf.sum(tf.mul(logs, tf.tensor(targets, rows.shape))), -weight / rows.shape[0]);
-    });
-    return tf.addN(parts);
-  },
-};
+export const standardOperations: Operations = { operate, finish };

@@ -1,4 +1,5 @@
 // What each worker thread of pool.ts runs.
+import '../kernels/native.ts';
 import { InputError } from '../base/errors.ts';
 import { silent } from '../base/progress.ts';
 import { Blobs } from './blobs.ts';

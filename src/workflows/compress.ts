@@ -1,26 +1,26 @@
 import { existsSync } from 'node:fs';
+import { accuracyOn } from '../backends/network.ts';
 import { digest } from '../base/digest.ts';
-import { InputError } from '../base/errors.ts';
+import { checkCount, InputError } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
 import { formatPercent } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
-import { accuracyOn } from '../engine/network.ts';
-import { Draft } from '../recipe/compress/draft.ts';
-import { chipsDiffer } from '../recipe/compress/protecting.ts';
-import type { Ending } from '../recipe/compress/rounds.ts';
-import { checkProtections } from '../recipe/harden/candidates.ts';
+import { Goal } from '../base/search/budget.ts';
+import { Draft } from '../optimize/compress/draft.ts';
+import { chipsDiffer } from '../optimize/compress/protecting.ts';
+import type { Ending } from '../optimize/compress/rounds.ts';
+import { noteDivergence, ship } from '../recipe/results/ship.ts';
 import { startRecipe } from '../recipe/start.ts';
-import { Goal } from '../search/budget.ts';
-import { onChips } from './faults/chips.ts';
-import type { Tables } from './faults/tables.ts';
+import { onChips } from '../reliability/faults/chips.ts';
+import type { Tables } from '../reliability/faults/tables.ts';
+import { checkProtections } from '../reliability/harden/candidates.ts';
 import type { HardenOptions } from './harden.ts';
 import { checkModelOutput, isSameFile } from './model-output.ts';
-import { begin, checkCount, type DataSource, type ModelOptions } from './options.ts';
-import { planReport } from './reporting.ts';
+import { begin, type DataSource, type ModelOptions } from './options.ts';
+import { planReport } from './reports/reporting.ts';
+import { reportRun } from './reports/run.ts';
 import type { RunOptions, RunResult } from './run.ts';
-import { reportRun } from './run-report.ts';
-import { noteDivergence, ship } from './ship.ts';
 
 const USUAL_MINUTES = 5;
 
@@ -89,16 +89,16 @@ async function search(model: string, options: CompressOptions): Promise<Compress
   const { out, maxDrop, maxBytes, minutes = USUAL_MINUTES, limit, device, protections } = options;
   const deadline = performance.now() + 60_000 * minutes;
   const { seed, progress } = begin(options);
-  const [{ chooseBackend }, { recipeOf, Trials }, { Timetable }, { compressInRounds }] = await Promise.all([
+  const [{ chooseBackend }, { Trials }, { Timetable }, { compressInRounds }] = await Promise.all([
     import('../train/backends.ts'),
-    import('../recipe/compress/trials.ts'),
-    import('../recipe/compress/timetable.ts'),
-    import('../recipe/compress/rounds.ts'),
+    import('../optimize/compress/trials.ts'),
+    import('../optimize/compress/timetable.ts'),
+    import('../optimize/compress/rounds.ts'),
   ]);
   const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
   const report = planReport('compress', [model], options);
   const backend = await chooseBackend(options.backend, progress);
-  const start = await startRecipe(recipeOf(draft, []), { limit, device, progress });
+  const start = await startRecipe(draft.recipe([]), { limit, device, progress });
   const trials = new Trials(draft, start, { backend, progress }, { maxDrop, protections });
   progress.note(`baseline: validation ${formatPercent(trials.baseline)}`);
   const baselineAccuracy = accuracyOn(trials.original, start.test);
@@ -107,7 +107,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
   const { best, tried, endedBy } = await compressInRounds({
     trials,
     goal,
-    timetable: new Timetable(deadline, minutes, start.data.train.labels.length, trials.forwardSeconds),
+    timetable: new Timetable(deadline, minutes, start.data.train.count, trials.forwardSeconds),
     progress,
     keep({ content, stages, packing }) {
       writeTogether([
@@ -117,7 +117,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
     },
   });
 
-  const recipe = recipeOf(draft, best.stages, best.packing);
+  const recipe = draft.recipe(best.stages, best.packing);
   const { outcomes } = best;
   const { shipped, measures } = ship(recipe, start, outcomes);
   if (endedBy === 'clock')

@@ -1,21 +1,21 @@
+import { countMatches, predict } from '../backends/network.ts';
+import { checkCount } from '../base/errors.ts';
 import type { Split } from '../data/load.ts';
 import type { ArrayOutcome, Tallied } from '../device/array/outcome.ts';
 import type { ArraySettings } from '../device/array/settings.ts';
 import type { CounterReading } from '../device/part.ts';
-import { countMatches, predict } from '../engine/network.ts';
-import { type ModelSource, openModel } from '../recipe/model-file.ts';
+import { type ModelSource, openModel } from '../model/open.ts';
 import { inspectFile } from './inspect.ts';
-import { reportModel } from './model-report.ts';
 import {
   begin,
-  checkCount,
   type DataSource,
   type DeviceOptions,
   dataFor,
   type ModelOptions,
   networkFor,
 } from './options.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { reportModel } from './reports/model.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 export interface EvaluateOptions extends ModelOptions, DeviceOptions, DataSource, ReportOptions {
   batch?: number;

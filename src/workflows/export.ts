@@ -1,17 +1,17 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { Exported } from '../backends/exporting.ts';
 import { demand, InputError, unknownName } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
 import { draw, streamKey } from '../base/random.ts';
+import type { RawValues } from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
-import { protectionNotes } from '../blob/protection.ts';
-import { constrainedGraph } from '../constraints/model.ts';
-import type { RawValues } from '../data/samples.ts';
+import type { IntegerGraph } from '../format/integer-graph.ts';
+import { protectionNotes } from '../format/protection/record.ts';
 import type { Graph } from '../graph/graph.ts';
-import type { Exported } from '../interop/exporting.ts';
-import { type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
+import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
+import { constrainedGraph } from '../train/constraints/model.ts';
 import { checkModelOutput, isSameFile } from './model-output.ts';
 import { begin, dataFor } from './options.ts';
 import { type CalibrationOptions, integersOf } from './pack.ts';
@@ -53,13 +53,13 @@ async function testVectors({ network }: ModelFile, options: ExportOptions): Prom
 const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOptions) => Promise<Exported>> =
   {
     onnx: async (file, options) =>
-      (await import('../interop/onnx/export.ts')).exportOnnx(await eitherForm(file, options)),
+      (await import('../backends/onnx/export.ts')).exportOnnx(await eitherForm(file, options)),
     tfjs: async (file, options) =>
-      (await import('../interop/tfjs/export.ts')).exportTfjs(await eitherForm(file, options)),
+      (await import('../backends/tfjs/export.ts')).exportTfjs(await eitherForm(file, options)),
     c: async (file, options) =>
-      (await import('../interop/c/export.ts')).exportC(await integersOf(file, options), options),
+      (await import('../backends/c/export.ts')).exportC(await integersOf(file, options), options),
     hex: async (file, options) =>
-      (await import('../interop/hex/export.ts')).exportHex(
+      (await import('../backends/hex/export.ts')).exportHex(
         await integersOf(file, { ...options, limit: undefined }),
         await testVectors(file, options),
       ),

@@ -1,14 +1,13 @@
-import { InputError, withContext } from '../base/errors.ts';
+import { checkCount, InputError, withContext } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { checkOutputPath } from '../base/output-path.ts';
+import type { LoadedSamples } from '../base/samples.ts';
 import type { Split } from '../data/load.ts';
-import type { Samples } from '../data/samples.ts';
 import type { Device } from '../device/device.ts';
 import { obtainDevice } from '../device/read.ts';
-import { fitTo, type ModelFile, type ModelSource, openModel } from '../recipe/model-file.ts';
-import { fileLayers } from '../recipe/on-device.ts';
-import type { TrialOptions } from '../trials/runner.ts';
-import { runCampaign } from './faults/campaign.ts';
+import { fileLayers } from '../model/on-device.ts';
+import { fitTo, type ModelFile, type ModelSource, openModel } from '../model/open.ts';
+import { runCampaign } from '../reliability/faults/campaign.ts';
 import {
   type Breakdown,
   type Condition,
@@ -17,19 +16,13 @@ import {
   injectedConditions,
   injectedFaults,
   planTrials,
-} from './faults/plan.ts';
-import type { Tables } from './faults/tables.ts';
-import { reportFaults } from './faults-report.ts';
+} from '../reliability/faults/plan.ts';
+import type { Tables } from '../reliability/faults/tables.ts';
+import type { TrialOptions } from '../trials/runner.ts';
 import { checkModelOutput } from './model-output.ts';
-import {
-  begin,
-  checkCount,
-  type DataSource,
-  type DeviceOptions,
-  dataFor,
-  type ModelOptions,
-} from './options.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
+import { reportFaults } from './reports/faults.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 const USUAL_TRIALS = 10;
 
@@ -76,8 +69,8 @@ async function openModels(sources: readonly ModelSource[], options: FaultsOption
 }
 
 /** Models that take the same inputs share one reading of the data. */
-async function samplesFor(files: readonly ModelFile[], options: FaultsOptions): Promise<Samples[]> {
-  const read = new Map<string, Samples>();
+async function samplesFor(files: readonly ModelFile[], options: FaultsOptions): Promise<LoadedSamples[]> {
+  const read = new Map<string, LoadedSamples>();
   const all = [];
   for (const { network } of files) {
     const key = JSON.stringify(fitTo(network));
@@ -132,7 +125,7 @@ export async function faults(
   const samples = await samplesFor(files, options);
   const tables = await runCampaign({ files, samples, planned, base }, { ...options, progress });
   const result = { ...about, ...tables };
-  const { toCsv } = await import('./faults/tables.ts');
+  const { toCsv } = await import('../reliability/faults/tables.ts');
   if (csv !== undefined) writeWhole(csv, toCsv(result.summary));
   if (trialsCsv !== undefined) writeWhole(trialsCsv, toCsv(result.trials));
   await reportFaults(report, result);

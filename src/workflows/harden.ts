@@ -1,21 +1,18 @@
-import { InputError } from '../base/errors.ts';
+import { accuracyOn } from '../backends/network.ts';
+import { checkCount, InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { checkOutputPath } from '../base/output-path.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
-import { measurePress } from '../blob/read.ts';
-import { writePress } from '../blob/write.ts';
+import { Goal } from '../base/search/budget.ts';
 import { type DeviceSource, obtainDevice } from '../device/read.ts';
-import { accuracyOn } from '../engine/network.ts';
-import { checkProtections, type ProtectionKind } from '../recipe/harden/candidates.ts';
-import { hardenGraph } from '../recipe/harden/harden.ts';
-import { type ModelSource, openModel, openPress, type PressFile } from '../recipe/model-file.ts';
-import { fileLayers } from '../recipe/on-device.ts';
-import { chooseSplit } from '../recipe/own-split.ts';
-import { describeProtection, describeSchedule } from '../recipe/protection.ts';
-import type { ProtectedLayer } from '../report/protection-columns.ts';
-import { Goal } from '../search/budget.ts';
-import { onChips } from './faults/chips.ts';
-import type { Tables } from './faults/tables.ts';
+import type { IntegerGraph } from '../format/integer-graph.ts';
+import { measurePress } from '../format/read.ts';
+import { writePress } from '../format/write.ts';
+import { fileLayers } from '../model/on-device.ts';
+import { type ModelSource, openModel, openPress, type PressFile } from '../model/open.ts';
+import { chooseSplit } from '../model/own-split.ts';
+import { describeProtection, describeSchedule } from '../model/protection.ts';
+import { onChips } from '../reliability/faults/chips.ts';
+import type { Tables } from '../reliability/faults/tables.ts';
 import {
   type ArrayOptions,
   type ArrayResult,
@@ -23,12 +20,15 @@ import {
   checkArrayOptions,
   onOneChip,
   scheduleGraph,
-} from './harden-array.ts';
-import { reportHardening } from './harden-report.ts';
+} from '../reliability/harden/array.ts';
+import { checkProtections, type ProtectionKind } from '../reliability/harden/candidates.ts';
+import { hardenGraph } from '../reliability/harden/harden.ts';
+import type { ProtectedLayer } from '../report/protection-columns.ts';
 import { checkModelOutput } from './model-output.ts';
-import { begin, checkCount, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
 import { asPress } from './pack.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { reportHardening } from './reports/harden.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 const TRIALS_ON_ONE_ARRAY = 3;
 

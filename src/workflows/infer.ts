@@ -1,19 +1,16 @@
 import { readInputs } from '../data/inputs.ts';
 import type { ReadOptions } from '../data/options.ts';
-import { topClass } from '../engine/network.ts';
-import { softmaxRows } from '../ops/softmax.ts';
-import { type ModelSource, openModel } from '../recipe/model-file.ts';
+import type { Shown } from '../data/tasks/task.ts';
+import { rowsOf } from '../data/tasks/task.ts';
+import { taskOf } from '../data/tasks/tasks.ts';
+import { type ModelSource, openModel } from '../model/open.ts';
 import { begin, type DeviceOptions, type ModelOptions, networkFor } from './options.ts';
 
 export type InferOptions = ModelOptions & DeviceOptions & ReadOptions;
 
-export interface Prediction {
+export interface Prediction extends Shown {
   /** The file, with `#` and the sample's number, from 0, if it holds several. */
   input: string;
-  /** The class's name, or its number where the model has no names. */
-  label: string | number;
-  /** A probability for each class. */
-  scores: number[];
 }
 
 /** Classifies images, or the samples of .npy and CSV files. */
@@ -29,16 +26,11 @@ export async function infer(
     const { count, values } = await readInputs(path, network.input, options);
     const used = Math.min(count, options.limit ?? count);
     const outputs = network.run(values.subarray(0, used * (values.length / count)), predictions.length);
-    for (let sample = 0; sample < used; sample++) {
-      const scores = outputs.slice(sample * network.outputs, (sample + 1) * network.outputs);
-      const best = topClass(scores);
-      if (scores.length > 1) softmaxRows(scores, scores, scores.length, false);
+    for (const [sample, row] of rowsOf(outputs, used).entries())
       predictions.push({
         input: count > 1 ? `${path}#${sample}` : path,
-        label: network.classes?.[best] ?? best,
-        scores: [...scores],
+        ...taskOf(network).show(row, network.classes),
       });
-    }
   }
   return { predictions };
 }

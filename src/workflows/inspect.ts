@@ -1,35 +1,27 @@
-import { measurePress } from '../blob/read.ts';
-import { toSymbols } from '../blob/symbols.ts';
-import { encodedBits } from '../codecs/codec.ts';
-import { CODECS } from '../codecs/codecs.ts';
-import { constrainedGraph } from '../constraints/model.ts';
-import { FLOAT_WORDS, storedWidth } from '../engine/faulty-weights.ts';
+import { FLOAT_WORDS, storedWidth } from '../backends/engine/faulty-weights.ts';
+import { encodedBits } from '../format/codecs/codec.ts';
+import { CODECS } from '../format/codecs/codecs.ts';
+import { measurePress } from '../format/read.ts';
+import { toSymbols } from '../format/symbols.ts';
 import { parameterCount, tensorOf } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
-import { hasWeights, weightShape } from '../ops/operations.ts';
+import type { Sizes } from '../judge/cost.ts';
+import { FLOAT_BYTES, sizesOf } from '../judge/cost.ts';
 import {
   type FloatFile,
   type ModelFile,
   type ModelSource,
   openModel,
   type PressFile,
-} from '../recipe/model-file.ts';
-import { type DescribedSchedule, describeSchedule } from '../recipe/protection.ts';
-import { reportModel } from './model-report.ts';
+} from '../model/open.ts';
+import { type DescribedSchedule, describeSchedule } from '../model/protection.ts';
+import { hasWeights, weightShape } from '../ops/operations.ts';
+import { constrainedGraph } from '../train/constraints/model.ts';
 import { begin, type ModelOptions } from './options.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
-
-const FLOAT_BYTES = 4;
+import { reportModel } from './reports/model.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 export type InspectOptions = ModelOptions & ReportOptions;
-
-export interface Sizes {
-  /** The length of the file. */
-  bytes: number;
-  /** Four bytes for each parameter of the network before any pruning. */
-  floatBytes: number;
-  ratio: number;
-}
 
 export interface LayerSummary extends DescribedSchedule {
   name: string;
@@ -51,10 +43,6 @@ export interface InspectResult extends Sizes {
   layers: LayerSummary[];
   /** The bytes of a .press file that belong to none of these layers. */
   other?: Record<string, number>;
-}
-
-export function sizesOf(bytes: number, parameters: number): Sizes {
-  return { bytes, floatBytes: FLOAT_BYTES * parameters, ratio: (FLOAT_BYTES * parameters) / bytes };
 }
 
 function countValues(

@@ -1,7 +1,7 @@
-import { CODECS } from '../codecs/codecs.ts';
 import { NAMED_SETS } from '../data/load.ts';
 import { namedMultipliers } from '../device/multipliers/names.ts';
 import { bundledDevices } from '../device/read.ts';
+import { CODECS } from '../format/codecs/codecs.ts';
 import { ZOO } from '../graph/zoo.ts';
 import { bundledRecipes } from '../recipe/recipe.ts';
 import { STAGES } from '../recipe/stages.ts';

@@ -2,7 +2,7 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { extname } from 'node:path';
 import { demand } from '../base/errors.ts';
-import type { ModelSource } from '../recipe/model-file.ts';
+import type { ModelSource } from '../model/open.ts';
 
 const MODEL_EXTENSIONS = ['.press', '.onnx', '.safetensors', '.json'];
 

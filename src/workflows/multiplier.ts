@@ -3,7 +3,7 @@ import { downloadMultipliers } from '../device/multipliers/download.ts';
 import { type ErrorMetrics, errorGrid, errorMetrics } from '../device/multipliers/errors.ts';
 import type { Multiplier } from '../device/multipliers/multiplier.ts';
 import { openMultiplier, type TableValues } from '../device/multipliers/open.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 export interface MultiplierOptions extends ReportOptions {
   /** Whether operands are -128..127. By default, as the table looks; a function is unsigned by default. */

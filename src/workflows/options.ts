@@ -1,14 +1,16 @@
 // Options that mean the same in every command.
-import { InputError } from '../base/errors.ts';
+
+import type { Network } from '../backends/network.ts';
+import { checkCount } from '../base/errors.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import type { LoadedData } from '../data/load.ts';
 import type { DataOptions } from '../data/options.ts';
 import type { DeviceSource } from '../device/read.ts';
-import type { Network } from '../engine/network.ts';
-import type { Scaling } from '../interop/importing/scaling.ts';
-import { preferTwins, setThreads } from '../kernels/native.ts';
-import { fitTo, type ModelFile } from '../recipe/model-file.ts';
-import type { Watch } from '../recipe/on-device.ts';
+import type { Scaling } from '../import/scaling.ts';
+import { preferTwins } from '../kernels/dispatch.ts';
+import { setThreads } from '../kernels/native.ts';
+import type { Watch } from '../model/on-device.ts';
+import { fitTo, type ModelFile } from '../model/open.ts';
 
 export interface CommonOptions {
   /** 1 by default. */
@@ -30,12 +32,6 @@ export interface DeviceOptions {
 export interface DataSource extends Omit<DataOptions, 'seed' | 'input' | 'classCount'> {
   /** The name of a data set, or a path. */
   data: string;
-}
-
-export function checkCount(name: string, value: number | undefined, least = 1): void {
-  if (value !== undefined && !(Number.isSafeInteger(value) && value >= least)) {
-    throw new InputError(`${name} must be a whole number from ${least} up, not ${value}`);
-  }
 }
 
 /** Checks the common options and puts them into effect. */
@@ -75,7 +71,7 @@ export async function networkFor(
   if (device === undefined) return file.network;
   const [{ obtainDevice }, { fileLayers, fileOnDevice }] = await Promise.all([
     import('../device/read.ts'),
-    import('../recipe/on-device.ts'),
+    import('../model/on-device.ts'),
   ]);
   return fileOnDevice(file, await obtainDevice(device, [fileLayers(file)], progress), watch);
 }

@@ -1,26 +1,21 @@
 import { findByName, InputError, unknownName } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
-import type { IntegerGraph, IntegerLayer } from '../blob/integer-graph.ts';
-import { protectionNotes } from '../blob/protection.ts';
-import { withoutSchedules } from '../blob/schedule.ts';
-import { writePress } from '../blob/write.ts';
-import type { CodecOptions } from '../codecs/codec.ts';
-import { CODECS } from '../codecs/codecs.ts';
-import { xor } from '../codecs/xor.ts';
-import { lowerModel } from '../constraints/lowering.ts';
+import { inMemory } from '../base/samples.ts';
 import { calibrationSamples } from '../data/selections.ts';
-import {
-  type ModelFile,
-  type ModelSource,
-  openModel,
-  openPress,
-  type PressFile,
-} from '../recipe/model-file.ts';
+import type { CodecOptions } from '../format/codecs/codec.ts';
+import { CODECS } from '../format/codecs/codecs.ts';
+import { xor } from '../format/codecs/xor.ts';
+import type { IntegerGraph, IntegerLayer } from '../format/integer-graph.ts';
+import { protectionNotes } from '../format/protection/record.ts';
+import { withoutSchedules } from '../format/schedule-fields.ts';
+import { writePress } from '../format/write.ts';
+import { type ModelFile, type ModelSource, openModel, openPress, type PressFile } from '../model/open.ts';
+import { lowerModel } from '../train/constraints/lowering.ts';
 import { type InspectResult, inspectPress } from './inspect.ts';
 import { checkModelOutput } from './model-output.ts';
-import { reportModel } from './model-report.ts';
 import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { reportModel } from './reports/model.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 export type CalibrationOptions = ModelOptions & Partial<DataSource>;
 
@@ -44,7 +39,7 @@ export async function integersOf(file: ModelFile, options: CalibrationOptions): 
       `${file.name} is a float model; give --data, so that its activations can be measured`,
     );
   const set = await dataFor(file.network, { ...options, data });
-  const calibration = calibrationSamples(await set.evaluation({ split: 'train', limit }), seed);
+  const calibration = calibrationSamples(inMemory(await set.evaluation({ split: 'train', limit })), seed);
   return { classes: set.classes, ...lowerModel(file.model, { calibration }) };
 }
 

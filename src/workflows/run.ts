@@ -4,23 +4,23 @@ import { InputError } from '../base/errors.ts';
 import { withFolderLock } from '../base/lock.ts';
 import { formatCount, formatPercent } from '../base/numbers.ts';
 import { digestOf } from '../data/selections.ts';
-import type { Binding } from '../recipe/binding.ts';
+import type { OwnSplit } from '../model/own-split.ts';
 import { checkStages } from '../recipe/check-stages.ts';
 import { describeTime } from '../recipe/outcome.ts';
-import type { OwnSplit } from '../recipe/own-split.ts';
 import { recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
+import type { Binding } from '../recipe/results/binding.ts';
+import { assignedDevice, writeDeviceBeside } from '../recipe/results/device-file.ts';
+import { bindingOf, measureUntuned } from '../recipe/results/device-results.ts';
+import { type Measures, noteDivergence, ship } from '../recipe/results/ship.ts';
+import type { StageResult, Verdict } from '../recipe/results/verdict.ts';
+import { verdictOn } from '../recipe/results/verdict.ts';
 import { startRecipe } from '../recipe/start.ts';
-import type { StageResult, Verdict } from '../recipe/verdict.ts';
-import { verdictOn } from '../recipe/verdict.ts';
+import type { SweepTable } from '../recipe/sweep/table.ts';
 import type { TrialOptions } from '../trials/runner.ts';
-import { assignedDevice, writeDeviceBeside } from './device-file.ts';
-import { bindingOf, measureUntuned } from './device-results.ts';
 import { begin, type CommonOptions, type DeviceOptions } from './options.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
+import { reportRun } from './reports/run.ts';
 import { writeRunFiles } from './run-files.ts';
-import { reportRun } from './run-report.ts';
-import { type Measures, noteDivergence, ship } from './ship.ts';
-import type { SweepTable } from './sweep-table.ts';
 
 export interface RunOptions extends CommonOptions, DeviceOptions, ReportOptions, TrialOptions {
   /** The folder for the results: runs/<recipe name> by default. */

@@ -1,23 +1,23 @@
+import { engineOnDevice, placeLayers } from '../backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../backends/engine/integer-engine.ts';
 import { demand, findByName } from '../base/errors.ts';
-import { activationTensors } from '../blob/compile.ts';
-import type { IntegerGraph } from '../blob/integer-graph.ts';
-import { measurePress } from '../blob/read.ts';
 import { effectsOf } from '../device/device.ts';
 import { obtainDevice } from '../device/read.ts';
-import { IntegerEngine } from '../engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../engine/on-device.ts';
-import { type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
-import { chooseSplit } from '../recipe/own-split.ts';
+import { activationTensors } from '../format/compile.ts';
+import type { IntegerGraph } from '../format/integer-graph.ts';
+import { measurePress } from '../format/read.ts';
+import { type ModelSource, openModel, type PressFile } from '../model/open.ts';
+import { chooseSplit } from '../model/own-split.ts';
 import type { Constant, Prices } from '../targets/energy.ts';
 import { matrixLayers } from '../targets/matrix.ts';
 import { runTarget, type TargetResult } from '../targets/results.ts';
+import { constantsWith, readSettings, type SettingsOptions } from '../targets/settings.ts';
+import { type DesignSweep, planDesigns, RANKINGS, type Ranking, rankDesigns } from '../targets/sweep.ts';
 import type { Target, Workload } from '../targets/target.ts';
 import { TARGETS } from '../targets/targets.ts';
 import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
 import { asPress } from './pack.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
-import { constantsWith, readSettings, type SettingsOptions } from './simulate-settings.ts';
-import { type DesignSweep, planDesigns, RANKINGS, type Ranking, rankDesigns } from './simulate-sweep.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 const DEFAULT_SAMPLES = 8;
 /** Every activation of every sample is kept, in several forms. */

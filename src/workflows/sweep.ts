@@ -7,23 +7,29 @@ import { InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { withFolderLock } from '../base/lock.ts';
 import type { YamlFile } from '../base/yaml.ts';
-import { openPress } from '../recipe/model-file.ts';
+import { openPress } from '../model/open.ts';
+import { writeDeviceBeside } from '../recipe/results/device-file.ts';
+import { noteDivergence } from '../recipe/results/ship.ts';
 import { type Planned, planSweep } from '../recipe/sweep/plan.ts';
 import { readSweep } from '../recipe/sweep/points.ts';
 import { receiveModel, type SentOutcome, sendRecipe } from '../recipe/sweep/sending.ts';
+import { type SweepPoint, type SweepTable, sweepTable } from '../recipe/sweep/table.ts';
+import {
+  type OrProblem,
+  type Step,
+  type SweepSetting,
+  sweepFile,
+  sweepStage,
+} from '../recipe/sweep/trials.ts';
 import { Blobs } from '../trials/blobs.ts';
 import type { TrialKind } from '../trials/kind.ts';
 import { runTrials, type TrialOptions } from '../trials/runner.ts';
 import { parseShard, type Shard } from '../trials/shard.ts';
-import { writeDeviceBeside } from './device-file.ts';
 import { begin } from './options.ts';
-import { planReport } from './reporting.ts';
+import { planReport } from './reports/reporting.ts';
+import { reportSweep } from './reports/sweep.ts';
 import type { RunOptions, RunResult } from './run.ts';
 import { writeRunFiles } from './run-files.ts';
-import { noteDivergence } from './ship.ts';
-import { reportSweep } from './sweep-report.ts';
-import { type SweepPoint, type SweepTable, sweepTable } from './sweep-table.ts';
-import { type OrProblem, type Step, type SweepSetting, sweepFile, sweepStage } from './sweep-trials.ts';
 
 type Options = RunOptions & TrialOptions;
 

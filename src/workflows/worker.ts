@@ -1,5 +1,5 @@
 import { availableParallelism } from 'node:os';
-import { activeKernels } from '../kernels/native.ts';
+import { activeKernels } from '../kernels/dispatch.ts';
 import { begin, type CommonOptions } from './options.ts';
 
 export interface WorkerOptions extends Pick<CommonOptions, 'threads' | 'progress'> {

@@ -1,15 +1,12 @@
+import { placeLayers } from '../backends/engine/fault-injection.ts';
 import { InputError } from '../base/errors.ts';
 import { arraySchema } from '../device/array/settings.ts';
-import { LARGEST_TESTED_TILE } from '../device/grading/self-test.ts';
 import { obtainDevice } from '../device/read.ts';
-import { placeLayers } from '../engine/on-device.ts';
-import { type ModelSource, openModel, type PressFile } from '../recipe/model-file.ts';
-import { chooseSplit } from '../recipe/own-split.ts';
-import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
-import { asPress } from './pack.ts';
-import { planReport, type ReportOptions } from './reporting.ts';
-import type { ArrayDevice } from './yield/grader.ts';
-import { type ChipGrade, gradeOne } from './yield/one-chip.ts';
+import { type ModelSource, openModel, type PressFile } from '../model/open.ts';
+import { chooseSplit } from '../model/own-split.ts';
+import { LARGEST_TESTED_TILE } from '../reliability/grading/self-test.ts';
+import type { ArrayDevice } from '../reliability/yield/grader.ts';
+import { type ChipGrade, gradeOne } from '../reliability/yield/one-chip.ts';
 import {
   checkRange,
   gradePopulation,
@@ -17,8 +14,11 @@ import {
   type PopulationYield,
   planPopulation,
   refusePopulation,
-} from './yield/population.ts';
-import type { Sales } from './yield/summary.ts';
+} from '../reliability/yield/population.ts';
+import type { Sales } from '../reliability/yield/summary.ts';
+import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
+import { asPress } from './pack.ts';
+import { planReport, type ReportOptions } from './reports/reporting.ts';
 
 /** A `device` whose array names faults is one chip. Any other gives the sampled chips their array and other parts. */
 export interface YieldOptions

@@ -6,7 +6,7 @@ import { setTimeout } from 'node:timers/promises';
 import sharp from 'sharp';
 import { expect, it } from 'vitest';
 import { COMMANDS } from '../../src/cli/commands.ts';
-import { loadModel } from '../../src/engine/index.ts';
+import { loadModel } from '../../src/engine.ts';
 import { evaluate, exportModel, pack, run } from '../../src/index.ts';
 import { CLI, netpress, project, quarters, SIDE, SMALL_MODEL } from '../fixtures.ts';
 import { realData, scratchFolder } from '../support.ts';

@@ -4,13 +4,13 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
 import { silent } from '../../src/base/progress.ts';
+import { Goal } from '../../src/base/search/budget.ts';
 import { tableOf } from '../../src/cli/columns.ts';
 import { compressCommand } from '../../src/cli/commands/compress.ts';
 import { hardenCommand } from '../../src/cli/commands/harden.ts';
 import { showInspection } from '../../src/cli/commands/inspect.ts';
 import { packCommand } from '../../src/cli/commands/pack.ts';
 import { compress, exportModel, faults, harden, inspect, pack, run, simulate } from '../../src/index.ts';
-import { Goal } from '../../src/search/budget.ts';
 import { scratchFolder } from '../support.ts';
 
 const MODEL = packagePath('checkpoints', 'mnist-196-14-10.press');

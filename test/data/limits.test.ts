@@ -5,9 +5,9 @@ import sharp from 'sharp';
 import { expect, test } from 'vitest';
 import { readWhole } from '../../src/base/files.ts';
 import { readText } from '../../src/base/text.ts';
-import { crc32 } from '../../src/blob/container.ts';
 import { readInputs } from '../../src/data/inputs.ts';
 import { readContent } from '../../src/data/memory.ts';
+import { crc32 } from '../../src/format/container.ts';
 import { fileWith, floats, inputOf, npy, npz, scored } from './files.ts';
 
 const MANY = 2 ** 24 + 1;

@@ -1,5 +1,6 @@
 import { createHash } from 'node:crypto';
 import { describe, expect, test } from 'vitest';
+import { readRange } from '../../src/base/samples.ts';
 import { loadData } from '../../src/data/load.ts';
 import { realData } from '../support.ts';
 import { fileWith, floats, idx, inputOf, integers, npz, range, recorder, scored, words } from './files.ts';
@@ -14,7 +15,8 @@ describe('named sets', () => {
     const md5 = (shape, body) => createHash('md5').update(idx(shape, [])).update(body).digest('hex');
     expect(md5([10000, 28, 28], values)).toBe('2646ac647ad5339dbf082846283269ea');
     expect(md5([10000], Uint8Array.from(labels))).toBe('27ae3e4e09519cfbb04c329615203637');
-    const { train, validation } = await data.training();
+    const { train: unread, validation } = await data.training();
+    const train = readRange(unread);
     expect([train.labels.length, validation.labels.length]).toEqual([55000, 5000]);
     const published = [5923, 6742, 5958, 6131, 5842, 5421, 5918, 6265, 5851, 5949];
     for (const [digit, count] of tally(validation.labels).entries())
@@ -53,7 +55,8 @@ describe('splits', () => {
     );
   const splitsOf = async (path, options) => {
     const data = await loadData(path, { seed: 1, ...options });
-    const { train, validation } = await data.training();
+    const { train: unread, validation } = await data.training();
+    const train = readRange(unread);
     return [train, validation, await data.test()];
   };
   const named = (...splits) =>

@@ -1,12 +1,12 @@
 // What every part of a device must do. A new part adds its examples here.
 import { describe, expect, test } from 'vitest';
+import { engineOnDevice, placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { deviceSchema, effectsOf } from '../../src/device/device.ts';
 import { SITES } from '../../src/device/part.ts';
 import { PARTS } from '../../src/device/parts.ts';
 import { bundledDevices, readDevice } from '../../src/device/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
-import { randomSamples } from '../engine/random-networks.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
 import { SHAPE, smallIntegers } from './support.ts';
 import { ternaryIntegers } from './ternary.ts';
 

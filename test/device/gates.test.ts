@@ -9,11 +9,11 @@ import { isComplete, outputOf, tabulate } from '../../src/device/gates/truth-tab
 import {
   MAJORITY,
   tolerantDamage,
-  VOTER_BUILDS,
   voterFaultPlaces,
   voterTable,
   voterTransistors,
 } from '../../src/device/gates/voter.ts';
+import { VOTER_BUILDS } from '../../src/format/schedule.ts';
 
 const withPin = (input, pin, value) => (input & ~(1 << pin)) | (value << pin);
 

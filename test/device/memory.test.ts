@@ -1,11 +1,11 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { rateAtRestoreTime, rowRestoreTimes } from '../../src/device/dram.ts';
-import { KIND_NAMES } from '../../src/device/fault-kinds.ts';
+import { placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { rateAtRestoreTime, rowRestoreTimes } from '../../src/device/memory/dram.ts';
+import { KIND_NAMES } from '../../src/device/memory/fault-kinds.ts';
+import { forEachWeakCell, stressOf } from '../../src/device/memory/weak-cells.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { forEachWeakCell, stressOf } from '../../src/device/weak-cells.ts';
-import { placeLayers } from '../../src/engine/on-device.ts';
 import { scratchFolder } from '../support.ts';
 import { cellsOf, LAYER, smallIntegers } from './support.ts';
 

@@ -1,17 +1,17 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { graphLayers } from '../../src/constraints/on-device.ts';
+import { engineOnDevice, placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { effectsOf } from '../../src/device/device.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
 import { ProductTable } from '../../src/kernels/integer-multiplier.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
 import { realsToCodes, sumsToReals } from '../../src/kernels/integer-reals.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
-import { randomSamples } from '../engine/random-networks.ts';
-import { matchesTwin } from '../kernels/twins.ts';
+import { graphLayers } from '../../src/train/constraints/float-device.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
+import { matchesTwin } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 import { SHAPE, smallGraph, smallIntegers } from './support.ts';
 

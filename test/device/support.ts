@@ -1,11 +1,11 @@
-import { readPress } from '../../src/blob/read.ts';
-import { writePress } from '../../src/blob/write.ts';
 import { effectsOf } from '../../src/device/device.ts';
 import { readDevice } from '../../src/device/read.ts';
+import { readPress } from '../../src/format/read.ts';
+import { writePress } from '../../src/format/write.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { randomSamples } from '../engine/random-networks.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
 
 export const LAYER = { name: 'dense1', id: 0, weighted: true };
 

@@ -1,7 +1,7 @@
-import { readPress } from '../../src/blob/read.ts';
-import { writePress } from '../../src/blob/write.ts';
+import { readPress } from '../../src/format/read.ts';
+import { writePress } from '../../src/format/write.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { randomSamples } from '../engine/random-networks.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
 import { SHAPE, smallGraph } from './support.ts';
 
 /** The small network with weights of -magnitude, 0 and magnitude in every layer. */

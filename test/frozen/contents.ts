@@ -1,8 +1,8 @@
 // What a frozen file must still give: its logits on fixed inputs, and all else that it holds.
 import { readFileSync } from 'node:fs';
 import { sizeOf } from '../../src/base/shape.ts';
-import { openModel } from '../../src/recipe/model-file.ts';
-import { describeProtection, describeSchedule } from '../../src/recipe/protection.ts';
+import { openModel } from '../../src/model/open.ts';
+import { describeProtection, describeSchedule } from '../../src/model/protection.ts';
 import { readCheckpoint } from '../../src/train/checkpoint.ts';
 
 const SAMPLES = 3;

@@ -2,11 +2,11 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
-import { splitSections, TAGS } from '../../src/blob/container.ts';
-import { CODECS } from '../../src/codecs/codecs.ts';
-import { CONSTRAINTS } from '../../src/constraints/constraints.ts';
-import { VOTER_BUILDS } from '../../src/device/gates/voter.ts';
+import { CODECS } from '../../src/format/codecs/codecs.ts';
+import { splitSections, TAGS } from '../../src/format/container.ts';
+import { VOTER_BUILDS } from '../../src/format/schedule.ts';
 import { OPERATIONS } from '../../src/ops/operations.ts';
+import { CONSTRAINTS } from '../../src/train/constraints/constraints.ts';
 import { contentsOf } from './contents.ts';
 
 const pathOf = (name) => packagePath('test', 'frozen', name);

@@ -2,8 +2,9 @@
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError } from '../../src/base/errors.ts';
-import { activeKernels, setThreads } from '../../src/kernels/native.ts';
-import { dice } from '../kernels/twins.ts';
+import { activeKernels } from '../../src/kernels/dispatch.ts';
+import { setThreads } from '../../src/kernels/native.ts';
+import { dice } from '../kernels/reference.ts';
 import { DATA_PARSERS } from './data.ts';
 import { MODEL_PARSERS } from './models.ts';
 import { SETTING_PARSERS } from './settings.ts';

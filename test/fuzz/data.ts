@@ -1,6 +1,8 @@
 // The readers of data.
+
 import { gzipSync } from 'node:zlib';
 import sharp from 'sharp';
+import { readRange } from '../../src/base/samples.ts';
 import { readInputs } from '../../src/data/inputs.ts';
 import { loadData } from '../../src/data/load.ts';
 import { floats, idx, inputOf, integers, npy, npz, range, words } from '../data/files.ts';
@@ -41,7 +43,7 @@ async function read(roll, path) {
   if (roll.random() < 0.3) return readInputs(path, inputOf([1, 1, 4]));
   const data = await loadData(path, { seed: 1 });
   const { train } = await data.training();
-  if (train.labels.some((label) => label < 0 || label >= data.classCount))
+  if (readRange(train).labels.some((label) => label < 0 || label >= data.classCount))
     throw new Error('a label has no class');
   return data.test();
 }

@@ -8,13 +8,13 @@ import { PARTS } from '../../src/device/parts.ts';
 import { readDevice } from '../../src/device/read.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
-import { openPress } from '../../src/recipe/model-file.ts';
-import { fileLayers, fileOnDevice } from '../../src/recipe/on-device.ts';
+import { fileLayers, fileOnDevice } from '../../src/model/on-device.ts';
+import { openPress } from '../../src/model/open.ts';
 import { recipeFile, recipeFrom } from '../../src/recipe/recipe.ts';
 import { readSweep } from '../../src/recipe/sweep/points.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
 import { npy, range } from '../data/files.ts';
 import { SHAPE, smallPress } from '../device/support.ts';
-import { randomSamples } from '../engine/random-networks.ts';
 import { spoilBytes, spoilNpy, spoilText, spoilTree } from './mutations.ts';
 
 const LAYERS = `model:

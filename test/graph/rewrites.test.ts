@@ -1,12 +1,12 @@
 import { describe, expect, it } from 'vitest';
+import { FloatEngine } from '../../src/backends/float/float-engine.ts';
 import { sizeOf } from '../../src/base/shape.ts';
-import { FloatEngine } from '../../src/engine/float-engine.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { mergeNorms } from '../../src/graph/merge-norms.ts';
 import { InputSelection } from '../../src/graph/select-inputs.ts';
 import { pixelInput, ZOO } from '../../src/graph/zoo.ts';
-import { randomSamples } from '../engine/random-networks.ts';
-import { dice, relativeError } from '../kernels/twins.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
+import { dice, relativeError } from '../kernels/reference.ts';
 
 const eegnet = (net) => ZOO.find(({ name }) => name === 'eegnet').build(net, 3);
 const outputsOf = (graph, values = randomSamples(graph.input.shape, 3).values) =>

@@ -16,7 +16,7 @@ import { gatherSamples } from '../../src/kernels/gather.ts';
 import { poolDivisors } from '../../src/kernels/geometry.ts';
 import { pool, poolGradient } from '../../src/kernels/pooling.ts';
 import { geometryOf, weightShape } from '../../src/ops/operations.ts';
-import { matchesTwin } from './twins.ts';
+import { matchesTwin } from './reference.ts';
 
 const unwritten = (length) => new Float32Array(length).fill(Number.NaN);
 const outputSize = (g) => g.outHeight * g.outWidth * g.outChannels;

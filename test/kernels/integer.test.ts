@@ -20,7 +20,7 @@ import {
 } from '../../src/kernels/integer-product.ts';
 import { tableProduct } from '../../src/kernels/integer-table.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
-import { matchesTwin } from './twins.ts';
+import { matchesTwin } from './reference.ts';
 
 const RANGES = new Map([
   [Uint8Array, [0, 255]],

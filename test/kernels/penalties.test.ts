@@ -5,7 +5,7 @@ import {
   moveTowards,
   sumSquaresByLine,
 } from '../../src/kernels/penalties.ts';
-import { matchesTwin } from './twins.ts';
+import { matchesTwin } from './reference.ts';
 
 function draw({ between, floats, random }) {
   const [rows, columns] = [between(1, 9), between(1, 70)];

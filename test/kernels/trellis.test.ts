@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { trellisCodes } from '../../src/kernels/trellis.ts';
-import { dice, matchesTwin } from './twins.ts';
+import { dice, matchesTwin } from './reference.ts';
 
 /** In plane 0, the symbol 2 is a kept 0. */
 const symbolsOf = (text) => Int32Array.from(text.replaceAll(' ', ''), (bit) => ({ x: 0, 1: 1, 0: 2 })[bit]);

@@ -1,10 +1,10 @@
 import { describe, expect, it } from 'vitest';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
 import { calibrateEdges } from '../../src/lower/calibrate.ts';
 import { Histogram } from '../../src/lower/histogram.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { dice } from '../kernels/twins.ts';
+import { dice } from '../kernels/reference.ts';
 
 const shape = [1, 256, 1];
 const ramp = {

@@ -1,15 +1,20 @@
 import { describe, expect, it } from 'vitest';
-import { readPress } from '../../src/blob/read.ts';
-import { writePress } from '../../src/blob/write.ts';
-import { FloatEngine } from '../../src/engine/float-engine.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { FloatEngine } from '../../src/backends/float/float-engine.ts';
+import { lift } from '../../src/format/lift.ts';
+import { readPress } from '../../src/format/read.ts';
+import { writePress } from '../../src/format/write.ts';
 import { withoutFinalSoftmax } from '../../src/graph/graph.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
 import { calibrateEdges } from '../../src/lower/calibrate.ts';
-import { lift } from '../../src/lower/lift.ts';
 import { lower } from '../../src/lower/lower.ts';
-import { float32Format, randomGraph, randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';
-import { relativeError } from '../kernels/twins.ts';
+import {
+  float32Format,
+  randomGraph,
+  randomIntegerGraph,
+  randomSamples,
+} from '../backends/engine/random-networks.ts';
+import { relativeError } from '../kernels/reference.ts';
 
 const noFormats = () => ({ weights: new Map(), edges: new Map() });
 

@@ -1,36 +1,36 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { followFormats, imposeProducts } from '../../src/constraints/fault-training.ts';
-import { lowerModel } from '../../src/constraints/lowering.ts';
+import { engineOnDevice, placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { effectsOf } from '../../src/device/device.ts';
+import { multiplierUse, pricesOf } from '../../src/device/multipliers/costs.ts';
+import { packMultiplier, packTables } from '../../src/device/multipliers/open.ts';
+import { PUBLISHED } from '../../src/device/multipliers/published.ts';
+import { readDevice } from '../../src/device/read.ts';
+import { GraphBuilder } from '../../src/graph/builder.ts';
+import { pixelInput } from '../../src/graph/zoo.ts';
+import { giveEdgeWords, giveGrids } from '../../src/recipe/stages/faults.ts';
+import { followFormats, imposeProducts } from '../../src/train/constraints/fault-training.ts';
+import { graphLayers } from '../../src/train/constraints/float-device.ts';
+import { lowerModel } from '../../src/train/constraints/lowering.ts';
 import {
   arithmeticOf,
   constrainedWeights,
   constraintsOn,
   networkOf,
   weightLayers,
-} from '../../src/constraints/model.ts';
-import { graphLayers } from '../../src/constraints/on-device.ts';
-import { measureDrifts, recalibrate } from '../../src/constraints/recalibration.ts';
-import { effectsOf } from '../../src/device/device.ts';
-import { multiplierUse, pricesOf } from '../../src/device/multiplier-costs.ts';
-import { packMultiplier, packTables } from '../../src/device/multipliers/open.ts';
-import { PUBLISHED } from '../../src/device/multipliers/published.ts';
-import { readDevice } from '../../src/device/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
-import { GraphBuilder } from '../../src/graph/builder.ts';
-import { pixelInput } from '../../src/graph/zoo.ts';
-import { giveEdgeWords, giveGrids } from '../../src/recipe/stages/faults.ts';
+} from '../../src/train/constraints/model.ts';
+import { measureDrifts, recalibrate } from '../../src/train/constraints/recalibration.ts';
 import { evaluate } from '../../src/workflows/evaluate.ts';
 import { run } from '../../src/workflows/run.ts';
-import { randomSamples } from '../engine/random-networks.ts';
-import { relativeError } from '../kernels/twins.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
+import { relativeError } from '../kernels/reference.ts';
 import { toyTask, writeToyData } from './toy-task.ts';
 
 // Drawing a page would take most of these runs' time.
-vi.mock('../../src/workflows/run-report.ts', () => ({ reportRun() {} }));
-vi.mock('../../src/workflows/sweep-report.ts', () => ({ reportSweep() {} }));
+vi.mock('../../src/workflows/reports/run.ts', () => ({ reportRun() {} }));
+vi.mock('../../src/workflows/reports/sweep.ts', () => ({ reportSweep() {} }));
 
 const SHAPE = [6, 6, 2];
 const samples = randomSamples(SHAPE, 64);

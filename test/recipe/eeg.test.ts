@@ -1,19 +1,20 @@
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { accuracyOn, predict } from '../../src/backends/network.ts';
 import { silent } from '../../src/base/progress.ts';
-import { lowerModel } from '../../src/constraints/lowering.ts';
-import { networkOf } from '../../src/constraints/model.ts';
-import { shrinkModel } from '../../src/constraints/shrinking.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { accuracyOn, predict } from '../../src/engine/network.ts';
+import { inMemory } from '../../src/base/samples.ts';
 import { parameterCount } from '../../src/graph/graph.ts';
-import { Judge } from '../../src/recipe/judge.ts';
-import { openPress } from '../../src/recipe/model-file.ts';
-import { packModel, packSchema } from '../../src/recipe/packing.ts';
+import { Judge } from '../../src/judge/judge.ts';
+import { openPress } from '../../src/model/open.ts';
+import { packModel, packSchema } from '../../src/model/packing.ts';
 import { lookup } from '../../src/recipe/stages/lookup.ts';
+import { lowerModel } from '../../src/train/constraints/lowering.ts';
+import { networkOf } from '../../src/train/constraints/model.ts';
+import { shrinkModel } from '../../src/train/constraints/shrinking.ts';
 import { inspectPress } from '../../src/workflows/inspect.ts';
 import { run } from '../../src/workflows/run.ts';
-import { dice, relativeError } from '../kernels/twins.ts';
+import { dice, relativeError } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 import { runOn } from './shrinking-stages.ts';
 
@@ -61,7 +62,7 @@ test('lookup reports what it costs on validation data', async () => {
   const { model } = await runOn('train: { epochs: 0 }', LINEAR);
   const own = { ...samples, labels: predict(networkOf(model), samples) };
   const judge = new Judge({ samples: own, calibration: own, pack: packSchema.parse({}) });
-  const context = { data: { train: own, validation: own }, seed: 1, progress: silent, judge };
+  const context = { data: { train: inMemory(own), validation: own }, seed: 1, progress: silent, judge };
   const ofFile = () => accuracyOn(new IntegerEngine(lowerModel(model, { calibration: own })), own);
   const before = ofFile();
   const plan = lookup.prepare(model, lookup.schema.parse({ trees: 1, depth: 1 }), context);

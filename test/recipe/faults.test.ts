@@ -1,26 +1,31 @@
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test, vi } from 'vitest';
-import { readPress } from '../../src/blob/read.ts';
-import { formatsOf } from '../../src/constraints/lowering.ts';
-import { constrainedWeights, constraintsOn, networkOf, weightLayers } from '../../src/constraints/model.ts';
-import { withFreshStatistics } from '../../src/constraints/norm-statistics.ts';
+import { engineOnDevice, placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { effectsOf } from '../../src/device/device.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
+import { readPress } from '../../src/format/read.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
 import { readCheckpoint } from '../../src/train/checkpoint.ts';
+import { formatsOf } from '../../src/train/constraints/lowering.ts';
+import {
+  constrainedWeights,
+  constraintsOn,
+  networkOf,
+  weightLayers,
+} from '../../src/train/constraints/model.ts';
+import { withFreshStatistics } from '../../src/train/constraints/norm-statistics.ts';
 import { evaluate } from '../../src/workflows/evaluate.ts';
 import { faults } from '../../src/workflows/faults.ts';
 import { pack } from '../../src/workflows/pack.ts';
 import { run } from '../../src/workflows/run.ts';
-import { randomSamples } from '../engine/random-networks.ts';
-import { dice } from '../kernels/twins.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
+import { dice } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 
 // Drawing a page would take most of these runs' time.
-vi.mock('../../src/workflows/run-report.ts', () => ({ reportRun() {} }));
+vi.mock('../../src/workflows/reports/run.ts', () => ({ reportRun() {} }));
 
 const MODEL = ['flatten', { dense: 24 }, 'batchNorm', 'relu', { dense: 6 }, 'batchNorm'];
 const STUCK = { seed: 7, memory: { kind: 'stuck-at', rate: 0.2 } };

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
-import { weightLayers } from '../../src/constraints/model.ts';
 import { parameterCount } from '../../src/graph/graph.ts';
+import { weightLayers } from '../../src/train/constraints/model.ts';
 import { nonzeros, PERCEPTRON, recipeOf, runOn } from './shrinking-stages.ts';
 
 const WEIGHTS = 64 * 32 + 32 * 16 + 16 * 4;

@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
+import { constrainedWeights, weightLayers } from '../../src/train/constraints/model.ts';
 import { nonzeros, runOn } from './shrinking-stages.ts';
 
 const TRAIN = 'train: { epochs: 6, batch: 32, learningRate: 0.01 }';

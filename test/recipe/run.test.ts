@@ -1,12 +1,13 @@
 import { readdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, expect, it, vi } from 'vitest';
-import { readPress } from '../../src/blob/read.ts';
-import { constrainedWeights, weightLayers } from '../../src/constraints/model.ts';
+import { readPress } from '../../src/format/read.ts';
 import { evaluate, exportModel, inspect, run } from '../../src/index.ts';
-import { activeKernels, instructionSets } from '../../src/kernels/native.ts';
-import { openModel } from '../../src/recipe/model-file.ts';
+import { activeKernels } from '../../src/kernels/dispatch.ts';
+import { instructionSets } from '../../src/kernels/native.ts';
+import { openModel } from '../../src/model/open.ts';
 import { readCheckpoint, writeCheckpoint } from '../../src/train/checkpoint.ts';
+import { constrainedWeights, weightLayers } from '../../src/train/constraints/model.ts';
 import { project, quarters, SMALL_MODEL } from '../fixtures.ts';
 
 const RECIPE = `${SMALL_MODEL}stages:

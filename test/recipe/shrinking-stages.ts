@@ -1,15 +1,17 @@
 // Runs stages on a small model and made-up data, for the tests of prune and quantize.
+
+import { accuracyOn } from '../../src/backends/network.ts';
 import { silent } from '../../src/base/progress.ts';
+import { inMemory } from '../../src/base/samples.ts';
 import { YamlFile } from '../../src/base/yaml.ts';
-import { constrainedWeights, networkOf, weightLayers } from '../../src/constraints/model.ts';
-import { accuracyOn } from '../../src/engine/network.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { Shapes } from '../../src/graph/shapes.ts';
-import { packModel } from '../../src/recipe/packing.ts';
+import { packModel } from '../../src/model/packing.ts';
 import { recipeFrom } from '../../src/recipe/recipe.ts';
 import { runStages } from '../../src/recipe/runner.ts';
 import { hostBackend } from '../../src/train/backends.ts';
-import { dice } from '../kernels/twins.ts';
+import { constrainedWeights, networkOf, weightLayers } from '../../src/train/constraints/model.ts';
+import { dice } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 
 const SHAPE = [4, 4, 4];
@@ -38,7 +40,7 @@ export async function runOn(stages, layers = PERCEPTRON, change = (_graph) => {}
   const net = new GraphBuilder({ shape: SHAPE, scale: 1, mean: [0], std: [1], channelsFirst: false }, 1);
   for (const { options: add } of recipe.model) add(net);
   change(net.graph);
-  const data = { train, validation };
+  const data = { train: inMemory(train), validation };
   const start = {
     model: { graph: net.graph, constraints: [] },
     data,

@@ -2,12 +2,12 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { faultyWeights } from '../../src/backends/engine/faulty-weights.ts';
 import { silent } from '../../src/base/progress.ts';
-import { readPress } from '../../src/blob/read.ts';
 import { effectsOf } from '../../src/device/device.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { faultyWeights } from '../../src/engine/faulty-weights.ts';
-import { placeLayers } from '../../src/engine/on-device.ts';
+import { readPress } from '../../src/format/read.ts';
 import { compress, evaluate, harden, inspect, pack, run, simulate } from '../../src/index.ts';
 import { toyTask } from './toy-task.ts';
 

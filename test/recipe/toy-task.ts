@@ -6,13 +6,13 @@ import { afterAll } from 'vitest';
 import { silent } from '../../src/base/progress.ts';
 import { draw } from '../../src/base/random.ts';
 import { setThreads } from '../../src/kernels/native.ts';
+import { openPress } from '../../src/model/open.ts';
 import { checkStages } from '../../src/recipe/check-stages.ts';
-import { openPress } from '../../src/recipe/model-file.ts';
 import { readRecipe } from '../../src/recipe/recipe.ts';
+import { ship } from '../../src/recipe/results/ship.ts';
 import { runStages } from '../../src/recipe/runner.ts';
 import { startRecipe } from '../../src/recipe/start.ts';
 import { hostBackend } from '../../src/train/backends.ts';
-import { ship } from '../../src/workflows/ship.ts';
 import { integers, npy, npz, range } from '../data/files.ts';
 
 const [SAMPLES, PIXELS, CLASSES] = [600, 36, 4];

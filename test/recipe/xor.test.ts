@@ -1,8 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { expect, it, vi } from 'vitest';
+import { Replay } from '../../src/backends/engine/replay.ts';
 import { draw } from '../../src/base/random.ts';
-import { readPress } from '../../src/blob/read.ts';
-import { Replay } from '../../src/engine/replay.ts';
+import { readPress } from '../../src/format/read.ts';
 import { run } from '../../src/workflows/run.ts';
 import { toyTask } from './toy-task.ts';
 

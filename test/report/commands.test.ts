@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { parseHTML } from 'linkedom';
 import { expect, it } from 'vitest';
 import { formatCount, formatPercent } from '../../src/base/numbers.ts';
-import { writePress } from '../../src/blob/write.ts';
+import { writePress } from '../../src/format/write.ts';
 import { evaluate, InputError, inspect, pack, run, simulate } from '../../src/index.ts';
 import { faults } from '../../src/workflows/faults.ts';
 import { smallPress } from '../device/support.ts';

@@ -1,17 +1,13 @@
 // Expected values are from Srivastava et al., "PROMISE" (2018), or worked by hand from its Table III.
 
 import { describe, expect, test } from 'vitest';
+import { engineOnDevice, placeLayers } from '../../src/backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { predict } from '../../src/backends/network.ts';
 import { sum } from '../../src/base/lists.ts';
-import { imposeProducts } from '../../src/constraints/fault-training.ts';
-import { lowerModel } from '../../src/constraints/lowering.ts';
-import { networkOf } from '../../src/constraints/model.ts';
-import { graphLayers } from '../../src/constraints/on-device.ts';
 import { noiseAt, rangeFor } from '../../src/device/analog.ts';
 import { effectsOf } from '../../src/device/device.ts';
 import { readDevice } from '../../src/device/read.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
-import { predict } from '../../src/engine/network.ts';
-import { engineOnDevice, placeLayers } from '../../src/engine/on-device.ts';
 import { analogSums, LARGEST_SUM } from '../../src/kernels/analog.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
@@ -27,9 +23,13 @@ import {
 } from '../../src/targets/analog/tasks.ts';
 import { analog, soundBits } from '../../src/targets/analog.ts';
 import { joulesOf } from '../../src/targets/energy.ts';
+import { imposeProducts } from '../../src/train/constraints/fault-training.ts';
+import { graphLayers } from '../../src/train/constraints/float-device.ts';
+import { lowerModel } from '../../src/train/constraints/lowering.ts';
+import { networkOf } from '../../src/train/constraints/model.ts';
+import { randomSamples } from '../backends/engine/random-networks.ts';
 import { SHAPE, smallGraph, smallIntegers } from '../device/support.ts';
-import { randomSamples } from '../engine/random-networks.ts';
-import { matchesTwin, relativeError } from '../kernels/twins.ts';
+import { matchesTwin, relativeError } from '../kernels/reference.ts';
 import { chain, conv, dense, simulated, workloadOf } from './support.ts';
 
 function engineOn(graph, device) {

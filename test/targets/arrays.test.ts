@@ -4,7 +4,7 @@ import { deepStrictEqual } from 'node:assert';
 import { describe, expect, test } from 'vitest';
 import { IMAGENET_SHAPES } from '../../bench/imagenet-shapes.ts';
 import { sum } from '../../src/base/lists.ts';
-import { correctionsPerBlock } from '../../src/codecs/xor.ts';
+import { correctionsPerBlock } from '../../src/format/codecs/xor.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
 import { latencyOf, TileClocks } from '../../src/targets/diastolic/clocks.ts';
@@ -13,7 +13,7 @@ import { scheduleOf } from '../../src/targets/diastolic/passes.ts';
 import { diastolic } from '../../src/targets/diastolic.ts';
 import { bytesPerCycle } from '../../src/targets/memory.ts';
 import { systolic } from '../../src/targets/systolic.ts';
-import { dice } from '../kernels/twins.ts';
+import { dice } from '../kernels/reference.ts';
 import { chain, conv, dense, simulated } from './support.ts';
 
 const firstLayer = async (...given) => (await simulated(...given)).layers[0];

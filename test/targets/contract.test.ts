@@ -4,7 +4,7 @@ import { beforeAll, describe, expect, test } from 'vitest';
 import { z } from 'zod';
 import { inputVectors } from '../../src/targets/matrix.ts';
 import { CONSTANTS, TARGETS } from '../../src/targets/targets.ts';
-import { randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';
+import { randomIntegerGraph, randomSamples } from '../backends/engine/random-networks.ts';
 import { chain, conv, dense, simulated, workloadOf } from './support.ts';
 
 function randomWorkload(seed) {

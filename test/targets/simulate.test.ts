@@ -1,8 +1,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
-import { writePress } from '../../src/blob/write.ts';
 import { simulateCommand } from '../../src/cli/commands/simulate.ts';
+import { writePress } from '../../src/format/write.ts';
 import { additions } from '../../src/targets/energy.ts';
 import { sramBytes } from '../../src/targets/memory.ts';
 import { systolic } from '../../src/targets/systolic.ts';

@@ -5,7 +5,7 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
 import { sum } from '../../src/base/lists.ts';
-import { readPress } from '../../src/blob/read.ts';
+import { readPress } from '../../src/format/read.ts';
 import { bitmask } from '../../src/targets/bitmask.ts';
 import { eie } from '../../src/targets/eie.ts';
 import { macTree, treeAdders } from '../../src/targets/mac-tree.ts';

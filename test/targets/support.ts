@@ -1,14 +1,15 @@
 // Small workloads for the tests of targets.
+
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { silent } from '../../src/base/progress.ts';
 import { sizeOf } from '../../src/base/shape.ts';
-import { measurePress, readPress } from '../../src/blob/read.ts';
-import { writePress } from '../../src/blob/write.ts';
-import { IntegerEngine } from '../../src/engine/integer-engine.ts';
+import { measurePress, readPress } from '../../src/format/read.ts';
+import { writePress } from '../../src/format/write.ts';
 import { INPUT } from '../../src/graph/graph.ts';
 import { outputDims, weightShape } from '../../src/ops/operations.ts';
 import { matrixLayers } from '../../src/targets/matrix.ts';
 import { runTarget } from '../../src/targets/results.ts';
-import { dice } from '../kernels/twins.ts';
+import { dice } from '../kernels/reference.ts';
 
 /** Packs the graph, reads it back and traces the raw samples. `sums` are the engine's, for each of `layers`. */
 export function workloadOf(integers, raw, { device, ...packing } = {}) {

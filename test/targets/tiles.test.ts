@@ -9,7 +9,7 @@ import { diannao } from '../../src/targets/diannao.ts';
 import { receive, transmit } from '../../src/targets/temporal/code.ts';
 import { BinaryBus } from '../../src/targets/temporal/toggles.ts';
 import { temporal } from '../../src/targets/temporal.ts';
-import { dice } from '../kernels/twins.ts';
+import { dice } from '../kernels/reference.ts';
 import { chain, conv, dense, simulated } from './support.ts';
 
 const CODED = { codebooks: true };

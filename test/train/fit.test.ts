@@ -2,6 +2,7 @@ import '@tensorflow/tfjs-backend-cpu';
 import * as tf from '@tensorflow/tfjs-core';
 import { expect, it } from 'vitest';
 import { silent } from '../../src/base/progress.ts';
+import { inMemory } from '../../src/base/samples.ts';
 import { Batches } from '../../src/data/batches.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
@@ -39,7 +40,7 @@ it('keeps tensors and buffers flat over 1,000 steps', async () => {
   const counts = [];
   await fit(startTraining({ graph: net.graph, constraints: [] }), {
     label: 'test',
-    data: { train: quarters(2002), validation: quarters(4) },
+    data: { train: inMemory(quarters(2002)), validation: quarters(4) },
     settings: settingsOf({ batch: 2 }),
     backend: hostBackend(),
     progress: silent,
@@ -93,7 +94,7 @@ it('hands the way of training on to later stages, but not to another optimizer',
 });
 
 it('shows each sample once an epoch, moved and mirrored within the limits', () => {
-  const batches = new Batches(quarters(200), 50, { shift: 2, flip: true }, 1);
+  const batches = new Batches(inMemory(quarters(200)), 50, { shift: 2, flip: true }, 1);
   const column = (steps, which) =>
     steps.flatMap((step) => [...batches.picks(step)].filter((_, at) => at % 4 === which));
   const distinct = (values) => [...new Set(values)].sort((a, b) => a - b);

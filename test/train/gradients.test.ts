@@ -4,13 +4,15 @@ import '@tensorflow/tfjs-layers';
 import * as tf from '@tensorflow/tfjs-core';
 import { describe, expect, it } from 'vitest';
 import { sizeOf } from '../../src/base/shape.ts';
-import { cloneModel } from '../../src/constraints/model.ts';
+import { classify } from '../../src/data/tasks/classify.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
 import { hostBackend, onBackend } from '../../src/train/backends.ts';
+import { cloneModel } from '../../src/train/constraints/model.ts';
+import { lossWith } from '../../src/train/feed.ts';
 import { Learner } from '../../src/train/learner.ts';
 import { standardOperations } from '../../src/train/standard-operations.ts';
-import { dice, relativeError } from '../kernels/twins.ts';
+import { dice, relativeError } from '../kernels/reference.ts';
 
 const [BATCH, CLASSES] = [3, 3];
 const conv = (net, more = {}) => net.conv({ filters: 4, kernel: 3, padding: 'same', ...more });
@@ -67,7 +69,7 @@ function problem(name) {
   return {
     model: { graph: net.graph, constraints: [] },
     inputs: d.floats(BATCH * sizeOf([5, 4, 2]), 2),
-    terms,
+    terms: lossWith(classify, BATCH, terms),
   };
 }
 

@@ -1,15 +1,13 @@
 // Training in narrow formats. The papers are Zhang et al., 2023, for floats and Hojabr et al., 2020, for fixed point.
+
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { afterEach, describe, expect, it, vi } from 'vitest';
 import { z } from 'zod';
 import { sizeOf } from '../../src/base/shape.ts';
-import { readPress } from '../../src/blob/read.ts';
 import { showNumberFormats } from '../../src/cli/number-formats.ts';
-import { wordsOf } from '../../src/constraints/narrow.ts';
-import { narrowLayers, narrowModel, trainingOperations } from '../../src/constraints/narrowing.ts';
-import { levelsOf, parseFormat, widthOf } from '../../src/device/narrow-formats.ts';
-import { energyOf } from '../../src/device/operation-energy.ts';
+import { classify } from '../../src/data/tasks/classify.ts';
+import { readPress } from '../../src/format/read.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
 import * as kernels from '../../src/kernels/rounding.ts';
@@ -20,14 +18,19 @@ import { cheapestFormats } from '../../src/recipe/stages/format-search.ts';
 import { trainingFormats } from '../../src/report/sections/number-formats.ts';
 import { hostBackend, onBackend } from '../../src/train/backends.ts';
 import { readCheckpoint } from '../../src/train/checkpoint.ts';
-import { NarrowLayer } from '../../src/train/narrow-layer.ts';
-import { NarrowLearner } from '../../src/train/narrow-learner.ts';
+import { wordsOf } from '../../src/train/constraints/narrow.ts';
+import { lossWith } from '../../src/train/feed.ts';
+import { energyOf } from '../../src/train/narrow/energy.ts';
+import { levelsOf, parseFormat, widthOf } from '../../src/train/narrow/formats.ts';
+import { NarrowLayer } from '../../src/train/narrow/layer.ts';
+import { NarrowLearner } from '../../src/train/narrow/learner.ts';
+import { narrowLayers, narrowModel, trainingOperations } from '../../src/train/narrow/narrowing.ts';
 import { run } from '../../src/workflows/run.ts';
 import { project } from '../fixtures.ts';
-import { dice, matchesTwin, relativeError } from '../kernels/twins.ts';
+import { dice, matchesTwin, relativeError } from '../kernels/reference.ts';
 
 // Drawing the page would take most of these tests' time.
-vi.mock('../../src/workflows/run-report.ts', () => ({ reportRun() {} }));
+vi.mock('../../src/workflows/reports/run.ts', () => ({ reportRun() {} }));
 afterEach(() => vi.restoreAllMocks());
 
 const roundingFor = (name, truncates = false) => kernels.roundingTo(levelsOf(parseFormat(name)), truncates);
@@ -124,7 +127,14 @@ describe('a step', () => {
     const backend = hostBackend();
     const learner = new NarrowLearner(model, backend.operations, 1);
     const terms = [{ targets: Float32Array.from(targets), weight: 1, temperature: 1 }];
-    return onBackend(backend, () => learner.learn(Float32Array.from(inputs), terms, 0, () => rule(rate)));
+    return onBackend(backend, () =>
+      learner.learn(
+        Float32Array.from(inputs),
+        lossWith(classify, inputs.length / model.graph.input.shape[2], terms),
+        0,
+        () => rule(rate),
+      ),
+    );
   }
 
   it('moves a weight by -12 units in the worked example of fixed(2,12), at any batch', async () => {

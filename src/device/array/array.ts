@@ -3,8 +3,8 @@
 import { InputError } from '../../base/errors.ts';
 import { upTo } from '../../base/lists.ts';
 import type { ByteProducts } from '../../kernels/elements.ts';
+import { wordsOf } from '../memory/words.ts';
 import type { DevicePart, Effects, Layer, Products } from '../part.ts';
-import { wordsOf } from '../words.ts';
 import { LayerChip } from './chip.ts';
 import { EXPONENT_LINES, runFloats } from './floats.ts';
 import { LayerRun } from './layer-run.ts';

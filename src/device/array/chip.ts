@@ -1,10 +1,10 @@
 // The faults that one layer meets on one chip, element by element.
 import { draw, streamKey } from '../../base/random.ts';
+import { elementFor, type Redundancy } from '../../format/schedule.ts';
 import { type ElementFault, OUTPUT, ROOT, type RowRun, type Work } from '../../kernels/elements.ts';
-import type { Striker } from '../../kernels/strikes.ts';
+import type { Striker } from '../../kernels/injection.ts';
 import { voterFaultPlaces, voterTable } from '../gates/voter.ts';
 import type { Layer } from '../part.ts';
-import { elementFor, type Redundancy } from './schedule.ts';
 import { type ArrayFault, type ArraySettings, faultReaches, linesOf } from './settings.ts';
 
 export interface Voter {

@@ -1,8 +1,8 @@
 // What placement and redundancy cost, in cycles and in area.
 import { sum } from '../../base/lists.ts';
+import { copiesOf, type Redundancy, TMR_COPIES } from '../../format/schedule.ts';
 import { voterTransistors } from '../gates/voter.ts';
 import type { Layer } from '../part.ts';
-import { copiesOf, type Redundancy, TMR_COPIES } from './schedule.ts';
 import { type ArraySettings, wordWidthOf } from './settings.ts';
 import { wordCode } from './word-code.ts';
 

@@ -1,6 +1,6 @@
 // What a faulty voter makes of the result in a ballot.
 import { CHECK, COPIES, HIGH, LOW, PARTS, RESULT, VERDICT } from '../../kernels/ballots.ts';
-import { type StrikeKind, strikeHalf } from '../../kernels/strikes.ts';
+import { type StrikeKind, strikeHalf } from '../../kernels/injection.ts';
 import { DISTURBED } from '../../kernels/votes.ts';
 import { outputOf } from '../gates/truth-tables.ts';
 

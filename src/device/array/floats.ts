@@ -2,8 +2,8 @@
 import { upTo } from '../../base/lists.ts';
 import type { Numbers } from '../../kernels/adder-tree.ts';
 import { type LayerSums, runRows } from '../../kernels/elements.ts';
-import { strikeHalf } from '../../kernels/strikes.ts';
-import { wordsOf } from '../words.ts';
+import { strikeHalf } from '../../kernels/injection.ts';
+import { wordsOf } from '../memory/words.ts';
 import type { LayerChip } from './chip.ts';
 import type { Tally } from './tally.ts';
 

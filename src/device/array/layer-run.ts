@@ -1,5 +1,6 @@
 // One layer on an array: each copy goes through the executor, and then through the vote or the comparison.
 
+import { copiesOf, mostCopiesOf } from '../../format/schedule.ts';
 import { Ballots, deliverStruck } from '../../kernels/ballots.ts';
 import {
   type IntegerSums,
@@ -8,11 +9,10 @@ import {
   STRUCK_WORDS,
   struckSums,
 } from '../../kernels/elements.ts';
-import { strikesOf } from '../../kernels/strikes.ts';
+import { strikesOf } from '../../kernels/injection.ts';
 import { compareCopies, judgeResults, OUTCOMES, RETRY, voteOnCopies } from '../../kernels/votes.ts';
 import type { LayerChip, Voter } from './chip.ts';
 import { type Lines, strikeResult, voteByTable } from './faulty-voters.ts';
-import { copiesOf, mostCopiesOf } from './schedule.ts';
 import { addAt, type Tally } from './tally.ts';
 import { type WordCode, wordCode } from './word-code.ts';
 

@@ -4,11 +4,11 @@ import { z } from 'zod';
 import { upTo } from '../../base/lists.ts';
 import { matchesLayer } from '../../base/patterns.ts';
 import { mapping, oneOf, oneOrMore, share, whole } from '../../base/schema.ts';
-import { STRIKE_KINDS } from '../../kernels/strikes.ts';
+import { fitsArray, redundancyName, TMR_COPIES } from '../../format/schedule.ts';
+import { STRIKE_KINDS } from '../../kernels/injection.ts';
 import { voterTransistors } from '../gates/voter.ts';
 import { layerPatterns, strayPattern } from '../layer-choice.ts';
 import type { Complaint, Layer } from '../part.ts';
-import { fitsArray, redundancyName, TMR_COPIES } from './schedule.ts';
 
 export const ARRAY_SITES = ['partial', 'tree', 'output', 'voter'] as const;
 export type ArraySite = (typeof ARRAY_SITES)[number];

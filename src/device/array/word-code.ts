@@ -1,6 +1,7 @@
 // The SECDED code that a ring adds to each word: that of the stored streams, tabulated byte by byte.
+
+import { Bch } from '../../format/protection/bch.ts';
 import { CODE_TABLE, NO_LINE } from '../../kernels/votes.ts';
-import { Bch } from '../protection/bch.ts';
 
 export interface WordCode {
   checkBits: number;

@@ -1,5 +1,7 @@
 // The chance that redundant logic still works, after Tyurin and Grekov, "Functionally Complete Tolerant Elements".
-import { VOTER_GATES, type VoterBuild } from './voter.ts';
+
+import type { VoterBuild } from '../../format/schedule.ts';
+import { VOTER_GATES } from './voter.ts';
 
 /** At least two of three copies work, when each does with chance `p`. */
 export function twoOfThree(p: number): number {

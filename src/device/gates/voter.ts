@@ -1,9 +1,7 @@
 // The one-bit majority voter: one netlist of NOR gates, in four builds. Broken transistors give it another truth table.
+import type { VoterBuild } from '../../format/schedule.ts';
 import { type Cell, cellFunction, NOR, QUADDED_NOR, TOLERANT, transistorsOf } from './cells.ts';
 import { isComplete, outputOf, tabulate } from './truth-tables.ts';
-
-export const VOTER_BUILDS = ['plain', 'triple', 'quadded', 'fct'] as const;
-export type VoterBuild = (typeof VOTER_BUILDS)[number];
 
 /** The truth table of a sound voter. */
 export const MAJORITY = 0b1110_1000;

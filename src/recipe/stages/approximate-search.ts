@@ -2,18 +2,23 @@
 // Every assignment is recalibrated and run in the engine, but none is trained.
 
 import { demand } from '../../base/errors.ts';
-import type { IntegerLayer } from '../../blob/integer-graph.ts';
-import { followFormats, imposeProducts, productConstraints } from '../../constraints/fault-training.ts';
-import { imposeFormat } from '../../constraints/lowering.ts';
-import { arithmeticOf, cloneModel, type Model, weightLayers } from '../../constraints/model.ts';
-import type { FloatLayer } from '../../constraints/on-device.ts';
-import { type Drift, measureDrifts, recalibrate } from '../../constraints/recalibration.ts';
+import { type Budget, Goal, type Score } from '../../base/search/budget.ts';
+import { type SearchSite, search } from '../../base/search/search.ts';
 import type { Device } from '../../device/device.ts';
-import { candidatesOf, entryFor, hasCandidates, type MultiplierEntry } from '../../device/multiplier.ts';
-import { pricesOf, productCounts, relativePower } from '../../device/multiplier-costs.ts';
+import { pricesOf, productCounts, relativePower } from '../../device/multipliers/costs.ts';
+import {
+  candidatesOf,
+  entryFor,
+  hasCandidates,
+  type MultiplierEntry,
+} from '../../device/multipliers/part.ts';
+import type { IntegerLayer } from '../../format/integer-graph.ts';
 import { logitsEdge } from '../../lower/calibrate.ts';
-import { type Budget, Goal, type Score } from '../../search/budget.ts';
-import { type SearchSite, search } from '../../search/search.ts';
+import { followFormats, imposeProducts, productConstraints } from '../../train/constraints/fault-training.ts';
+import type { FloatLayer } from '../../train/constraints/float-device.ts';
+import { imposeFormat } from '../../train/constraints/lowering.ts';
+import { arithmeticOf, cloneModel, type Model, weightLayers } from '../../train/constraints/model.ts';
+import { type Drift, measureDrifts, recalibrate } from '../../train/constraints/recalibration.ts';
 import type { Findings, StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 

@@ -1,15 +1,15 @@
 // Fits a model to the multipliers of its device: recalibrates it, and then trains through their tables.
 import { z } from 'zod';
 import { demand } from '../../base/errors.ts';
+import type { LoadedSamples } from '../../base/samples.ts';
 import { nonNegative, share, whole } from '../../base/schema.ts';
-import { followFormats, settledDevice } from '../../constraints/fault-training.ts';
-import { arithmeticOf, cloneModel, type Model } from '../../constraints/model.ts';
-import { graphLayers } from '../../constraints/on-device.ts';
-import { measureDrifts, recalibrate } from '../../constraints/recalibration.ts';
-import type { Samples } from '../../data/samples.ts';
 import { effectsOf } from '../../device/device.ts';
-import { entryFor, hasCandidates } from '../../device/multiplier.ts';
-import { optionsFor } from '../per-layer.ts';
+import { entryFor, hasCandidates } from '../../device/multipliers/part.ts';
+import { optionsFor } from '../../model/per-layer.ts';
+import { followFormats, settledDevice } from '../../train/constraints/fault-training.ts';
+import { graphLayers } from '../../train/constraints/float-device.ts';
+import { arithmeticOf, cloneModel, type Model } from '../../train/constraints/model.ts';
+import { measureDrifts, recalibrate } from '../../train/constraints/recalibration.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 import {
   type Assignment,
@@ -35,13 +35,13 @@ interface Plan {
   baseline?: Float32Array;
 }
 
-function giveFormats(model: Model, options: Options, calibration: Samples): void {
+function giveFormats(model: Model, options: Options, calibration: LoadedSamples): void {
   giveGrids(model, options);
   giveEdgeWords(model, calibration);
 }
 
 /** The model that a stage with these options starts from, in the formats that it gives. */
-export function untunedModel(earlier: Model, options: unknown, calibration: Samples): Model {
+export function untunedModel(earlier: Model, options: unknown, calibration: LoadedSamples): Model {
   const model = cloneModel(earlier);
   giveFormats(model, options as Options, calibration);
   return model;

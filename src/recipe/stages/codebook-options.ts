@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { nonNegative, oneOf, whole } from '../../base/schema.ts';
-import type { Design } from '../../constraints/codebook-designs.ts';
-import { MOST_TERMS } from '../../constraints/shift-add.ts';
+import type { Design } from '../../train/constraints/codebook-designs.ts';
+import { MOST_TERMS } from '../../train/constraints/shift-add.ts';
 import { stageSchema } from '../stage.ts';
 
 const MOST_ENTRIES = 256;

@@ -1,12 +1,13 @@
 // The weights and edges that a codebook stage covers.
-import { type CodebookState, codebook } from '../../constraints/codebook.ts';
-import { type Design, fitCodebook } from '../../constraints/codebook-designs.ts';
-import type { Site } from '../../constraints/constraint.ts';
-import { multipliedEdges, sampleEdges } from '../../constraints/edges.ts';
-import { constrainedWeights, impose, type Model, weightLayers } from '../../constraints/model.ts';
-import type { Samples } from '../../data/samples.ts';
+
+import type { LoadedSamples } from '../../base/samples.ts';
 import { INPUT } from '../../graph/graph.ts';
-import { optionsFor, overridesFor } from '../per-layer.ts';
+import { optionsFor, overridesFor } from '../../model/per-layer.ts';
+import { multipliedEdges, sampleEdges } from '../../train/constraints/activations.ts';
+import { type CodebookState, codebook } from '../../train/constraints/codebook.ts';
+import { type Design, fitCodebook } from '../../train/constraints/codebook-designs.ts';
+import type { Site } from '../../train/constraints/constraint.ts';
+import { constrainedWeights, impose, type Model, weightLayers } from '../../train/constraints/model.ts';
 import { type CodebookOptions, designOf } from './codebook-options.ts';
 
 export interface Place {
@@ -47,7 +48,7 @@ function weightPlaces(model: Model, options: CodebookOptions): Place[] {
   });
 }
 
-function edgePlaces(model: Model, options: CodebookOptions, calibration: Samples): Place[] {
+function edgePlaces(model: Model, options: CodebookOptions, calibration: LoadedSamples): Place[] {
   // The input keeps its precision unless it is named.
   const wantedOn = (edge: string): number | string | false | undefined =>
     (edge === INPUT ? overridesFor(options, edge) : optionsFor(options, edge))?.activations;
@@ -64,7 +65,7 @@ export function imposeSize(model: Model, place: Place, size: number): void {
 }
 
 /** Imposes frozen codebooks of the sizes in the recipe. Activations are sampled with the weights already shared. */
-export function imposeCodebooks(model: Model, options: CodebookOptions, calibration: Samples): Place[] {
+export function imposeCodebooks(model: Model, options: CodebookOptions, calibration: LoadedSamples): Place[] {
   const imposed = (places: Place[]): Place[] => {
     for (const place of places) imposeSize(model, place, place.design.size);
     return places;

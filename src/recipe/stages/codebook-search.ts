@@ -3,14 +3,14 @@
 
 import { bitsFor } from '../../base/bits.ts';
 import { sumBy } from '../../base/lists.ts';
+import type { Budget } from '../../base/search/budget.ts';
+import { type Found, type Measurement, search } from '../../base/search/search.ts';
 import { sizeOf } from '../../base/shape.ts';
-import { type CodebookState, codebook } from '../../constraints/codebook.ts';
-import { constrainedWeights, type Model, stateOf, weightLayers } from '../../constraints/model.ts';
-import { countAdders, MOST_TERMS, planTerms } from '../../constraints/shift-add.ts';
+import type { Scorer } from '../../data/tasks/scorer.ts';
 import { Shapes } from '../../graph/shapes.ts';
-import type { Budget } from '../../search/budget.ts';
-import type { Scorer } from '../../search/scorer.ts';
-import { type Found, type Measurement, search } from '../../search/search.ts';
+import { type CodebookState, codebook } from '../../train/constraints/codebook.ts';
+import { constrainedWeights, type Model, stateOf, weightLayers } from '../../train/constraints/model.ts';
+import { countAdders, MOST_TERMS, planTerms } from '../../train/constraints/shift-add.ts';
 import type { StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 import { SEARCHED_TERMS } from './codebook-options.ts';

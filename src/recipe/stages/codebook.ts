@@ -1,9 +1,12 @@
 // Shared values for weights and activations.
 
 import { sum } from '../../base/lists.ts';
-import { shareOneScale } from '../../constraints/channel-scales.ts';
-import { codebook as frozenCodebook } from '../../constraints/codebook.ts';
-import { followFormats, productConstraints } from '../../constraints/fault-training.ts';
+import { type Budget, Goal } from '../../base/search/budget.ts';
+import { tensorOf } from '../../graph/graph.ts';
+import { optionsFor } from '../../model/per-layer.ts';
+import { shareOneScale } from '../../train/constraints/channel-scales.ts';
+import { codebook as frozenCodebook } from '../../train/constraints/codebook.ts';
+import { followFormats, productConstraints } from '../../train/constraints/fault-training.ts';
 import {
   cloneModel,
   constrainedWeights,
@@ -14,12 +17,9 @@ import {
   saveModel,
   stateOf,
   weightLayers,
-} from '../../constraints/model.ts';
-import { termsIn } from '../../constraints/shift-add.ts';
-import { freezeCodebook, startTraining, trainedCodebook } from '../../constraints/trained-codebook.ts';
-import { tensorOf } from '../../graph/graph.ts';
-import { type Budget, Goal } from '../../search/budget.ts';
-import { optionsFor } from '../per-layer.ts';
+} from '../../train/constraints/model.ts';
+import { termsIn } from '../../train/constraints/shift-add.ts';
+import { freezeCodebook, startTraining, trainedCodebook } from '../../train/constraints/trained-codebook.ts';
 import type { Findings, Stage, StageContext } from '../stage.ts';
 import { type CodebookOptions, codebookSchema, hasBudget, searchesTerms } from './codebook-options.ts';
 import { imposeCodebooks, type Place } from './codebook-places.ts';

@@ -3,19 +3,24 @@
 
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
+import type { LoadedSamples } from '../../base/samples.ts';
 import { whole } from '../../base/schema.ts';
-import { codedLayers } from '../../constraints/coded.ts';
-import { type Chips, imposeFaults, imposeProducts, settledDevice } from '../../constraints/fault-training.ts';
-import { fitGrid, type GridState, grid } from '../../constraints/grid.ts';
-import { effectsAt } from '../../constraints/memory-faults.ts';
-import { constrainedWeights, impose, type Model, weightLayers } from '../../constraints/model.ts';
-import { formatOn, graphLayers } from '../../constraints/on-device.ts';
-import type { Samples } from '../../data/samples.ts';
 import type { Device } from '../../device/device.ts';
-import { entryFor, isApproximate } from '../../device/multiplier.ts';
+import { entryFor, isApproximate } from '../../device/multipliers/part.ts';
 import type { GraphNode } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
-import { type Layered, optionsFor } from '../per-layer.ts';
+import { type Layered, optionsFor } from '../../model/per-layer.ts';
+import { codedLayers } from '../../train/constraints/coded.ts';
+import {
+  type Chips,
+  imposeFaults,
+  imposeProducts,
+  settledDevice,
+} from '../../train/constraints/fault-training.ts';
+import { formatOn, graphLayers } from '../../train/constraints/float-device.ts';
+import { effectsAt } from '../../train/constraints/memory-faults.ts';
+import { constrainedWeights, impose, type Model, weightLayers } from '../../train/constraints/model.ts';
+import { fitGrid, type GridState, grid } from '../../train/constraints/uniform.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 import { quantizeEdges } from './quantize.ts';
 
@@ -47,7 +52,7 @@ export function giveGrids(model: Model, options: Layered & { bits: number }): vo
   giveWords(model, options, (node, { bits }) => channelGrid(model, node, bits));
 }
 
-export function giveEdgeWords(model: Model, calibration: Samples): void {
+export function giveEdgeWords(model: Model, calibration: LoadedSamples): void {
   quantizeEdges(model, calibration, (edge) => !formatOn(model, edge, 'activations') && ACTIVATION_BITS);
 }
 

@@ -1,8 +1,8 @@
 // What a training in narrow formats adds to the results.
-import type { Model } from '../../constraints/model.ts';
-import { narrowLayers, trainingOperations } from '../../constraints/narrowing.ts';
-import { formatName, widthOf } from '../../device/narrow-formats.ts';
-import { type ByOperation, ENERGY_SOURCE, energyOf } from '../../device/operation-energy.ts';
+import type { Model } from '../../train/constraints/model.ts';
+import { type ByOperation, ENERGY_SOURCE, energyOf } from '../../train/narrow/energy.ts';
+import { formatName, widthOf } from '../../train/narrow/formats.ts';
+import { narrowLayers, trainingOperations } from '../../train/narrow/narrowing.ts';
 import type { FormatSearch } from './format-search.ts';
 
 export interface LayerInFormat {

@@ -3,12 +3,12 @@
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { nonNegative, oneOf, share } from '../../base/schema.ts';
-import { type NarrowFormat, parseFormat } from '../../device/narrow-formats.ts';
 import { blocksOf } from '../../graph/blocks.ts';
 import { type Graph, INPUT } from '../../graph/graph.ts';
+import { optionsFor, overridesFor } from '../../model/per-layer.ts';
 import type { Operation } from '../../ops/operations.ts';
 import { hasWeights, keepsFormat, kindOf } from '../../ops/operations.ts';
-import { optionsFor, overridesFor } from '../per-layer.ts';
+import { type NarrowFormat, parseFormat } from '../../train/narrow/formats.ts';
 import { stageSchema } from '../stage.ts';
 
 const OPENED = /^\s*(float|fixed)\s*\(\s*\d+\s*$/i;

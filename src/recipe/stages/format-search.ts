@@ -2,13 +2,13 @@
 // narrowest, and widen layer by layer. Each measurement is a whole training.
 
 import { formatPercent } from '../../base/numbers.ts';
-import { followFormats } from '../../constraints/fault-training.ts';
-import { cloneModel, type Model } from '../../constraints/model.ts';
-import { type Manner, narrowModel, trainingOperations } from '../../constraints/narrowing.ts';
-import { formatName, type NarrowFormat, widthOf } from '../../device/narrow-formats.ts';
-import { energyOf } from '../../device/operation-energy.ts';
+import { type Found, type Problem, type SearchSite, search } from '../../base/search/search.ts';
 import type { Graph } from '../../graph/graph.ts';
-import { type Found, type Problem, type SearchSite, search } from '../../search/search.ts';
+import { followFormats } from '../../train/constraints/fault-training.ts';
+import { cloneModel, type Model } from '../../train/constraints/model.ts';
+import { energyOf } from '../../train/narrow/energy.ts';
+import { formatName, type NarrowFormat, widthOf } from '../../train/narrow/formats.ts';
+import { type Manner, narrowModel, trainingOperations } from '../../train/narrow/narrowing.ts';
 import type { Pledge, StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 import type { FormatGroup } from './format-options.ts';

@@ -1,17 +1,18 @@
 // Replaces the products of dense layers by decision trees and tables.
+
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { formatPercent } from '../../base/numbers.ts';
 import { permutation, randomStream } from '../../base/random.ts';
+import { readRange } from '../../base/samples.ts';
 import { whole } from '../../base/schema.ts';
-import { fitGrid, grid } from '../../constraints/grid.ts';
-import { constrainedWeights, impose, type Model, networkOf } from '../../constraints/model.ts';
-import { sliceSamples } from '../../data/samples.ts';
 import { freeName, type GraphNode, parameterCount } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { fitLookup, type Rows, refitTables } from '../../lower/lookup.ts';
+import { optionsFor } from '../../model/per-layer.ts';
 import { MOST_TREE_DEPTH } from '../../ops/trees.ts';
-import { optionsFor } from '../per-layer.ts';
+import { constrainedWeights, impose, type Model, networkOf } from '../../train/constraints/model.ts';
+import { fitGrid, grid } from '../../train/constraints/uniform.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 
 const schema = stageSchema(
@@ -42,10 +43,10 @@ function inputsOf({ graph, constraints }: Model, layer: GraphNode, { data, seed 
   const nodes = [...graph.nodes.slice(0, graph.nodes.indexOf(layer)), reader];
   const network = networkOf({ graph: { ...graph, nodes }, constraints });
   const count = Math.min(MOST.samples, Math.ceil(MOST.values / size));
-  const picks = permutation(data.train.labels.length, randomStream(seed, 'lookup')).subarray(0, count);
+  const picks = permutation(data.train.count, randomStream(seed, 'lookup')).subarray(0, count);
   const values = new Float32Array(picks.length * size);
   picks.forEach((pick, row) => {
-    values.set(network.run(sliceSamples(data.train, pick, pick + 1).values), row * size);
+    values.set(network.run(readRange(data.train, pick, pick + 1).values), row * size);
   });
   return { values, size };
 }

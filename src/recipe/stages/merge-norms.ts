@@ -1,7 +1,7 @@
-import { constrainedWeights, constraintsOn } from '../../constraints/model.ts';
 import { parameterCount } from '../../graph/graph.ts';
 import { mergeNorms } from '../../graph/merge-norms.ts';
-import { overridesFor } from '../per-layer.ts';
+import { overridesFor } from '../../model/per-layer.ts';
+import { constrainedWeights, constraintsOn } from '../../train/constraints/model.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 import type { TrainingOptions } from '../training-options.ts';
 

@@ -1,18 +1,18 @@
 // What a prune stage's options ask of each layer, and the way there.
 import { sumBy } from '../../base/lists.ts';
-import type { Model } from '../../constraints/model.ts';
+import { Wiring } from '../../graph/shrink/wiring.ts';
+import { overridesFor } from '../../model/per-layer.ts';
+import type { Model } from '../../train/constraints/model.ts';
 import {
   channels,
   type MaskedMatrix,
   type Pieces,
   singleWeights,
   weightBlocks,
-} from '../../constraints/patterns.ts';
-import { countKept, type Prunable, pruneTo } from '../../constraints/pruning.ts';
-import { wireRadixNet } from '../../constraints/radix.ts';
-import { maskOf } from '../../constraints/shrinking.ts';
-import { Wiring } from '../../graph/shrink/wiring.ts';
-import { overridesFor } from '../per-layer.ts';
+} from '../../train/constraints/patterns.ts';
+import { countKept, type Prunable, pruneTo } from '../../train/constraints/pruning.ts';
+import { wireRadixNet } from '../../train/constraints/radix.ts';
+import { maskOf } from '../../train/constraints/shrinking.ts';
 import type { PruneOptions } from './prune.ts';
 
 /** Sets of pieces that compete for the same places, and how many pieces they have at the start and the end. */

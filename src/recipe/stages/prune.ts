@@ -2,13 +2,13 @@
 
 import { z } from 'zod';
 import { nonNegative, oneOf, share, shareBelowOne, whole } from '../../base/schema.ts';
-import type { Model } from '../../constraints/model.ts';
-import { weightLayers } from '../../constraints/model.ts';
-import { graphLayers } from '../../constraints/on-device.ts';
-import { liftPenalties, press } from '../../constraints/penalties.ts';
-import { maskOf, shrinkModel } from '../../constraints/shrinking.ts';
-import { stuckCellsOf } from '../../device/stuck-cells.ts';
-import { optionsFor, overridesFor } from '../per-layer.ts';
+import { stuckCellsOf } from '../../device/memory/stuck-cells.ts';
+import { optionsFor, overridesFor } from '../../model/per-layer.ts';
+import { graphLayers } from '../../train/constraints/float-device.ts';
+import type { Model } from '../../train/constraints/model.ts';
+import { weightLayers } from '../../train/constraints/model.ts';
+import { liftPenalties, press } from '../../train/constraints/penalties.ts';
+import { maskOf, shrinkModel } from '../../train/constraints/shrinking.ts';
 import type { StageContext } from '../stage.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 import { type Goal, goalsOf, pruneTowards, wireRadix } from './prune-goals.ts';

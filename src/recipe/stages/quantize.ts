@@ -1,9 +1,13 @@
 // Fixed-point weights and activations, with training through the rounding.
 
 import { z } from 'zod';
+import type { LoadedSamples } from '../../base/samples.ts';
 import { nonNegative, oneOf, positive, share, whole } from '../../base/schema.ts';
-import { fitGrid, grid } from '../../constraints/grid.ts';
-import { imposeFormat } from '../../constraints/lowering.ts';
+import { INPUT } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { calibrateEdges, logitsEdge } from '../../lower/calibrate.ts';
+import { optionsFor, overridesFor } from '../../model/per-layer.ts';
+import { imposeFormat } from '../../train/constraints/lowering.ts';
 import {
   arithmeticOf,
   constrainedGraph,
@@ -11,15 +15,11 @@ import {
   impose,
   type Model,
   weightLayers,
-} from '../../constraints/model.ts';
-import { liftPenalties, press } from '../../constraints/penalties.ts';
-import { settleWeights } from '../../constraints/settling.ts';
-import { shrinkModel } from '../../constraints/shrinking.ts';
-import type { Samples } from '../../data/samples.ts';
-import { INPUT } from '../../graph/graph.ts';
-import { Shapes } from '../../graph/shapes.ts';
-import { calibrateEdges, logitsEdge } from '../../lower/calibrate.ts';
-import { optionsFor, overridesFor } from '../per-layer.ts';
+} from '../../train/constraints/model.ts';
+import { liftPenalties, press } from '../../train/constraints/penalties.ts';
+import { settleWeights } from '../../train/constraints/settling.ts';
+import { shrinkModel } from '../../train/constraints/shrinking.ts';
+import { fitGrid, grid } from '../../train/constraints/uniform.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 
 const width = z.union([whole(2, 16), z.literal(false)]).default(8);
@@ -57,7 +57,7 @@ function quantizeWeights(model: Model, options: Options): void {
 /** Puts a calibrated grid on each edge that `bitsOf` gives a width. The logits keep their full precision. */
 export function quantizeEdges(
   model: Model,
-  calibration: Samples,
+  calibration: LoadedSamples,
   bitsOf: (edge: string) => number | false | undefined,
 ): void {
   const logits = logitsEdge(model.graph);

@@ -2,11 +2,11 @@
 import type { z } from 'zod';
 import { InputError, withContext } from '../../base/errors.ts';
 import { oneOf, whole } from '../../base/schema.ts';
-import { restoreConstraint } from '../../constraints/constraints.ts';
-import { constrainedWeights } from '../../constraints/model.ts';
 import { parameterCount } from '../../graph/graph.ts';
 import { AXES, InputSelection } from '../../graph/select-inputs.ts';
 import type { Axis } from '../../program/gather.ts';
+import { restoreConstraint } from '../../train/constraints/constraints.ts';
+import { constrainedWeights } from '../../train/constraints/model.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 
 const schema = stageSchema({}, { count: whole(1), axis: oneOf('axis', AXES).optional() });

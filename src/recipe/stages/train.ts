@@ -1,9 +1,9 @@
 // Plain training, or training in the narrow number formats of a device.
 
 import { demand } from '../../base/errors.ts';
-import type { Model } from '../../constraints/model.ts';
-import { endNarrowTraining, narrowModel } from '../../constraints/narrowing.ts';
-import { optionsFor } from '../per-layer.ts';
+import { optionsFor } from '../../model/per-layer.ts';
+import type { Model } from '../../train/constraints/model.ts';
+import { endNarrowTraining, narrowModel } from '../../train/narrow/narrowing.ts';
 import type { Pledge, Stage, StageContext } from '../stage.ts';
 import { formatFindings } from './format-findings.ts';
 import { formatGroups, formatLists, type TrainOptions, trainSchema } from './format-options.ts';

@@ -1,25 +1,25 @@
 // One layer's XOR codes for a device: fitted to the cells that are known to be stuck, and protected against the rest.
 
+import { setBit } from '../../base/cells.ts';
 import { upTo } from '../../base/lists.ts';
-import type { IntegerWeights } from '../../blob/integer-graph.ts';
-import type { Protected } from '../../blob/protection.ts';
-import { decodeWeights, toSymbols } from '../../blob/symbols.ts';
-import type { Encoded } from '../../codecs/codec.ts';
-import { storedBits } from '../../codecs/codec.ts';
-import type { StuckCells } from '../../codecs/xor/encoding.ts';
-import { XorEncoding } from '../../codecs/xor/encoding.ts';
-import { xor, xorPaperBits } from '../../codecs/xor.ts';
-import { faultConstraints } from '../../constraints/fault-training.ts';
-import type { Model } from '../../constraints/model.ts';
+import type { SearchSite } from '../../base/search/search.ts';
 import { effectsOf } from '../../device/device.ts';
+import { hasRandomStoredFaults, stuckCellsOf } from '../../device/memory/stuck-cells.ts';
 import type { Faults, Layer } from '../../device/part.ts';
-import { setBit } from '../../device/protection/cells.ts';
-import { hasRandomStoredFaults, stuckCellsOf } from '../../device/stuck-cells.ts';
-import type { SearchSite } from '../../search/search.ts';
-import type { Limits } from '../harden/candidates.ts';
-import { storagesFor } from '../harden/candidates.ts';
-import { optionsFor } from '../per-layer.ts';
-import type { Tensor } from '../protection.ts';
+import type { Encoded } from '../../format/codecs/codec.ts';
+import { storedBits } from '../../format/codecs/codec.ts';
+import type { StuckCells } from '../../format/codecs/xor/encoding.ts';
+import { XorEncoding } from '../../format/codecs/xor/encoding.ts';
+import { xor, xorPaperBits } from '../../format/codecs/xor.ts';
+import type { IntegerWeights } from '../../format/integer-graph.ts';
+import type { Protected } from '../../format/protection/record.ts';
+import { decodeWeights, toSymbols } from '../../format/symbols.ts';
+import { optionsFor } from '../../model/per-layer.ts';
+import type { Tensor } from '../../model/protection.ts';
+import type { Limits } from '../../reliability/harden/candidates.ts';
+import { storagesFor } from '../../reliability/harden/candidates.ts';
+import { faultConstraints } from '../../train/constraints/fault-training.ts';
+import type { Model } from '../../train/constraints/model.ts';
 import type { StageContext } from '../stage.ts';
 
 /** The share of a budget that random faults may be expected to take in one layer. */

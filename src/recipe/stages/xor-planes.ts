@@ -1,16 +1,16 @@
 // How many bit planes each layer needs corrected: Algorithm 1 of Lee et al., "A Memory-Efficient Edge Inference
 // Accelerator with XOR-based Model Compression", on the shared search. Unlike the paper's, it also tries none.
 
+import { IntegerEngine } from '../../backends/engine/integer-engine.ts';
+import { Replay } from '../../backends/engine/replay.ts';
 import { sumBy } from '../../base/lists.ts';
-import type { IntegerGraph, IntegerWeights } from '../../blob/integer-graph.ts';
-import type { Model } from '../../constraints/model.ts';
-import { IntegerEngine } from '../../engine/integer-engine.ts';
-import { Replay } from '../../engine/replay.ts';
-import type { Priced } from '../../search/budget.ts';
-import { Goal } from '../../search/budget.ts';
-import type { Scorer } from '../../search/scorer.ts';
-import { search } from '../../search/search.ts';
-import { withWeights } from '../protection.ts';
+import type { Priced } from '../../base/search/budget.ts';
+import { Goal } from '../../base/search/budget.ts';
+import { search } from '../../base/search/search.ts';
+import type { Scorer } from '../../data/tasks/scorer.ts';
+import type { IntegerGraph, IntegerWeights } from '../../format/integer-graph.ts';
+import { withWeights } from '../../model/protection.ts';
+import type { Model } from '../../train/constraints/model.ts';
 import type { StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 import type { CodedLayer } from './xor-layers.ts';

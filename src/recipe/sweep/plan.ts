@@ -2,9 +2,9 @@
 // begin alike are seen to.
 
 import { digest } from '../../base/digest.ts';
-import { atPoint } from '../../base/grid.ts';
 import type { Progress } from '../../base/progress.ts';
-import { digestOf } from '../../data/selections.ts';
+import { atPoint } from '../../base/sweep.ts';
+import { digestOf, digestOfAll } from '../../data/selections.ts';
 import type { Blobs } from '../../trials/blobs.ts';
 import { checkStages } from '../check-stages.ts';
 import type { Recipe } from '../recipe.ts';
@@ -39,7 +39,7 @@ function byStart(points: readonly Point[]): number[][] {
 /** Goes by what the samples are, since where the bank keeps them depends on the other points. */
 function startKey(seed: number, { data, test }: Start, sent: SentStart): string {
   const samples = {
-    train: digestOf(data.train),
+    train: digestOfAll(data.train),
     validation: digestOf(data.validation),
     test: digestOf(test),
   };

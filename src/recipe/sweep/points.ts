@@ -1,5 +1,5 @@
 // The points of a recipe's sweep.
-import { type GridPoint, readGrid } from '../../base/grid.ts';
+import { type GridPoint, readGrid } from '../../base/sweep.ts';
 import type { YamlFile } from '../../base/yaml.ts';
 import { type Recipe, recipeFrom } from '../recipe.ts';
 

@@ -2,8 +2,8 @@
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
+import type { LoadedSamples } from '../../base/samples.ts';
 import { sizeOf } from '../../base/shape.ts';
-import type { Samples } from '../../data/samples.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
 
 const extent = z.int().min(1);
@@ -33,7 +33,7 @@ export class SampleBank {
     this.blobs = blobs;
   }
 
-  send({ shape, values, labels }: Samples): SentSamples {
+  send({ shape, values, labels }: LoadedSamples): SentSamples {
     const bytes = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
     const size = sizeOf(shape) * values.BYTES_PER_ELEMENT;
     const store = { name: '' };
@@ -59,7 +59,7 @@ export class SampleBank {
   }
 }
 
-export function receiveSamples({ shape, floats, ...names }: SentSamples, blobs: Blobs): Samples {
+export function receiveSamples({ shape, floats, ...names }: SentSamples, blobs: Blobs): LoadedSamples {
   const [places, labels] = [names.places, names.labels].map((name) => new Int32Array(blobs.get(name).buffer));
   const stores = names.stores.map((name) => blobs.get(name));
   const size = sizeOf(shape) * (floats ? Float32Array.BYTES_PER_ELEMENT : 1);

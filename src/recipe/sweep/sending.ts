@@ -1,15 +1,22 @@
 // All that a point's stages work on, as values and blobs: a worker opens no file that a recipe names.
 
 import { z } from 'zod';
+import { inMemory, readRange } from '../../base/samples.ts';
 import { YamlFile } from '../../base/yaml.ts';
-import { isPress } from '../../blob/container.ts';
-import { type Model, networkOf, restoreModel, type SavedModel, saveModel } from '../../constraints/model.ts';
 import { deviceSchema } from '../../device/device.ts';
+import { isPress } from '../../format/container.ts';
+import { openPress } from '../../model/open.ts';
+import { ownSplitSchema } from '../../model/own-split.ts';
+import {
+  type Model,
+  networkOf,
+  restoreModel,
+  type SavedModel,
+  saveModel,
+} from '../../train/constraints/model.ts';
 import { decodeTree, encodeTree } from '../../train/safetensors.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
-import { openPress } from '../model-file.ts';
 import type { Outcome, StageRecord } from '../outcome.ts';
-import { ownSplitSchema } from '../own-split.ts';
 import { type Recipe, recipeFrom } from '../recipe.ts';
 import type { Pledge } from '../stage.ts';
 import type { Start } from '../start.ts';
@@ -40,7 +47,7 @@ export function sendStart(start: Start, blobs: Blobs, bank: SampleBank): SentSta
   const { model, origin: _, data, test, calibration, device, split, ...unsent } = start;
   // The compiler objects here when a Start gains something that has to travel too.
   unsent satisfies Record<string, never>;
-  const [train, validation] = [bank.send(data.train), bank.send(data.validation)];
+  const [train, validation] = [bank.send(readRange(data.train)), bank.send(data.validation)];
   return {
     model: sendModel(model, blobs),
     train,
@@ -61,7 +68,7 @@ export function receiveStart(sent: SentStart, blobs: Blobs): Start {
   ].map((samples) => receiveSamples(samples, blobs));
   return {
     model: receiveModel(sent.model, blobs),
-    data: { train, validation },
+    data: { train: inMemory(train), validation },
     test,
     calibration,
     device: sent.device,

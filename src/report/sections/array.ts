@@ -1,5 +1,5 @@
 import * as Plot from '@observablehq/plot';
-import type { LayerSensitivity } from '../../recipe/harden/placement.ts';
+import type { LayerSensitivity } from '../../reliability/harden/placement.ts';
 import {
   type NamedOutcome,
   OUTCOME_COLUMNS,

@@ -1,7 +1,7 @@
 import * as Plot from '@observablehq/plot';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
-import type { MultiplierUse } from '../../device/multiplier-costs.ts';
-import type { Binding } from '../../recipe/binding.ts';
+import type { MultiplierUse } from '../../device/multipliers/costs.ts';
+import type { Binding } from '../../recipe/results/binding.ts';
 import { accuracyAxis, barRows, X_AXIS } from '../axes.ts';
 import { chart } from '../chart.ts';
 import { type Html, html, section, table } from '../html.ts';

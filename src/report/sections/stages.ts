@@ -1,6 +1,6 @@
 import * as Plot from '@observablehq/plot';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
-import type { StageResult } from '../../recipe/verdict.ts';
+import type { StageResult } from '../../recipe/results/verdict.ts';
 import { accuracyAxis, MARGINS, sizeAxis } from '../axes.ts';
 import { chart } from '../chart.ts';
 import type { Column } from '../html.ts';

@@ -1,15 +1,15 @@
 // Chooses each layer's swing on validation data, and then reports the accuracy on test data and on other chips.
 
+import { placeLayers } from '../../backends/engine/fault-injection.ts';
+import { IntegerEngine } from '../../backends/engine/integer-engine.ts';
+import { Replay } from '../../backends/engine/replay.ts';
+import { accuracyOn } from '../../backends/network.ts';
 import { mean } from '../../base/lists.ts';
-import { type Samples, sliceSamples } from '../../data/samples.ts';
+import { type LoadedSamples, sliceSamples } from '../../base/samples.ts';
+import type { Score } from '../../base/search/budget.ts';
+import { search } from '../../base/search/search.ts';
+import { noiseMargin, Scorer } from '../../data/tasks/scorer.ts';
 import { type AnalogEntry, analog, FULL_SWING, rangeFor } from '../../device/analog.ts';
-import { IntegerEngine } from '../../engine/integer-engine.ts';
-import { accuracyOn } from '../../engine/network.ts';
-import { placeLayers } from '../../engine/on-device.ts';
-import { Replay } from '../../engine/replay.ts';
-import type { Score } from '../../search/budget.ts';
-import { noiseMargin, Scorer } from '../../search/scorer.ts';
-import { search } from '../../search/search.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import type { Figures, Workload } from '../target.ts';
 
@@ -32,7 +32,7 @@ interface SwingChoice {
 }
 
 /** For each layer, the largest sum that one row of its memory gives without noise. */
-function converterRanges(plain: IntegerEngine, samples: Samples): ByLayer {
+function converterRanges(plain: IntegerEngine, samples: LoadedSamples): ByLayer {
   const ranges = new Map<string, number>();
   const count = Math.min(CALIBRATION_SAMPLES, samples.labels.length);
   const watched = plain.variant((name) => ({
@@ -72,7 +72,7 @@ export async function chooseSwings(workload: Workload, request: SwingRequest): P
       return plain.variant((name) => hooks.get(name));
     });
 
-  const scorer = new Scorer(validation.labels, plain.run(validation.values));
+  const scorer = new Scorer(validation, plain.run(validation.values));
   const replay = new Replay(plain, validation.values);
   const score = (engine: IntegerEngine, chip: number, swings: ByLayer): Required<Score> =>
     scorer.score(

@@ -1,5 +1,5 @@
 // EIE's schedule: nonzero inputs are broadcast into a queue at each element, which walks its part of that column.
-import { type SparseColumns, sparseColumns } from '../../codecs/csc.ts';
+import { type SparseColumns, sparseColumns } from '../../format/codecs/csc.ts';
 import { inputVectors, type MatrixLayer } from '../matrix.ts';
 
 export interface Design {

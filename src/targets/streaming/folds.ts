@@ -1,6 +1,6 @@
 // How many multipliers each layer's engine gets.
 import { sum, sumBy } from '../../base/lists.ts';
-import { formatFor } from '../../codecs/base-offset.ts';
+import { formatFor } from '../../format/codecs/base-offset.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import { spansOf } from '../spans.ts';
 import { symbolsOf } from '../symbols.ts';

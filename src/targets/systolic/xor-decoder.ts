@@ -1,7 +1,7 @@
 // The decoder of Lee et al., "A Memory-Efficient Edge Inference Accelerator with XOR-based Model Compression":
 // a cycle for each block of weights, and one more for each bit that it corrects.
-import { wordWidth } from '../../codecs/codec.ts';
-import { correctionsPerBlock, xor } from '../../codecs/xor.ts';
+import { wordWidth } from '../../format/codecs/codec.ts';
+import { correctionsPerBlock, xor } from '../../format/codecs/xor.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import type { WeightTile } from './tiles.ts';
 

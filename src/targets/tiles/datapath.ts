@@ -1,6 +1,7 @@
 // What happens inside a tile, as events: the three ways to a product, the adder trees and the buffers.
+
+import type { Datapath } from '../../backends/engine/hooks.ts';
 import { bitsFor } from '../../base/bits.ts';
-import type { Datapath } from '../../engine/hooks.ts';
 import {
   additions,
   type Constant,

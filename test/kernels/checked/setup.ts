@@ -3,7 +3,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inject } from 'vitest';
-import { activeKernels, instructionSets, useInstructionSet } from '../../../src/kernels/native.ts';
+import { activeKernels } from '../../../src/kernels/dispatch.ts';
+import { instructionSets, useInstructionSet } from '../../../src/kernels/native.ts';
 
 const SPOILT_CALLS = [1, 5, 12];
 const LARGEST_ARRAY = 50_000;

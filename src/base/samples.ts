@@ -1,0 +1,78 @@
+import type { Shape } from './shape.ts';
+import { sizeOf } from './shape.ts';
+
+/** Raw inputs, one sample after another, channels last. Bytes are pixels, 0..255. */
+export type RawValues = Uint8Array | Float32Array;
+
+/** Samples that are in memory. */
+export interface LoadedSamples {
+  shape: Shape;
+  values: RawValues;
+  /** One class number for each sample. */
+  labels: Int32Array;
+  /** The name of the task that the labels are for: `classify` if absent. */
+  task?: string;
+}
+
+/** A count, and a way to read some of them. Nothing that uses it knows whether they are in memory. */
+export interface Samples {
+  shape: Shape;
+  count: number;
+  read(picks: Int32Array): LoadedSamples;
+}
+
+export interface TrainingData {
+  train: Samples;
+  /** Every choice is made on these. */
+  validation: LoadedSamples;
+}
+
+/** The splits load on first use, so that an evaluation never reads the training data. */
+export interface DataSet {
+  name: string;
+  shape: Shape;
+  classCount: number;
+  /** Absent where the classes are only numbered. */
+  classes?: readonly string[];
+  training(): Promise<TrainingData>;
+  /** Only ever reported. */
+  test(): Promise<LoadedSamples>;
+}
+
+/** A view of the samples from `start` up to `end`. */
+export function sliceSamples(samples: LoadedSamples, start: number, end: number): LoadedSamples {
+  const size = sizeOf(samples.shape);
+  return {
+    ...(samples.task && { task: samples.task }),
+    shape: samples.shape,
+    values: samples.values.subarray(start * size, end * size),
+    labels: samples.labels.subarray(start, end),
+  };
+}
+
+/** The numbers that say which sample goes into a batch, and how it is moved. */
+export const PICK_LENGTH = 4;
+
+export function inMemory(loaded: LoadedSamples): Samples {
+  const { shape, values, labels } = loaded;
+  const size = sizeOf(shape);
+  const read = (picks: Int32Array): LoadedSamples => {
+    const picked = new (values instanceof Uint8Array ? Uint8Array : Float32Array)(picks.length * size);
+    for (let at = 0; at < picks.length; at++)
+      picked.set(values.subarray(picks[at] * size, (picks[at] + 1) * size), at * size);
+    return { ...loaded, values: picked, labels: picks.map((pick) => labels[pick]) };
+  };
+  return { shape, count: labels.length, read };
+}
+
+export function readRange(samples: Samples, start = 0, end = samples.count): LoadedSamples {
+  return samples.read(new Int32Array(Math.min(end, samples.count) - start).map((_, at) => start + at));
+}
+
+const CHUNK_VALUES = 2 ** 22;
+
+/** All samples in order, a few megabytes at a time. */
+export function* chunksOf(samples: Samples): Generator<LoadedSamples> {
+  const step = Math.ceil(CHUNK_VALUES / sizeOf(samples.shape));
+  for (let start = 0; start < samples.count; start += step) yield readRange(samples, start, start + step);
+}

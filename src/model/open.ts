@@ -1,0 +1,124 @@
+// Opens whatever can stand for <model>. Importers load only when needed, so that a .press file opens at once.
+
+import { extname, join } from 'node:path';
+import { IntegerEngine } from '../backends/engine/integer-engine.ts';
+import type { Network } from '../backends/network.ts';
+import { InputError, withContext } from '../base/errors.ts';
+import { isFolder, readWhole } from '../base/files.ts';
+import { isPress } from '../format/container.ts';
+import type { IntegerGraph } from '../format/integer-graph.ts';
+import { readPress } from '../format/read.ts';
+import { type Graph, withoutFinalSoftmax } from '../graph/graph.ts';
+import type { Scaling } from '../import/scaling.ts';
+import type { LayersModelLike } from '../import/tfjs/import.ts';
+import type { Model } from '../train/constraints/model.ts';
+import type { OwnSplit } from './own-split.ts';
+
+/** The path of a .press file, an ONNX file, a TF.js model.json or a checkpoint; or a tf.LayersModel. */
+export type ModelSource = string | LayersModelLike;
+
+interface Opened {
+  /** For messages. */
+  name: string;
+  /** The file's length, without weights that it keeps in other files. */
+  bytes?: number;
+  /** Gives logits: a closing softmax is left out. */
+  network: Network;
+}
+
+export interface PressFile extends Opened {
+  kind: 'press';
+  content: Uint8Array;
+  graph: IntegerGraph;
+}
+
+export interface FloatFile extends Opened {
+  kind: 'float';
+  model: Model;
+  /** For a checkpoint, the digest of the validation samples that it never trained on. */
+  heldOut?: string;
+  split?: OwnSplit;
+}
+
+export type ModelFile = PressFile | FloatFile;
+
+export function openPress(name: string, content: Uint8Array): PressFile {
+  return withContext(name, () => {
+    const graph = readPress(content);
+    return { kind: 'press', name, bytes: content.length, content, graph, network: new IntegerEngine(graph) };
+  });
+}
+
+async function floatFile(
+  name: string,
+  model: Model,
+  bytes?: number,
+  origin?: Pick<FloatFile, 'heldOut' | 'split'>,
+): Promise<FloatFile> {
+  const { networkOf } = await import('../train/constraints/model.ts');
+  return { kind: 'float', name, bytes, model, ...origin, network: networkOf(model) };
+}
+
+function unconstrained(graph: Graph): Model {
+  return { graph: withoutFinalSoftmax(graph), constraints: [] };
+}
+
+function refuseScaling(path: string, { scale, mean, std }: Scaling): void {
+  if ([scale, mean, std].some((value) => value !== undefined)) {
+    throw new InputError(`${path} remembers its input scaling; scale, mean and std are for imported models`);
+  }
+}
+
+const TEXT = /^\.(ya?ml|csv|txt|html?)$/;
+const FOREIGN = /^\.(pt|pth|ckpt|h5|hdf5|keras|tflite|pb|pkl)$/;
+
+export async function openModel(source: ModelSource, scaling: Scaling = {}): Promise<ModelFile> {
+  if (typeof source !== 'string') {
+    const { importLayersModel } = await import('../import/tfjs/import.ts');
+    return floatFile('the layers model', unconstrained(importLayersModel(source, scaling)));
+  }
+  const path = isFolder(source) ? join(source, 'model.json') : source;
+  const content = readWhole(path);
+  const extension = extname(path).toLowerCase();
+  if (isPress(content) || extension === '.press') {
+    refuseScaling(path, scaling);
+    return openPress(path, content);
+  }
+  if (extension === '.safetensors') {
+    refuseScaling(path, scaling);
+    const { readCheckpoint } = await import('../train/checkpoint.ts');
+    const { model, heldOut, split } = readCheckpoint(path, content);
+    const { ownSplitSchema } = await import('./own-split.ts');
+    return floatFile(path, model, content.length, { heldOut, split: ownSplitSchema.safeParse(split).data });
+  }
+  if (FOREIGN.test(extension))
+    throw new InputError(`${path}: netpress cannot read ${extension} files; export the model to ONNX`);
+  if (TEXT.test(extension))
+    throw new InputError(
+      `${path} is no model: expected a .press file, an ONNX file, a TF.js model.json or a checkpoint`,
+    );
+  const graph =
+    extension === '.json'
+      ? (await import('../import/tfjs/import.ts')).importTfjs(path, scaling)
+      : (await import('../import/onnx/import.ts')).importOnnx(path, scaling);
+  return floatFile(path, unconstrained(graph), content.length);
+}
+
+export async function trainableModel(file: ModelFile): Promise<Model> {
+  return file.kind === 'float'
+    ? file.model
+    : (await import('../train/constraints/lowering.ts')).liftModel(file.graph);
+}
+
+/** What `loadData` needs to fit data to a network. */
+export function fitTo({
+  input,
+  classes,
+  outputs,
+}: Network): Pick<Network, 'input' | 'classes'> & { classCount: number } {
+  if (outputs < 2)
+    throw new InputError(
+      'the model has one output; accuracy needs a classifier with an output for each class',
+    );
+  return { input, classes, classCount: outputs };
+}

@@ -1,0 +1,132 @@
+// The stages that `compress` writes, as they stand in a recipe.
+
+import { bitsFor } from '../../base/bits.ts';
+import { sumBy } from '../../base/lists.ts';
+import { significant } from '../../base/numbers.ts';
+import { readRange } from '../../base/samples.ts';
+import { parameterCount } from '../../graph/graph.ts';
+import type { Start } from '../../recipe/start.ts';
+import { constrainedWeights, weightLayers } from '../../train/constraints/model.ts';
+import { type Allocation, GRID_BITS, type Share } from './allocation.ts';
+import { hasFaultsIn } from './protecting.ts';
+
+export type StageText = Record<string, object>;
+
+interface Effort {
+  /** Of a round, pruning and rounding together. */
+  epochs: number;
+  /** The peak learning rate, in spreads of a layer's weights. */
+  pace: number;
+}
+
+/** Pruning gets as large a share of a round as it takes of the weights, up to this. */
+const MOST_PRUNING = 0.6;
+/** Less than this needs no training of its own. */
+const LEAST_PRUNING = 0.1;
+const DISTILL = { temperature: 2, weight: 0.8 };
+/** Few samples make too few steps with the usual batch. */
+const SMALL_DATA = { samples: 4096, batch: 32 };
+const SHIFTABLE_SIDE = 16;
+/** Training for the device gets this share of a round, at a pace of its own. */
+const ON_FAULTS = { share: 0.5, pace: 0.03 };
+/** Words that lie unprotected in faulty memory hold this many spreads each way: a spare bit is one more to flip. */
+const REACH = 3;
+
+const short = (value: number): number => significant(value, 2);
+
+export class Tuning {
+  /** Nothing is known of how an imported model was scaled, so each layer's rate follows its weights. */
+  private readonly spreads: Map<string, number>;
+  private readonly common: object;
+  /** Faults that no code corrects. */
+  private readonly exposed: Record<'weights' | 'activations' | 'multiplier' | 'noise', boolean>;
+
+  constructor({ model, device, data: { train } }: Start) {
+    this.exposed = {
+      weights: hasFaultsIn(device, 'weights'),
+      activations: hasFaultsIn(device, 'activations'),
+      multiplier: device?.multiplier !== undefined,
+      noise: device?.analog !== undefined,
+    };
+    this.spreads = new Map(
+      weightLayers(model).map((node) => {
+        const kept = constrainedWeights(model, node, 'mask').filter((weight) => weight !== 0);
+        return [node.name, Math.sqrt(sumBy(kept, (weight) => weight ** 2) / (kept.length || 1))];
+      }),
+    );
+    const [height, width] = train.shape;
+    const isImage =
+      readRange(train, 0, 1).values instanceof Uint8Array && Math.min(height, width) >= SHIFTABLE_SIDE;
+    const canMemorise = parameterCount(model.graph) > train.count;
+    this.common = {
+      distill: DISTILL,
+      ...(train.count < SMALL_DATA.samples && { batch: SMALL_DATA.batch }),
+      ...(isImage && canMemorise && { augment: { shift: 1 } }),
+    };
+  }
+
+  /** Rounds every layer alike, without training. */
+  roundingAlone(step: number): StageText[] {
+    const quantize = { weights: GRID_BITS, activations: false, step, epochs: 0, keep: 'last' };
+    return [{ quantize }, ...(this.exposed.multiplier ? [{ approximate: { epochs: 0 } }] : [])];
+  }
+
+  /** The stages that join the trunk, and those that make a result of it. */
+  round(
+    { shares, removed }: Allocation,
+    { epochs: all, pace }: Effort,
+  ): { pruning: StageText[]; rounding: StageText[] } {
+    const { weights, activations, multiplier, noise } = this.exposed;
+    const forDevice = [
+      ...(multiplier ? ['approximate'] : []),
+      ...(weights || activations || noise ? ['fault-aware'] : []),
+    ];
+    const onFaults = forDevice.map((stage) => this.onFaults(stage, shares, all / forDevice.length));
+    const epochs = all * (forDevice.length > 0 ? 1 - ON_FAULTS.share : 1);
+    const part = removed < LEAST_PRUNING ? 0 : Math.min(MOST_PRUNING, removed);
+    const prune = {
+      epochs: short(epochs * part),
+      ramp: 0.4,
+      ...this.common,
+      layers: this.layers(shares, pace, ({ sparsity }) => ({ sparsity })),
+    };
+    const quantize = {
+      weights: GRID_BITS,
+      activations: false,
+      epochs: short(epochs * (1 - part)),
+      settle: 0.3,
+      keep: 'last',
+      shrink: true,
+      ...this.common,
+      layers: this.layers(shares, pace * (1 - part), ({ step, scales }) => ({
+        step,
+        scales,
+        ...this.width(step),
+      })),
+    };
+    return { pruning: removed > 0 ? [{ prune }] : [], rounding: [{ quantize }, ...onFaults] };
+  }
+
+  private width(step: number): { weights?: number } {
+    return this.exposed.weights ? { weights: Math.min(GRID_BITS, bitsFor((2 * REACH) / step)) } : {};
+  }
+
+  private onFaults(stage: string, shares: readonly Share[], epochs: number): StageText {
+    const layers = this.layers(shares, ON_FAULTS.pace, () => ({}));
+    return {
+      [stage]: {
+        ...(stage === 'fault-aware' && { stored: false }),
+        epochs: short(epochs * ON_FAULTS.share),
+        ...this.common,
+        layers,
+      },
+    };
+  }
+
+  private layers(shares: readonly Share[], pace: number, own: (share: Share) => object): object {
+    const rateOf = ({ layer }: Share): number => short(pace * (this.spreads.get(layer) ?? 0));
+    return Object.fromEntries(
+      shares.map((share) => [share.layer, { ...own(share), learningRate: rateOf(share) }]),
+    );
+  }
+}

@@ -1,0 +1,42 @@
+// Runs some samples again and again with faults in one layer alone, from the sound activations before it.
+
+import { engineOnDevice, type PlacedLayer } from '../../backends/engine/fault-injection.ts';
+import type { IntegerEngine, Snapshot } from '../../backends/engine/integer-engine.ts';
+import type { LoadedSamples } from '../../base/samples.ts';
+import { Scorer } from '../../data/tasks/scorer.ts';
+import { array } from '../../device/array/array.ts';
+import type { ArraySettings } from '../../device/array/settings.ts';
+import type { Effects } from '../../device/part.ts';
+
+export class LayerBench {
+  readonly layer: PlacedLayer;
+  readonly settings: ArraySettings;
+  readonly samples: LoadedSamples;
+  /** The logits without faults. */
+  readonly sound: Float32Array;
+  readonly scorer: Scorer;
+  private readonly engine: IntegerEngine;
+  private readonly before: Snapshot;
+
+  /** `settings` name their chip, so a seed only draws the moments of the strikes. */
+  constructor(engine: IntegerEngine, layer: PlacedLayer, settings: ArraySettings, samples: LoadedSamples) {
+    [this.engine, this.layer, this.settings, this.samples] = [engine, layer, settings, samples];
+    this.before = engine.advance(engine.begin(samples.values), layer.index);
+    this.sound = engine.finish(this.before);
+    this.scorer = new Scorer(samples, this.sound);
+  }
+
+  logitsWith(effects: Effects): Float32Array {
+    return engineOnDevice(this.engine, [this.layer], () => effects).engine.finish(this.before);
+  }
+
+  logitsOn(slots: readonly number[] | undefined, seed: number): Float32Array {
+    const [effects] = array.effects(this.settings, { ...this.layer, schedule: { slots } }, seed);
+    return effects ? this.logitsWith(effects) : this.sound;
+  }
+
+  /** One sample's part of some logits. */
+  rowOf(logits: Float32Array, sample: number): Float32Array {
+    return logits.subarray(sample * this.engine.outputs, (sample + 1) * this.engine.outputs);
+  }
+}

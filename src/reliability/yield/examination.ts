@@ -1,0 +1,85 @@
+// One set of samples on many chips. A run stops as soon as its verdict is certain.
+
+import type { FaultyEngine } from '../../backends/engine/fault-injection.ts';
+import type { IntegerEngine } from '../../backends/engine/integer-engine.ts';
+import { Resumable } from '../../backends/engine/resumable.ts';
+import { countMatches } from '../../backends/network.ts';
+import type { LoadedSamples } from '../../base/samples.ts';
+import type { Goal } from '../../base/search/budget.ts';
+import { topClass } from '../../data/tasks/classify.ts';
+import { noiseMargin, Scorer } from '../../data/tasks/scorer.ts';
+
+const SHORTEST_PIECE = 32;
+
+export class Examination {
+  /** The outputs of a sound chip, and how many of its predictions are correct. */
+  readonly sound: Float32Array;
+  readonly usual: number;
+  readonly baseline: number;
+  readonly total: number;
+  private readonly labels: Int32Array;
+  private readonly width: number;
+  private readonly soundPredictions: Int32Array;
+  private readonly resumable: Resumable;
+  private scorer?: Scorer;
+
+  constructor(plain: IntegerEngine, samples: LoadedSamples) {
+    [this.labels, this.total, this.width] = [samples.labels, samples.labels.length, plain.outputs];
+    this.resumable = new Resumable(plain, samples);
+    this.sound = plain.run(samples.values);
+    this.soundPredictions = this.predictionsOf(this.sound);
+    this.usual = countMatches(this.soundPredictions, this.labels);
+    this.baseline = this.usual / this.total;
+  }
+
+  correct(engine: FaultyEngine): number {
+    return countMatches(this.resumable.predict(engine), this.labels);
+  }
+
+  /** Whether every output is that of a sound chip. */
+  isExact(engine: FaultyEngine): boolean {
+    for (const [start, outputs] of this.pieces(engine)) if (!this.isSound(outputs, start)) return false;
+    return true;
+  }
+
+  /** A chip passes if it holds the goal with the margin for noise that every search uses. */
+  judge(engine: FaultyEngine, goal: Goal): { exact: boolean; passes: boolean } {
+    const all = new Float32Array(this.sound.length);
+    let [wrong, changed] = [0, 0];
+    for (const [start, outputs] of this.pieces(engine)) {
+      all.set(outputs, start * this.width);
+      const predictions = this.predictionsOf(outputs);
+      const unlike = (others: Int32Array): number =>
+        predictions.length - countMatches(predictions, others.subarray(start, start + predictions.length));
+      wrong += unlike(this.labels);
+      changed += unlike(this.soundPredictions);
+      if (goal.shortfall({ accuracy: 1 - wrong / this.total }) > 0) return { exact: false, passes: false };
+    }
+    if (this.isSound(all, 0)) return { exact: true, passes: true };
+    // The margin comes from changed predictions alone, and is at most this.
+    const margin = noiseMargin(Math.sqrt(changed) / this.total);
+    if (goal.shortfall({ accuracy: 1 - wrong / this.total, margin }) === 0)
+      return { exact: false, passes: true };
+    this.scorer ??= new Scorer({ labels: this.labels }, this.sound);
+    return { exact: false, passes: goal.shortfall(this.scorer.score(all)) === 0 };
+  }
+
+  /** Each comes with the number of its first sample. It is a quarter of all before it, so a run goes little too far. */
+  private *pieces(engine: FaultyEngine): Generator<[start: number, outputs: Float32Array]> {
+    for (let start = 0, end = 0; start < this.total; start = end) {
+      end += SHORTEST_PIECE * Math.max(1, Math.floor(start / 4 / SHORTEST_PIECE));
+      yield [start, this.resumable.outputs(engine, start, Math.min(end, this.total))];
+    }
+  }
+
+  private isSound(outputs: Float32Array, start: number): boolean {
+    return outputs.every((output, at) => output === this.sound[start * this.width + at]);
+  }
+
+  private predictionsOf(outputs: Float32Array): Int32Array {
+    const { width } = this;
+    return new Int32Array(outputs.length / width).map((_, at) =>
+      topClass(outputs.subarray(at * width, (at + 1) * width)),
+    );
+  }
+}

@@ -1,0 +1,32 @@
+// The page of a recipe's run.
+
+import type { PressFile } from '../../model/open.ts';
+import type { Recipe } from '../../recipe/recipe.ts';
+import { describeDivergence } from '../../recipe/results/divergence.ts';
+import type { Measures } from '../../recipe/results/ship.ts';
+import { inspectPress } from '../inspect.ts';
+import type { Report } from './reporting.ts';
+
+export async function reportRun(
+  report: Report | undefined,
+  recipe: Recipe,
+  shipped: PressFile,
+  result: Measures,
+): Promise<void> {
+  const contents = inspectPress(shipped, false);
+  const { divergence, deviceAccuracy } = result;
+  await report?.write(
+    recipe.name,
+    (show) => [
+      show.warning(result.missedBudget),
+      show.warning(divergence && describeDivergence(divergence, deviceAccuracy !== undefined)),
+      show.headline(show.accuracyFigure(result, 'Test accuracy'), ...show.sizeFigures(contents)),
+      show.accuracyOnDevice(result),
+      show.sizeByStage(result.stages, contents.floatBytes),
+      show.trainingFormats(result.stages),
+      show.bytesByLayer(contents),
+      show.weightHistograms(show.histogramsOf(shipped)),
+    ],
+    recipe.seed,
+  );
+}
