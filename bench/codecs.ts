@@ -1,4 +1,4 @@
-// Weight formats beside their peers, on the files in checkpoints/, and the XOR encoder beside its twin.
+// Weight formats beside their peers, on the files in checkpoints/, and the XOR encoder beside its reference.
 // NNCodec runs in $PYTHON, and needs `pip install numpy` and `pip install --no-deps nncodec` there.
 
 import { spawnSync } from 'node:child_process';
@@ -96,7 +96,7 @@ function trellisRow(): Row {
   setThreads(1);
   const native = run(20_000);
   useInstructionSet(PORTABLE);
-  const twin = run(300);
+  const reference = run(300);
   useInstructionSet(kernels);
   setThreads();
   const work = `XOR encoder, ${native.errors.toFixed(2)} errors a block`;
@@ -104,8 +104,8 @@ function trellisRow(): Row {
     work,
     unit: 'blocks/s',
     ours: 1e6 / native.microseconds,
-    peer: 'its twin',
-    theirs: 1e6 / twin.microseconds,
+    peer: 'its reference',
+    theirs: 1e6 / reference.microseconds,
   };
 }
 

@@ -33,7 +33,7 @@ function pixels(shape: Shape, count: number): Uint8Array {
 function engineOf(graph: Graph): IntegerEngine {
   const { shape } = graph.input;
   const calibration = { shape, values: pixels(shape, 8), labels: new Int32Array(8) };
-  return new IntegerEngine(lower(graph, { weights: new Map(), edges: new Map() }, { calibration }));
+  return new IntegerEngine(lower(graph, { weights: new Map(), activations: new Map() }, { calibration }));
 }
 
 /** Zeros at random places, which is the hardest pattern to gain from. */

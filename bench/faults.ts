@@ -63,7 +63,7 @@ async function ours(file: string, layers: string[]): Promise<number> {
 async function compare(peer: Peer, folder: string, isHeld: boolean): Promise<Row[]> {
   const samples = await (await loadData('mnist', { seed: 1 })).evaluation({ limit: IMAGES });
   const float = zooModel('lenet-5', { shape: samples.shape, classCount: 10, seed: 1 });
-  const graph = lower(float, { weights: new Map(), edges: new Map() }, { calibration: samples });
+  const graph = lower(float, { weights: new Map(), activations: new Map() }, { calibration: samples });
   const [file, images] = [join(folder, 'model.press'), join(folder, 'images')];
   writeFileSync(file, writePress(graph, { format: 'fixed' }));
   writeFileSync(images, samples.values);

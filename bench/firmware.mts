@@ -17,7 +17,7 @@ import { writePress } from '../src/format/write.ts';
 import type { Graph } from '../src/graph/graph.ts';
 import { zooModel } from '../src/graph/zoo.ts';
 import { importOnnx } from '../src/import/onnx/import.ts';
-import { calibrateEdges, logitsEdge } from '../src/lower/calibrate.ts';
+import { calibrateActivations, logitsTensor } from '../src/lower/calibrate.ts';
 import { lower } from '../src/lower/lower.ts';
 
 const IMAGES = 200;
@@ -46,23 +46,24 @@ function pruneToFourBits(graph: Graph): Map<string, WeightFormat> {
   return formats;
 }
 
-/** Sixteen evenly spaced entries for the weights of each layer, and for each edge but the logits. */
+/** Sixteen evenly spaced entries for the weights of each layer, and for each tensor but the logits. */
 function sixteenEntries(graph: Graph, calibration: Samples): Formats {
-  const logits = logitsEdge(graph);
-  const edges = calibrateEdges(graph, calibration, (name) => (name === logits ? 16 : 8));
+  const logits = logitsTensor(graph);
+  const activations = calibrateActivations(graph, calibration, (name) => (name === logits ? 16 : 8));
   const entries = (first: number): Int32Array => new Int32Array(16).map((_, at) => first + 16 * at);
-  for (const edge of edges.values()) if (edge.bits === 8) edge.codebook = entries(edge.signed ? -128 : 0);
+  for (const quantization of activations.values())
+    if (quantization.bits === 8) quantization.codebook = entries(quantization.signed ? -128 : 0);
   const weights = new Map<string, WeightFormat>();
   for (const { name, tensors } of graph.nodes) {
     const scales = Float32Array.of(largestMagnitude(tensors.weights ?? []) / 112);
     if (tensors.weights) weights.set(name, { bits: 8, scales, codebook: entries(-128) });
   }
-  return { weights, edges };
+  return { weights, activations };
 }
 
 const FORMS: Record<string, (graph: Graph, calibration: Samples) => Formats> = {
-  int8: () => ({ weights: new Map(), edges: new Map() }),
-  pruned: (graph) => ({ weights: pruneToFourBits(graph), edges: new Map() }),
+  int8: () => ({ weights: new Map(), activations: new Map() }),
+  pruned: (graph) => ({ weights: pruneToFourBits(graph), activations: new Map() }),
   codebooks: sixteenEntries,
 };
 
@@ -77,7 +78,7 @@ function measure(graph: IntegerGraph, { values }: Samples): Record<string, numbe
   const section = (name: string): number => Number(sections.match(new RegExp(`\\.${name} +(\\d+)`))?.[1]);
   const logits = new Int32Array(Uint8Array.from(execFileSync(join(cwd, 'main'), { input: values })).buffer);
   rmSync(cwd, { recursive: true });
-  const { scale } = graph.layers[graph.layers.length - 1].edge;
+  const { scale } = graph.layers[graph.layers.length - 1].quantization;
   const wrong = new IntegerEngine(graph)
     .run(values)
     .filter((logit, at) => logit !== Math.fround(logits[at] * scale));

@@ -88,7 +88,7 @@ export async function measure(): Promise<Row[]> {
       const float = zooModel(name, { shape, classCount: 10, seed: 1 });
       writeSamples(data, shape[0] * shape[1] * shape[2]);
       const calibration = await (await loadData(data, { seed: 1, input: float.input })).evaluation();
-      const graph = lower(float, { weights: new Map(), edges: new Map() }, { calibration });
+      const graph = lower(float, { weights: new Map(), activations: new Map() }, { calibration });
       writeFileSync(file, writePress(graph, { format: 'fixed' }));
       for (const [dataflow, code] of Object.entries(DATAFLOWS)) {
         const [own, peer] = [await ours(file, data, dataflow), scaleSim(graph, code)];

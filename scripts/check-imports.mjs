@@ -3,7 +3,8 @@
 import { readdirSync, readFileSync } from 'node:fs';
 import { dirname, join, sep } from 'node:path';
 
-const ORDER = `base kernels program ops graph format data device backends engine.ts lower import targets train model
+const ORDER =
+  `base kernels program ops graph format data device backends engine.ts lower import targets train model
   trials judge reliability recipe optimize report workflows index.ts cli`.split(/\s+/);
 const CORE = [join('format', 'read.ts'), join('backends', 'engine', 'integer-engine.ts')];
 const IMPORT = /(import type [^;]*?)?(?:from|import)\s*\(?'([^']+)'/g;
@@ -29,7 +30,8 @@ for (const file of readdirSync(root, { recursive: true }).filter((name) => name.
 
 const core = new Set(CORE);
 for (const file of core) {
-  if (/\bBuffer\.|\bprocess\./.test(textOf(file))) problems.push(`${file} is in the engine's core, and uses Node`);
+  if (/\bBuffer\.|\bprocess\./.test(textOf(file)))
+    problems.push(`${file} is in the engine's core, and uses Node`);
   for (const [, typeOnly, target] of importsOf(file)) {
     if (target.startsWith('node:')) problems.push(`${file} is in the engine's core, and imports ${target}`);
     if (target.startsWith('.') && !typeOnly) core.add(join(dirname(file), target));

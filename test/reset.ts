@@ -1,6 +1,6 @@
 // Puts back what a test file may have changed, since the next one shares its process.
 import { afterAll, vi } from 'vitest';
-import { activeKernels, preferTwins } from '../src/kernels/dispatch.ts';
+import { activeKernels, preferReference } from '../src/kernels/dispatch.ts';
 import { setThreads, useInstructionSet } from '../src/kernels/native.ts';
 
 const { name } = activeKernels();
@@ -8,7 +8,7 @@ const { name } = activeKernels();
 afterAll(() => {
   vi.restoreAllMocks();
   vi.unstubAllEnvs();
-  preferTwins(false);
+  preferReference(false);
   useInstructionSet(name);
   setThreads();
 });

@@ -1,13 +1,13 @@
 // The headlines of PROMISE.
 import { packagePath } from '../../dist/base/files.js';
 import { formatPercent } from '../../dist/base/numbers.js';
+import type { Task } from '../../dist/data/tasks/task.js';
 import {
   ACCESSES,
   BANK_ROWS,
   DECISIONS,
   FUNCTIONS,
   periodOf,
-  type Task,
   taskEvents,
 } from '../../dist/targets/analog/tasks.js';
 import { analog } from '../../dist/targets/analog.js';

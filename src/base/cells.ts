@@ -36,7 +36,7 @@ export function sameBits(a: Bits, b: Bits): boolean {
 /** A cell is stuck at 0 or at 1, or gives the opposite of what it holds. */
 export type Fault = 0 | 1 | 'flip';
 
-export function strike(word: number, bit: number, fault: Fault): number {
+export function applyFault(word: number, bit: number, fault: Fault): number {
   if (fault === 'flip') return word ^ (1 << bit);
   return fault === 1 ? word | (1 << bit) : word & ~(1 << bit);
 }

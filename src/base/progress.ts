@@ -2,10 +2,10 @@
 export interface Progress {
   /** One line worth keeping: a warning, or a finished step. */
   note(message: string): void;
-  start(label: string, total: number): Task;
+  start(label: string, total: number): ProgressBar;
 }
 
-export interface Task {
+export interface ProgressBar {
   update(done: number, detail?: string): void;
   finish(): void;
 }

@@ -2,7 +2,7 @@
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../base/errors.ts';
 import { fileError, packageVersion } from '../base/files.ts';
-import { harmless } from '../base/printable.ts';
+import { printable } from '../base/printable.ts';
 import type { CommandSpec } from './command.ts';
 import { stderrProgress } from './progress.ts';
 
@@ -21,7 +21,7 @@ async function perform(spec: CommandSpec, command: Command): Promise<void> {
   const { json, ...options } = command.opts();
   const context = { progress: stderrProgress, commandLine: process.argv.slice(2) };
   const result = await spec.perform(command.args, { ...options, ...context });
-  console.log(json ? JSON.stringify(result) : harmless(spec.show(result)));
+  console.log(json ? JSON.stringify(result) : printable(spec.show(result)));
   if ('missedBudget' in result && result.missedBudget) {
     stderrProgress.note(`netpress: ${result.missedBudget}`);
     process.exitCode = EXIT.missedBudget;

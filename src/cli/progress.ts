@@ -1,13 +1,13 @@
 // Progress on stderr: a bar on a terminal, and now and then a line anywhere else.
 import { createRequire } from 'node:module';
-import { harmless } from '../base/printable.ts';
+import { printable } from '../base/printable.ts';
 import type { Progress } from '../base/progress.ts';
 
 const LOG_INTERVAL_MILLISECONDS = 5000;
 
 export const stderrProgress: Progress = {
   note(message) {
-    process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${harmless(message)}\n`);
+    process.stderr.write(`${process.stderr.isTTY ? '\r\x1b[K' : ''}${printable(message)}\n`);
   },
 
   start(label, total) {
@@ -25,7 +25,7 @@ export const stderrProgress: Progress = {
       notTTYSchedule: LOG_INTERVAL_MILLISECONDS,
     };
     const bar = new SingleBar(options, Presets.shades_classic);
-    bar.start(total, 0, { label: harmless(label), detail: '' });
+    bar.start(total, 0, { label: printable(label), detail: '' });
     return { update: (done, detail = '') => bar.update(done, { detail }), finish: () => bar.stop() };
   },
 };

@@ -11,7 +11,7 @@ import type { Tally } from './array/tally.ts';
 
 /** Where bits are kept: weight streams as they lie in memory, decoded weights, layer outputs, finished sums. */
 export const SITES = ['stored', 'weights', 'activations', 'accumulators'] as const;
-export type Site = (typeof SITES)[number];
+export type MemorySite = (typeof SITES)[number];
 
 /** Where a device can get something wrong: in memory, or in its sums of products. */
 export const HAZARDS = [...SITES, 'products'] as const;
@@ -62,7 +62,7 @@ export interface CounterReading {
 }
 
 /** What happens to one layer. */
-export interface Effects extends Partial<Record<Site, Faults>> {
+export interface Effects extends Partial<Record<MemorySite, Faults>> {
   product?(job: Products): void;
   /** If `product` only adds up the entries of a table: that table. */
   productTable?(): ByteProducts | undefined;
@@ -84,7 +84,7 @@ export interface Layer {
   id: number;
   weighted: boolean;
   /** Absent while the network's formats are still open. */
-  regions?: Partial<Record<Site, Region[]>>;
+  regions?: Partial<Record<MemorySite, Region[]>>;
   /** For a layer with weights. Absent until it runs in integers. */
   operands?: Operands;
   /** For a layer with weights, once its formats are final: its sums for one sample, and the terms of each. */

@@ -5,21 +5,21 @@ import { INPUT, inputAffine } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { kindOf } from '../ops/operations.ts';
 import type { Instruction, Program } from '../program/program.ts';
-import type { OutputStep } from '../program/requantization.ts';
-import { inputSteps, outputStep } from '../program/requantization.ts';
-import type { ActivationTensor, Edge } from '../program/tensor.ts';
+import type { Requantization } from '../program/requantization.ts';
+import { inputRequant, requantOf } from '../program/requantization.ts';
+import type { ActivationTensor, Quantization } from '../program/tensor.ts';
 import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 
 export function activationTensors(graph: IntegerGraph): ActivationTensor[] {
   const shapes = new Shapes(graph.input.shape, graph.layers);
-  const steps: { name: string; edge: Edge; inputs: readonly string[] }[] = [
-    { name: INPUT, edge: graph.inputEdge, inputs: [] },
+  const steps: { name: string; quantization: Quantization; inputs: readonly string[] }[] = [
+    { name: INPUT, quantization: graph.inputQuantization, inputs: [] },
     ...graph.layers,
   ];
   const numbers = new Map(steps.map(({ name }, number) => [name, number]));
-  const tensors = steps.map(({ name, edge, inputs }, number) => {
+  const tensors = steps.map(({ name, quantization, inputs }, number) => {
     const [shape, sources] = [shapes.of(name), inputs.map((input) => numbers.get(input) ?? 0)];
-    return { name, edge, shape, size: sizeOf(shape), sources, lastUse: number };
+    return { name, quantization, shape, size: sizeOf(shape), sources, lastUse: number };
   });
   for (const [number, { sources }] of tensors.entries())
     for (const source of sources) tensors[source].lastUse = number;
@@ -27,9 +27,17 @@ export function activationTensors(graph: IntegerGraph): ActivationTensor[] {
   return tensors;
 }
 
-/** The output step of a layer whose sums have these real units before its gains. */
-export function layerStep({ gain, bias, edge, bounds }: IntegerLayer, units: number[]): OutputStep {
-  return outputStep(gain ? Array.from(gain, (value) => value * units[0]) : units, bias ?? [], edge, bounds);
+/** The requantization of a layer whose sums have these real units before its gains. */
+export function layerRequant(
+  { gain, bias, quantization, bounds }: IntegerLayer,
+  units: number[],
+): Requantization {
+  return requantOf(
+    gain ? Array.from(gain, (value) => value * units[0]) : units,
+    bias ?? [],
+    quantization,
+    bounds,
+  );
 }
 
 export function compileLayer(
@@ -45,7 +53,7 @@ export function compileLayer(
     output,
     weights,
     readsTrees: layers[output.sources[0] - 1]?.op === 'trees',
-    requantize: (units) => layerStep(layer, units),
+    requantize: (units) => layerRequant(layer, units),
   });
   return { ...work, op, inputs, output };
 }
@@ -54,7 +62,7 @@ export function compile(graph: IntegerGraph): Program {
   const tensors = activationTensors(graph);
   const { gain, bias } = inputAffine(graph.input);
   return {
-    input: inputSteps(gain, bias, graph.inputEdge),
+    input: inputRequant(gain, bias, graph.inputQuantization),
     tensors,
     instructions: graph.layers.map((_, index) => compileLayer(graph.layers, index, tensors)),
   };

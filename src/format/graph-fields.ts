@@ -1,4 +1,4 @@
-// How the input, an edge and each operation are laid out in a file.
+// How the input, a tensor and each operation are laid out in a file.
 
 import { InputError } from '../base/errors.ts';
 import {
@@ -22,7 +22,7 @@ import { shapeField } from '../ops/attributes.ts';
 import type { Operation } from '../ops/operations.ts';
 import { kindOf, OPERATIONS } from '../ops/operations.ts';
 import type { Bounds } from '../program/requantization.ts';
-import type { Edge } from '../program/tensor.ts';
+import type { Quantization } from '../program/tensor.ts';
 import { integerRange } from '../program/tensor.ts';
 
 export const inputField: Field<Input> = checked(
@@ -64,15 +64,15 @@ export const codebookField: Field<Int32Array | undefined> = optional(
   ),
 );
 
-export function codebookFits(format: Pick<Edge, 'bits' | 'signed' | 'codebook'>): boolean {
+export function codebookFits(format: Pick<Quantization, 'bits' | 'signed' | 'codebook'>): boolean {
   const [low, high] = integerRange(format);
   return format.codebook?.every((entry) => entry >= low && entry <= high) ?? true;
 }
 
-export const edgeField: Field<Edge> = checked(
-  record<Edge>({ bits: bitsField, signed: flag, scale: positiveFloat, codebook: codebookField }),
-  (edge) => codebookFits(edge) && (edge.codebook?.length ?? 0) <= 256,
-  'the codebook of an edge has too wide an entry, or over 256 entries',
+export const quantizationField: Field<Quantization> = checked(
+  record<Quantization>({ bits: bitsField, signed: flag, scale: positiveFloat, codebook: codebookField }),
+  (quantization) => codebookFits(quantization) && (quantization.codebook?.length ?? 0) <= 256,
+  'the codebook of a tensor has too wide an entry, or over 256 entries',
 );
 
 export const operationField: Field<Operation> = {

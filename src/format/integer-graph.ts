@@ -2,7 +2,7 @@
 
 import type { Input, Step } from '../graph/graph.ts';
 import type { Bounds } from '../program/requantization.ts';
-import type { Edge, Weights } from '../program/tensor.ts';
+import type { Quantization, Weights } from '../program/tensor.ts';
 import type { Stored } from './codecs/codecs.ts';
 import type { Schedule } from './schedule.ts';
 
@@ -26,7 +26,7 @@ export interface NormStatistics {
 /** One block of the float graph (see graph/blocks.ts). Dropout and a closing softmax leave no layer. */
 export type IntegerLayer = Step & {
   /** The output's format. A layer that only moves values shares its input's. */
-  edge: Edge;
+  quantization: Quantization;
   /** The clamp at the end of the block, in real units. */
   bounds?: Bounds;
   weights?: IntegerWeights;
@@ -39,14 +39,14 @@ export type IntegerLayer = Step & {
   statistics?: NormStatistics;
   /** Its weights were made for faults in fixed-width words, or as XOR codes for one chip. `auto` keeps that form. */
   pinned?: boolean;
-  /** For a layer with weights. It changes no result on a sound array. */
+  /** For a layer with weights. It changes no result on a fault-free array. */
   schedule?: Schedule;
 };
 
 export interface IntegerGraph {
   input: Input;
   /** The format of the input once it is scaled. */
-  inputEdge: Edge;
+  inputQuantization: Quantization;
   /** Each layer comes after its inputs, and the last one gives the logits. */
   layers: IntegerLayer[];
   classes?: readonly string[];

@@ -31,7 +31,7 @@ export function hasBounds(operation: Operation): boolean {
   return kindOf(operation).ending !== undefined;
 }
 
-/** For each input, how many edges lie between it and this layer. */
+/** For each input, how many tensors lie between it and this layer. */
 export function sourcesField(operation: Operation): Field<readonly number[]> {
   const { inputs } = kindOf(operation);
   return inputs === 'any' ? list(whole(), 1) : repeated(inputs, whole());

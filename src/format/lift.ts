@@ -40,7 +40,7 @@ function liftLayer(layer: IntegerLayer): { parts: Part[]; format?: WeightFormat 
   const {
     name: _name,
     inputs: _inputs,
-    edge: _edge,
+    quantization: _quantization,
     pinned: _pinned,
     bounds,
     weights,
@@ -69,7 +69,10 @@ function liftLayer(layer: IntegerLayer): { parts: Part[]; format?: WeightFormat 
 }
 
 export function lift(integers: IntegerGraph): { graph: Graph; formats: Formats } {
-  const formats: Formats = { weights: new Map(), edges: new Map([[INPUT, integers.inputEdge]]) };
+  const formats: Formats = {
+    weights: new Map(),
+    activations: new Map([[INPUT, integers.inputQuantization]]),
+  };
   const nodes: GraphNode[] = [];
   const layers = new Map(integers.layers.map((layer) => [layer.name, layer]));
   const taken = new Set([INPUT, ...layers.keys()]);
@@ -87,7 +90,7 @@ export function lift(integers: IntegerGraph): { graph: Graph; formats: Formats }
     const { parts, format } = liftLayer(layer);
     if (bounds && op !== 'clamp') parts.push({ op: 'clamp', ...bounds, tensors: {} });
     let inputs = layer.inputs.map((input) => lastNodes.get(input) ?? input);
-    // A norm or a clamp with an edge of its own must not join the block before it.
+    // A norm or a clamp with a tensor of its own must not join the block before it.
     const before = layers.get(layer.inputs[0]);
     if ((op === 'batchNorm' || op === 'clamp') && before && hasBounds(before) && !before.bounds) {
       inputs = [append({ op: 'dropout', rate: 0, tensors: {} }, name, inputs[0])];
@@ -96,7 +99,7 @@ export function lift(integers: IntegerGraph): { graph: Graph; formats: Formats }
     const last = parts.slice(1).reduce((input, part) => append(part, name, input), name);
     lastNodes.set(name, last);
     if (format) formats.weights.set(name, format);
-    if (!keepsFormat(layer)) formats.edges.set(name, layer.edge);
+    if (!keepsFormat(layer)) formats.activations.set(name, layer.quantization);
   }
   // Lowering drops a closing softmax, so one that belongs to the network must not come last.
   const last = nodes[nodes.length - 1];

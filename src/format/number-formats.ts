@@ -1,5 +1,5 @@
 // What training tells lowering about a float graph's numbers, and what lifting gives back.
-import type { Edge } from '../program/tensor.ts';
+import type { Quantization } from '../program/tensor.ts';
 
 /** As the `bits` of a weight format, it keeps the tensor in float32. */
 export const FLOAT_BITS = 32;
@@ -14,9 +14,9 @@ export interface WeightFormat {
   codebook?: Int32Array;
 }
 
-/** By block name. Lowering chooses int8 weights and calibrates 8-bit edges for whatever is missing. */
+/** By block name. Lowering chooses int8 weights and calibrates 8-bit tensors for whatever is missing. */
 export interface Formats {
   weights: Map<string, WeightFormat>;
   /** The graph's input is among them, under its own name. */
-  edges: Map<string, Edge>;
+  activations: Map<string, Quantization>;
 }

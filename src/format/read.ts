@@ -11,9 +11,9 @@ import { defaultNames, INPUT } from '../graph/graph.ts';
 import { checkLimit, MOST_LAYERS } from '../graph/limits.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
-import type { Edge } from '../program/tensor.ts';
+import type { Quantization } from '../program/tensor.ts';
 import { bitsOf, type Sections, splitSections } from './container.ts';
-import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
+import { boundsField, inputField, operationField, quantizationField } from './graph-fields.ts';
 import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { Limits } from './limits.ts';
@@ -50,7 +50,7 @@ class PressReader {
   private readonly sections: Sections;
   private readonly limits: Limits;
   private readonly shapes: Shapes;
-  private readonly edges: { name: string; edge: Edge }[];
+  private readonly activations: { name: string; quantization: Quantization }[];
   private readonly nextName = defaultNames();
   private readonly decoders: (() => void)[] = [];
   private streamBits = 0;
@@ -62,13 +62,18 @@ class PressReader {
     this.reader = reader;
     this.names = sections.names && new BitReader(bitsOf(sections.names));
     this.statistics = sections.statistics && new BitReader(bitsOf(sections.statistics));
-    const [input, inputEdge] = [inputField.read(reader), edgeField.read(reader)];
-    this.graph = { input, inputEdge, layers: [], parameters: fields.parameterCountField.read(reader) };
+    const [input, inputQuantization] = [inputField.read(reader), quantizationField.read(reader)];
+    this.graph = {
+      input,
+      inputQuantization,
+      layers: [],
+      parameters: fields.parameterCountField.read(reader),
+    };
     this.sizes = { bytes: fileBytes, layers: [], shared: { frame: 0, input: reader.position / 8 } };
     this.limits = new Limits(fileBytes);
-    this.limits.addEdge(input.shape, inputEdge);
+    this.limits.addTensor(input.shape, inputQuantization);
     this.shapes = new Shapes(input.shape);
-    this.edges = [{ name: INPUT, edge: inputEdge }];
+    this.activations = [{ name: INPUT, quantization: inputQuantization }];
 
     const count = fields.layerCountField.read(reader);
     checkLimit('layers', count, MOST_LAYERS);
@@ -99,27 +104,32 @@ class PressReader {
   }
 
   private readLayer(): void {
-    const { reader, edges, shapes } = this;
+    const { reader, activations, shapes } = this;
     const start = this.spent;
     const operation = operationField.read(reader);
     const gaps = fields.sourcesField(operation).read(reader);
-    const sources = gaps.map((gap) => edges[edges.length - 1 - gap]);
+    const sources = gaps.map((gap) => activations[activations.length - 1 - gap]);
     checkIntact(!sources.some((source) => source === undefined), 'a layer reads from before the input');
     const usualName = this.nextName(operation.op);
     const name = (this.names && fields.nameField.read(this.names)) ?? usualName;
-    const edge = keepsFormat(operation) ? sources[0].edge : edgeField.read(reader);
-    const layer: IntegerLayer = { ...operation, name, inputs: sources.map((source) => source.name), edge };
+    const quantization = keepsFormat(operation) ? sources[0].quantization : quantizationField.read(reader);
+    const layer: IntegerLayer = {
+      ...operation,
+      name,
+      inputs: sources.map((source) => source.name),
+      quantization,
+    };
     const bounds = fields.hasBounds(layer) ? boundsField.read(reader) : undefined;
     if (bounds) Object.assign(layer, { bounds }, layer.op === 'clamp' ? bounds : {});
 
     const [input, output] = [shapes.of(sources[0].name), shapes.add(layer)];
-    this.limits.addLayer(layer, sources[0].edge, input, output);
+    this.limits.addLayer(layer, sources[0].quantization, input, output);
     const size: LayerBytes = { name, bytes: 0, parts: { header: 0 } };
     if (fields.hasAffine(layer)) this.readAffine(layer, output[2], size);
     if (hasWeights(layer)) this.readWeights(layer, weightShape(layer, input), size);
     size.bytes = (this.spent - start) / 8;
     size.parts.header = size.bytes - sum(Object.values(size.parts));
-    edges.push({ name, edge });
+    activations.push({ name, quantization });
     this.graph.layers.push(layer);
     this.sizes.layers.push(size);
   }
@@ -154,7 +164,13 @@ class PressReader {
     const lengths = fields.streamLengthsField(codec).read(reader);
     size.format = codec.name;
     for (const [index, stream] of codec.streams.entries()) size.parts[stream] = lengths[index] / 8;
-    const added = protection?.readRest(codec, lengths, this.streamBits, layoutOf(format, shape), layer.edge);
+    const added = protection?.readRest(
+      codec,
+      lengths,
+      this.streamBits,
+      layoutOf(format, shape),
+      layer.quantization,
+    );
     if (protection) size.parts.protection = (protection.position - start) / 8;
     this.streamBits += sum(lengths);
     this.decoders.push(() => {

@@ -12,7 +12,7 @@ import type { CodecOptions } from './codecs/codec.ts';
 import { encodeTensor, type Stored } from './codecs/codecs.ts';
 import { xor } from './codecs/xor.ts';
 import { joinSections, type Sections } from './container.ts';
-import { boundsField, edgeField, inputField, operationField } from './graph-fields.ts';
+import { boundsField, inputField, operationField, quantizationField } from './graph-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { isProtected, writeProtection } from './protection/record.ts';
@@ -63,7 +63,7 @@ function writeWeights(writer: BitWriter, weights: IntegerWeights): Bits[] {
 function writeLayer(writer: BitWriter, layer: IntegerLayer, sources: readonly number[]): void {
   operationField.write(writer, layer);
   fields.sourcesField(layer).write(writer, sources);
-  if (!keepsFormat(layer)) edgeField.write(writer, layer.edge);
+  if (!keepsFormat(layer)) quantizationField.write(writer, layer.quantization);
   if (fields.hasBounds(layer)) boundsField.write(writer, layer.bounds);
   for (const vector of [layer.gain, layer.bias]) if (vector) floatVector(vector.length).write(writer, vector);
 }
@@ -85,7 +85,7 @@ function writeNetwork(writer: BitWriter, graph: IntegerGraph): void {
     [INPUT, ...graph.layers.map(({ name }) => name)].map((name, place) => [name, place]),
   );
   inputField.write(writer, graph.input);
-  edgeField.write(writer, graph.inputEdge);
+  quantizationField.write(writer, graph.inputQuantization);
   fields.parameterCountField.write(writer, graph.parameters);
   fields.layerCountField.write(writer, graph.layers.length);
   const streams = graph.layers.flatMap((layer, index) => {
@@ -130,8 +130,8 @@ function pinnedSection(layers: readonly IntegerLayer[]): Uint8Array | undefined 
 function protectionSection(layers: readonly IntegerLayer[]): Uint8Array | undefined {
   if (!layers.some(({ weights }) => isProtected(weights?.stored))) return undefined;
   return section((writer) => {
-    for (const { weights, edge, gain = [] } of layers)
-      if (weights?.stored) writeProtection(writer, weights.stored, edge, gain.length);
+    for (const { weights, quantization, gain = [] } of layers)
+      if (weights?.stored) writeProtection(writer, weights.stored, quantization, gain.length);
   });
 }
 

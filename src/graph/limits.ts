@@ -9,7 +9,7 @@ import type { Operation } from '../ops/operations.ts';
 import { hasWeights, kindOf } from '../ops/operations.ts';
 
 export const MOST_LAYERS = 2 ** 14;
-const MOST_EDGE_VALUES = 2 ** 26;
+const MOST_TENSOR_VALUES = 2 ** 26;
 const MOST_VALUES = 2 ** 28;
 const MOST_OPERATIONS = 2 ** 38;
 /** It keeps every sum of integers below 2^53, where doubles are exact. */
@@ -23,7 +23,7 @@ export function checkLimit(what: string, amount: number, limit: number): void {
 
 function checkWindow(g: Geometry): void {
   const padded = (g.height + g.padTop + g.padBottom) * (g.width + g.padLeft + g.padRight) * g.channels;
-  checkLimit('values in a padded input', padded, MOST_EDGE_VALUES);
+  checkLimit('values in a padded input', padded, MOST_TENSOR_VALUES);
   checkLimit('pixels in one step', Math.max(g.strideY, g.strideX, g.dilationY, g.dilationX), LONGEST_STEP);
 }
 
@@ -35,11 +35,11 @@ export class NetworkSize {
   private operations = 0;
 
   /** Gives the number of its values. */
-  addEdge([height, width, channels]: Shape): number {
+  addTensor([height, width, channels]: Shape): number {
     const values = height * width * channels;
     this.values += values;
-    checkLimit('values on one edge', values, MOST_EDGE_VALUES);
-    checkLimit('values on all edges', this.values, MOST_VALUES);
+    checkLimit('values on one tensor', values, MOST_TENSOR_VALUES);
+    checkLimit('values on all tensors', this.values, MOST_VALUES);
     return values;
   }
 
@@ -47,7 +47,7 @@ export class NetworkSize {
     const geometry = kindOf(operation).geometry?.(operation, input);
     const terms = geometry ? sizeOf(weightShapeOf(geometry).slice(1, hasWeights(operation) ? 4 : 3)) : 1;
     checkLimit('layers', ++this.layers, MOST_LAYERS);
-    this.operations += terms * this.addEdge(output);
+    this.operations += terms * this.addTensor(output);
     if (hasWeights(operation)) this.weights += terms * output[2];
     if (geometry) checkWindow(geometry);
     checkLimit('weights', this.weights, MOST_WEIGHTS);

@@ -9,7 +9,7 @@ import { Shapes } from './shapes.ts';
 interface MergeLimits {
   /** Whether a block's output must stay as it is, as it must where it is rounded. */
   keepsOutput(block: string): boolean;
-  /** The weights in force, for a layer whose weights must not be multiplied: shared, masked or on a grid. */
+  /** The weights in force, for a layer whose weights must not be multiplied: shared, masked or on a uniform quantizer. */
   fixedWeights(layer: GraphNode): Float32Array | undefined;
 }
 

@@ -7,14 +7,14 @@ import { outputDims } from '../ops/operations.ts';
 import { INPUT, type Step } from './graph.ts';
 import { NetworkSize } from './limits.ts';
 
-/** The shape of every edge of a graph, by the name of the step that makes it. */
+/** The shape of every tensor of a graph, by the name of the step that makes it. */
 export class Shapes {
   private readonly known: Map<string, Dims>;
   private readonly size = new NetworkSize();
 
   constructor(input: Shape, steps: readonly Step[] = []) {
     this.known = new Map([[INPUT, input]]);
-    this.size.addEdge(input);
+    this.size.addTensor(input);
     for (const step of steps) this.add(step);
   }
 

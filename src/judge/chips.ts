@@ -22,7 +22,7 @@ const MOST_SAMPLES = 8000;
 /** Against the same network without faults. */
 interface Loss {
   drop: number;
-  harm: number;
+  distortion: number;
 }
 
 interface MeanLoss extends Loss {
@@ -35,7 +35,7 @@ interface StoredLoss extends MeanLoss {
   damaged: ReadonlyMap<string, number>;
 }
 
-interface Chip {
+interface SampledChip {
   device: Device;
   part: { values: LoadedSamples['values']; count: number; scorer: Scorer };
   effects: Map<string, Effects>;
@@ -48,14 +48,14 @@ interface Chip {
 function meanLoss(losses: readonly Loss[]): MeanLoss {
   const drop = mean(losses.map((loss) => loss.drop));
   const error = Math.sqrt(mean(losses.map((loss) => (loss.drop - drop) ** 2)) / (CHIPS - 1));
-  return { drop, error, harm: mean(losses.map(({ harm }) => harm)) };
+  return { drop, error, distortion: mean(losses.map(({ distortion }) => distortion)) };
 }
 
 export class Chips {
   /** Without faults. */
   readonly logits: Float32Array;
   private readonly engine: IntegerEngine;
-  private readonly chips: Chip[];
+  private readonly chips: SampledChip[];
 
   constructor(
     graph: IntegerGraph,
@@ -118,7 +118,11 @@ export class Chips {
     return { ...meanLoss(runs), areaTime: mean(runs.map(({ areaTime }) => areaTime)) };
   }
 
-  private isDamaged({ effects, damages }: Chip, { name, tensor }: PlacedLayer, storage: string): boolean {
+  private isDamaged(
+    { effects, damages }: SampledChip,
+    { name, tensor }: PlacedLayer,
+    storage: string,
+  ): boolean {
     if (!tensor) return false;
     const { weights, shape } = tensor;
     const found =
@@ -128,14 +132,14 @@ export class Chips {
     return found;
   }
 
-  private lossOn({ effects, part }: Chip, layers: readonly PlacedLayer[]): Loss {
+  private lossOn({ effects, part }: SampledChip, layers: readonly PlacedLayer[]): Loss {
     const { engine, firstFaulty } = engineOnDevice(
       this.engine,
       layers,
       ({ name }) => effects.get(name) ?? {},
     );
-    if (firstFaulty === engine.graph.layers.length) return { drop: 0, harm: 0 };
-    const { accuracy, harm } = part.scorer.score(engine.run(part.values));
-    return { drop: part.scorer.baseline - accuracy, harm };
+    if (firstFaulty === engine.graph.layers.length) return { drop: 0, distortion: 0 };
+    const { accuracy, distortion } = part.scorer.score(engine.run(part.values));
+    return { drop: part.scorer.baseline - accuracy, distortion };
   }
 }

@@ -1,16 +1,16 @@
 // An element's adder tree at one step, in any kind of number. Node 1 is the root, and node k adds 2k and 2k + 1.
 import type { Geometry } from './geometry.ts';
-import type { Striker } from './injection.ts';
 import { fanInOf } from './integer-product.ts';
+import type { UpsetSource } from './upsets.ts';
 
 /** The numbers on an element's buses. */
 export interface Numbers<T> {
   zero: T;
   multiply(weight: number, input: number): T;
   add(a: T, b: T): T;
-  strike(value: T, fault: Striker, line: number): T;
-  /** A sum in which the term `sound` has become `faulty`. */
-  replace(sum: T, sound: T, faulty: T): T;
+  applyFault(value: T, fault: UpsetSource, line: number): T;
+  /** A sum in which the term `faultFree` has become `faulty`. */
+  replace(sum: T, faultFree: T, faulty: T): T;
 }
 
 interface Operands {
@@ -59,10 +59,10 @@ export class AdderTree<T> {
       nodes[node] = numbers.add(nodes[2 * node], nodes[2 * node + 1]);
   }
 
-  /** The nodes above it are summed again, so they must be struck later. */
-  strike(fault: Striker & { node: number }, line: number): void {
+  /** The nodes above it are summed again, so they must be hit later. */
+  applyFault(fault: UpsetSource & { node: number }, line: number): void {
     const { numbers, nodes } = this;
-    nodes[fault.node] = numbers.strike(nodes[fault.node], fault, line);
+    nodes[fault.node] = numbers.applyFault(nodes[fault.node], fault, line);
     for (let node = fault.node >> 1; node > 0; node >>= 1)
       nodes[node] = numbers.add(nodes[2 * node], nodes[2 * node + 1]);
   }

@@ -1,7 +1,7 @@
-// The copies of those results that a fault has struck. Every other result has only right copies, and needs no vote.
+// The copies of those results that a fault has hit. Every other result has only right copies, and needs no vote.
 
 import { defineKernel } from './dispatch.ts';
-import { STRUCK_WORDS } from './elements.ts';
+import { CORRUPTED_WORDS } from './elements.ts';
 
 /** A word is its low half, its high half (0 if it has 32 bits), and the check bits that a ring adds. */
 export const PARTS = 3;
@@ -34,13 +34,13 @@ interface BallotShape {
 /** For C, which takes the arrays as further arguments. */
 type Box = [box: Ballots, cells: Int32Array, starts: Int32Array, sums: Int32Array];
 
-/** Pairs a C kernel on ballots with its twin. */
+/** Pairs a C kernel on ballots with its reference. */
 export function ballotKernel<Parameters extends unknown[], Result>(
   name: string,
-  twin: (ballots: Ballots, ...parameters: Parameters) => Result,
+  reference: (ballots: Ballots, ...parameters: Parameters) => Result,
 ): (ballots: Ballots, ...parameters: Parameters) => Result {
   const kernel = defineKernel(name, (...[ballots, , , , ...parameters]: [...Box, ...Parameters]) =>
-    twin(ballots, ...parameters),
+    reference(ballots, ...parameters),
   );
   return (ballots, ...parameters) =>
     kernel(ballots, ballots.cells, ballots.starts, ballots.sums, ...parameters);
@@ -48,12 +48,12 @@ export function ballotKernel<Parameters extends unknown[], Result>(
 
 const enterCopy = ballotKernel(
   'enterCopy',
-  (ballots, struck: Int32Array, copy: number, onlyOpen: boolean): number => {
-    for (let at = 0; at < struck.length; at += STRUCK_WORDS) {
-      const ballot = onlyOpen ? ballots.find(struck[at]) : ballots.open(struck[at]);
+  (ballots, corrupted: Int32Array, copy: number, onlyOpen: boolean): number => {
+    for (let at = 0; at < corrupted.length; at += CORRUPTED_WORDS) {
+      const ballot = onlyOpen ? ballots.find(corrupted[at]) : ballots.open(corrupted[at]);
       if (ballot < 0) continue;
-      ballots.cells[ballot + COPIES + copy * PARTS] = struck[at + 1];
-      ballots.cells[ballot + COPIES + copy * PARTS + HIGH] = struck[at + 2];
+      ballots.cells[ballot + COPIES + copy * PARTS] = corrupted[at + 1];
+      ballots.cells[ballot + COPIES + copy * PARTS + HIGH] = corrupted[at + 2];
     }
     return ballots.end;
   },
@@ -68,16 +68,16 @@ const deliverResults = ballotKernel('deliverResults', ({ cells, starts, sums, sh
   }
 });
 
-/** Without redundancy, every struck sum is the result. Gives how many that changes. */
-export const deliverStruck = defineKernel(
-  'deliverStruck',
-  (struck: Int32Array, isWide: boolean, sums: Int32Array): number => {
+/** Without redundancy, every hit sum is the result. Gives how many that changes. */
+export const deliverCorrupted = defineKernel(
+  'deliverCorrupted',
+  (corrupted: Int32Array, isWide: boolean, sums: Int32Array): number => {
     let changed = 0;
-    for (let at = 0; at < struck.length; at += STRUCK_WORDS) {
-      const low = isWide ? 2 * struck[at] : struck[at];
-      if (sums[low] !== struck[at + 1] || (isWide && sums[low + 1] !== struck[at + 2])) changed++;
-      sums[low] = struck[at + 1];
-      if (isWide) sums[low + 1] = struck[at + 2];
+    for (let at = 0; at < corrupted.length; at += CORRUPTED_WORDS) {
+      const low = isWide ? 2 * corrupted[at] : corrupted[at];
+      if (sums[low] !== corrupted[at + 1] || (isWide && sums[low + 1] !== corrupted[at + 2])) changed++;
+      sums[low] = corrupted[at + 1];
+      if (isWide) sums[low + 1] = corrupted[at + 2];
     }
     return changed;
   },
@@ -130,10 +130,10 @@ export class Ballots {
   }
 
   /** Enters what the executor made of one copy. With `onlyOpen`, results without a ballot are passed over. */
-  enter(struck: Int32Array, copy: number, onlyOpen = false): void {
-    if (struck.length === 0) return;
-    if (!onlyOpen) this.reserve(struck.length / STRUCK_WORDS);
-    this.end = enterCopy(this, struck, copy, onlyOpen);
+  enter(corrupted: Int32Array, copy: number, onlyOpen = false): void {
+    if (corrupted.length === 0) return;
+    if (!onlyOpen) this.reserve(corrupted.length / CORRUPTED_WORDS);
+    this.end = enterCopy(this, corrupted, copy, onlyOpen);
   }
 
   /** Puts the results in place of the exact sums, and closes every ballot. */

@@ -33,7 +33,7 @@ export function coreCount(): number {
 }
 
 /** Puts the reference kernels in front of the instruction set in use, or takes them away again. */
-export function preferTwins(wanted: boolean): void {
+export function preferReference(wanted: boolean): void {
   referenceWanted = wanted;
 }
 
@@ -41,15 +41,15 @@ export function activeKernels(): Kernels {
   return referenceWanted ? REFERENCE : provider.kernels();
 }
 
-/** Pairs the C kernel of this name with its twin, which is its type, its test oracle and its fallback. */
+/** Pairs the C kernel of this name with its reference, which is its type, its test oracle and its fallback. */
 export function defineKernel<Parameters extends unknown[], Result>(
   name: string,
-  twin: (...parameters: Parameters) => Result,
+  reference: (...parameters: Parameters) => Result,
 ): (...parameters: Parameters) => Result {
   return (...parameters) => {
     const { addon } = activeKernels();
     recording?.push([name, ...parameters]);
-    return addon ? (addon[name](...parameters) as Result) : twin(...parameters);
+    return addon ? (addon[name](...parameters) as Result) : reference(...parameters);
   };
 }
 

@@ -1,18 +1,18 @@
 // The executor: what faulty processing elements make of the rows that they are given. An element sums one tile of a
-// row's products at each step, in a binary adder tree. Only struck steps are redone, and the exact sums corrected.
+// row's products at each step, in a binary adder tree. Only hit steps are redone, and the exact sums corrected.
 import { AdderTree, type Numbers } from './adder-tree.ts';
 import { defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
-import { STRIKE_KINDS, type Striker, strikeHalf, strikesOf } from './injection.ts';
 import type { Codes } from './integer-output.ts';
 import { fanInOf, outputSize } from './integer-product.ts';
+import { corruptHalf, UPSET_KINDS, type UpsetSource, upsetsOf } from './upsets.ts';
 
 /** In place of a node: the finished sum. */
 export const OUTPUT = 0;
 /** Node k adds the nodes 2k and 2k + 1, and the products are the nodes from `tile` up. */
 export const ROOT = 1;
 
-export interface ElementFault extends Striker {
+export interface ElementFault extends UpsetSource {
   node: number;
 }
 
@@ -41,7 +41,7 @@ export interface LayerSums<Input, Weights, Sums> {
   firstSample: number;
 }
 
-/** One strike. Those on the output come after the last tile. */
+/** One hit. Those on the output come after the last tile. */
 interface Hit {
   pixel: number;
   tile: number;
@@ -55,12 +55,12 @@ type AnySums = LayerSums<ArrayLike<number>, ArrayLike<number>, unknown>;
 function hitsOf(run: RowRun, attempt: number, pixels: number, tiles: number): (sample: number) => Hit[] {
   const sources = run.faults.map((fault) => {
     const period = fault.node === OUTPUT ? 1 : tiles;
-    return { fault, period, strikes: strikesOf(fault, { ...run, attempt }, pixels * period) };
+    return { fault, period, upsets: upsetsOf(fault, { ...run, attempt }, pixels * period) };
   });
   return (sample) => {
     const hits: Hit[] = [];
-    for (const { fault, period, strikes } of sources)
-      strikes(sample, (step, line) =>
+    for (const { fault, period, upsets } of sources)
+      upsets(sample, (step, line) =>
         hits.push({
           pixel: Math.floor(step / period),
           tile: fault.node === OUTPUT ? tiles : step % period,
@@ -72,7 +72,7 @@ function hitsOf(run: RowRun, attempt: number, pixels: number, tiles: number): (s
   };
 }
 
-/** Hands `found` each struck sum: sample by sample, in the order of the runs, pixel by pixel. */
+/** Hands `found` each hit sum: sample by sample, in the order of the runs, pixel by pixel. */
 export function runRows<T>(
   numbers: Numbers<T>,
   layer: AnySums,
@@ -91,12 +91,12 @@ export function runRows<T>(
       while (hits[at]?.pixel === pixel && hits[at].tile < tiles) {
         const step = hits[at].tile;
         tree.load(sample * pixels + pixel, row, step);
-        const sound = tree.root;
+        const faultFree = tree.root;
         for (; hits[at]?.pixel === pixel && hits[at].tile === step; at++)
-          tree.strike(hits[at].fault, hits[at].line);
-        sum = numbers.replace(sum, sound, tree.root);
+          tree.applyFault(hits[at].fault, hits[at].line);
+        sum = numbers.replace(sum, faultFree, tree.root);
       }
-      for (; hits[at]?.pixel === pixel; at++) sum = numbers.strike(sum, hits[at].fault, hits[at].line);
+      for (; hits[at]?.pixel === pixel; at++) sum = numbers.applyFault(sum, hits[at].fault, hits[at].line);
       found(place, sum);
     }
   };
@@ -109,7 +109,7 @@ export function runRows<T>(
 export interface ByteProducts {
   /** At `weight byte * 256 + input byte`. */
   products: Int32Array;
-  /** They have this many bits below a sum's lowest line, which no fault strikes. */
+  /** They have this many bits below a sum's lowest line, which no fault hits. */
   shift: number;
 }
 
@@ -121,12 +121,12 @@ function integers(table: Int32Array | undefined, shift: number): Numbers<bigint>
     multiply: (weight, input) =>
       BigInt(table ? table[((weight & 255) << 8) | (input & 255)] : weight * input),
     add: (a, b) => a + b,
-    strike(value, { kind }, line) {
+    applyFault(value, { kind }, line) {
       const [low, high] = halvesOf(value >> fraction);
-      const struck = joined(strikeHalf(low, kind, line), strikeHalf(high, kind, line, 32));
-      return (struck << fraction) + BigInt.asUintN(shift, value);
+      const corrupted = joined(corruptHalf(low, kind, line), corruptHalf(high, kind, line, 32));
+      return (corrupted << fraction) + BigInt.asUintN(shift, value);
     },
-    replace: (sum, sound, faulty) => sum - sound + faulty,
+    replace: (sum, faultFree, faulty) => sum - faultFree + faulty,
   };
 }
 
@@ -158,9 +158,9 @@ export function packWork(work: Work): PackedWork {
   });
   const packed = faults.flatMap(({ node, kind, key, lines }) => [
     node,
-    STRIKE_KINDS.indexOf(kind),
+    UPSET_KINDS.indexOf(kind),
     key,
-    ...[0, 32].map((first) => lines.reduce((mask, line) => strikeHalf(mask, 'stuck-at-1', line, first), 0)),
+    ...[0, 32].map((first) => lines.reduce((mask, line) => corruptHalf(mask, 'stuck-at-1', line, first), 0)),
   ]);
   return {
     ...work,
@@ -171,8 +171,8 @@ export function packWork(work: Work): PackedWork {
   };
 }
 
-/** A struck sum is its place, its low half, and its high half or 0. */
-export const STRUCK_WORDS = 3;
+/** A hit sum is its place, its low half, and its high half or 0. */
+export const CORRUPTED_WORDS = 3;
 
 const runElements = defineKernel(
   'runElements',
@@ -188,7 +188,7 @@ const runElements = defineKernel(
     _runs: Int32Array,
     _faults: Int32Array,
     _rates: Float64Array,
-    struck: Int32Array,
+    corrupted: Int32Array,
     table: Int32Array | undefined,
     shift: number,
   ): number => {
@@ -201,7 +201,7 @@ const runElements = defineKernel(
         (isWide ? joined(sums[2 * place], sums[2 * place + 1]) : BigInt(sums[place])) << BigInt(shift),
       (place, sum) => {
         const [low, high] = halvesOf(sum >> BigInt(shift));
-        struck.set([place, low, isWide ? high : 0], STRUCK_WORDS * count++);
+        corrupted.set([place, low, isWide ? high : 0], CORRUPTED_WORDS * count++);
       },
     );
     return count;
@@ -216,10 +216,10 @@ export interface IntegerSums extends LayerSums<Codes, Int32Array, Int32Array> {
 
 let found = new Int32Array();
 
-/** The sums that a fault struck, changed or not. The array is lent until the next call. */
-export function struckSums(layer: IntegerSums, work: PackedWork): Int32Array {
+/** The sums that a fault hit, changed or not. The array is lent until the next call. */
+export function corruptedSums(layer: IntegerSums, work: PackedWork): Int32Array {
   const { geometry, batch, firstSample, input, weights, isWide, sums, table } = layer;
-  const most = (STRUCK_WORDS * batch * outputSize(geometry) * work.runs.length) / geometry.outChannels;
+  const most = (CORRUPTED_WORDS * batch * outputSize(geometry) * work.runs.length) / geometry.outChannels;
   if (most === 0) return found.subarray(0, 0);
   if (found.length < most) found = new Int32Array(most);
   const packed = [work, work.packedRuns, work.packedFaults, work.rates] as const;
@@ -236,5 +236,5 @@ export function struckSums(layer: IntegerSums, work: PackedWork): Int32Array {
     table?.products,
     table?.shift ?? 0,
   );
-  return found.subarray(0, STRUCK_WORDS * count);
+  return found.subarray(0, CORRUPTED_WORDS * count);
 }

@@ -48,8 +48,8 @@ export const snapToLevels = defineKernel(
 );
 
 /** Rounds to `low..high` whole steps. The values are cut into equal rows, one for each of `steps`. */
-export const roundToGrid = defineKernel(
-  'roundToGrid',
+export const roundToSteps = defineKernel(
+  'roundToSteps',
   (x: Float32Array, out: Float32Array, steps: Float32Array, low: number, high: number): void => {
     const rowLength = x.length / steps.length;
     for (let at = 0; at < x.length; at++) {

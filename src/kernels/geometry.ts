@@ -55,7 +55,7 @@ export function weightShapeOf(g: Geometry): WeightShape {
 
 /**
  * Calls `visit` for every cell of every window that lies inside the input, with pixel numbers counted through
- * the batch and the cell's number within the kernel. The plain twins of all windowed kernels are built on it.
+ * the batch and the cell's number within the kernel. The plain reference kernels of all windowed kernels are built on it.
  */
 export function forEachTap(
   g: Geometry,

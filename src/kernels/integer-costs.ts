@@ -16,7 +16,7 @@ interface Costs {
   /** Of 32 bits, and the weights in one. */
   lanes: number;
   wordTerms: number;
-  /** On the dense path: a dot product, and the output step. */
+  /** On the dense path: a dot product, and the requantization. */
   dot: number;
   output: number;
   /** On the sparse path, whose vectors are bytes: a word, a filter's output, and a channel's way into its plane. */

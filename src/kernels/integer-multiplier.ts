@@ -4,7 +4,7 @@ import { defineKernel } from './dispatch.ts';
 import type { ByteProducts } from './elements.ts';
 import type { Geometry } from './geometry.ts';
 import { fanInOf } from './integer-product.ts';
-import { forEachWindow } from './integer-table.ts';
+import { forEachWindow } from './windows.ts';
 
 const ROW = 256;
 

@@ -1,7 +1,7 @@
-// The last step of an integer layer: from sums to the codes on its edge.
+// The last step of an integer layer: from sums to the codes on its tensor.
 import { defineKernel } from './dispatch.ts';
 
-/** The integers or codebook indices on an edge: bytes up to 8 bits, words above. */
+/** The integers or codebook indices on a tensor: bytes up to 8 bits, words above. */
 export type Codes = Uint8Array | Int8Array | Int32Array;
 
 /** Sums beyond 32 bits are doubles, which hold them exactly. */

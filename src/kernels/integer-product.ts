@@ -55,7 +55,7 @@ export const addProducts = defineKernel(
   },
 );
 
-/** A kernel with 32-bit sums that goes on to the output step. Without `rows`, it gives the sums themselves. */
+/** A kernel with 32-bit sums that goes on to the requantization. Without `rows`, it gives the sums themselves. */
 export type FusedKernel = (
   g: Geometry,
   batch: number,
@@ -66,7 +66,7 @@ export type FusedKernel = (
   rows?: Float64Array,
 ) => void;
 
-/** The twin of all such kernels, on weights in the canonical order. */
+/** The reference of all such kernels, on weights in the canonical order. */
 export const plainLayer: FusedKernel = (g, batch, input, weights, output, scaling, rows) => {
   const sums = new Int32Array(batch * outputSize(g));
   plainSums(g, batch, input, weights, sums);

@@ -3,7 +3,7 @@
 import { defineKernel } from './dispatch.ts';
 import type { Codes } from './integer-output.ts';
 
-/** The `low..high` whole steps that `roundToGrid` rounds to, with one of `steps` for each row. A NaN counts as 0. */
+/** The `low..high` whole steps that `roundToSteps` rounds to, with one of `steps` for each row. A NaN counts as 0. */
 export const realsToCodes = defineKernel(
   'realsToCodes',
   (

@@ -30,7 +30,7 @@ export function instructionSets(): string[] {
   return usable.map((build) => build.name).reverse();
 }
 
-/** Switches every kernel to one of `instructionSets()`, or to the twins. */
+/** Switches every kernel to one of `instructionSets()`, or to the reference kernels. */
 export function useInstructionSet(name: string): void {
   const build = BUILDS.find((candidate) => candidate.name === name);
   if (!build && name !== PORTABLE) throw new Error(`unknown instruction set ${name}`);

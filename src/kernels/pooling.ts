@@ -18,21 +18,21 @@ function forEachCell(
   });
 }
 
-function poolTwin(...[g, batch, divisors, input, output]: [...Pooling, output: Float32Array]): void {
+function poolReference(...[g, batch, divisors, input, output]: [...Pooling, output: Float32Array]): void {
   output.fill(divisors ? 0 : -Infinity);
   forEachCell(g, batch, (out, from, pixel) => {
     output[out] = divisors ? output[out] + input[from] / divisors[pixel] : Math.max(output[out], input[from]);
   });
 }
 
-export const pool = defineKernel('pool', poolTwin);
+export const pool = defineKernel('pool', poolReference);
 
 /** A max pool hands the gradient to the first of its largest inputs. */
 export const poolGradient = defineKernel(
   'poolGradient',
   (...[g, batch, divisors, input, dy, dx]: [...Pooling, dy: Float32Array, dx: Float32Array]): void => {
     const unclaimed = new Float32Array(dy.length);
-    poolTwin(g, batch, divisors, input, unclaimed);
+    poolReference(g, batch, divisors, input, unclaimed);
     dx.fill(0);
     forEachCell(g, batch, (out, from, pixel) => {
       if (divisors) {

@@ -4,7 +4,7 @@ import { defineKernel } from './dispatch.ts';
 import type { Geometry } from './geometry.ts';
 import type { Codes } from './integer-output.ts';
 import { fanInOf } from './integer-product.ts';
-import { forEachWindow } from './integer-table.ts';
+import { forEachWindow } from './windows.ts';
 
 /**
  * A first-level cell counts its `inputs` bits up to `limit`: as one bit, two unary bits or two binary bits for a

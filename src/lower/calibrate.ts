@@ -1,4 +1,4 @@
-// Chooses the format of each edge from what the float network does on some samples.
+// Chooses the format of each tensor from what the float network does on some samples.
 
 import { type Arithmetic, FloatEngine } from '../backends/float/float-engine.ts';
 import { predict } from '../backends/network.ts';
@@ -8,7 +8,7 @@ import type { LoadedSamples, RawValues } from '../base/samples.ts';
 import { type Block, blocksOf } from '../graph/blocks.ts';
 import { type Graph, INPUT, type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { hasWeights, keepsFormat, kindOf } from '../ops/operations.ts';
-import type { Edge } from '../program/tensor.ts';
+import type { Quantization } from '../program/tensor.ts';
 import { integerRange } from '../program/tensor.ts';
 import { Histogram } from './histogram.ts';
 
@@ -16,11 +16,11 @@ const BATCH = 32;
 const SCALE_BITS = 6;
 /** Without weights in between, the ratio of two short scales would put many results exactly on a tie. */
 export const RESCALE_BITS = 14;
-/** From this width up, rounding costs so little that an edge keeps room for twice the largest value seen. */
+/** From this width up, rounding costs so little that a tensor keeps room for twice the largest value seen. */
 const ROOMY_BITS = 12;
 
-/** The name of the edge whose format the network's outputs have. */
-export function logitsEdge(graph: Graph): string {
+/** The name of the tensor whose format the network's outputs have. */
+export function logitsTensor(graph: Graph): string {
   const blocks = blocksOf(withoutFinalSoftmax(graph));
   return blocks.reduceRight(
     (name, block) => (block.name === name && keepsFormat(block.node) ? block.inputs[0] : name),
@@ -41,8 +41,8 @@ function arePixels(values: RawValues): boolean {
   return values instanceof Uint8Array || values.every((value) => (value & 0xff) === value);
 }
 
-/** An edge that holds every scaled pixel exactly, if there is one of this width. */
-function pixelEdge({ scale, mean, std }: Input, bits: number): Edge | undefined {
+/** A tensor that holds every scaled pixel exactly, if there is one of this width. */
+function pixelQuantization({ scale, mean, std }: Input, bits: number): Quantization | undefined {
   const step = scale / std[0];
   if (!(step > 0) || std.some((value) => value !== std[0])) return undefined;
   // Halves serve (pixel - 127.5) / 127.5.
@@ -83,12 +83,12 @@ function inputCanBeNegative(input: Input, samples: LoadedSamples, seen?: Histogr
 }
 
 /** Formats for the input and for every block that does more than move values. */
-export function calibrateEdges(
+export function calibrateActivations(
   graph: Graph,
   samples: LoadedSamples,
   bitsOf: (block: string) => number,
   arithmetic?: Arithmetic,
-): Map<string, Edge> {
+): Map<string, Quantization> {
   const network = withoutFinalSoftmax(graph);
   const blocks = blocksOf(network);
   const owners = new Map(blocks.filter(({ node }) => !keepsFormat(node)).map((block) => [block.name, block]));
@@ -96,8 +96,8 @@ export function calibrateEdges(
   const negative = new Set(inputCanBeNegative(graph.input, samples, histograms.get(INPUT)) ? [INPUT] : []);
   for (const block of blocks) if (canBeNegative(block, negative)) negative.add(block.name);
 
-  const logits = logitsEdge(graph);
-  const edges = new Map<string, Edge>();
+  const logits = logitsTensor(graph);
+  const activations = new Map<string, Quantization>();
   for (const [name, histogram] of histograms) {
     const format = { bits: bitsOf(name), signed: negative.has(name) };
     const [low, high] = integerRange(format);
@@ -107,12 +107,12 @@ export function calibrateEdges(
     else if (name !== logits) scale = histogram.bestStep(low, high);
     const node = owners.get(name)?.node;
     const scaleBits = node && !hasWeights(node) ? RESCALE_BITS : SCALE_BITS;
-    edges.set(name, { ...format, scale: roundToBits(scale > 2 ** -100 ? scale : 1 / high, scaleBits) });
+    activations.set(name, { ...format, scale: roundToBits(scale > 2 ** -100 ? scale : 1 / high, scaleBits) });
   }
   for (const { name, node } of blocks) {
     const { format } = kindOf(node);
-    if (format) edges.set(name, { ...format });
+    if (format) activations.set(name, { ...format });
   }
-  const exact = arePixels(samples.values) ? pixelEdge(graph.input, bitsOf(INPUT)) : undefined;
-  return exact ? edges.set(INPUT, exact) : edges;
+  const exact = arePixels(samples.values) ? pixelQuantization(graph.input, bitsOf(INPUT)) : undefined;
+  return exact ? activations.set(INPUT, exact) : activations;
 }

@@ -10,9 +10,9 @@ import { type Block, blocksOf, channelAffine, type NormNode } from '../graph/blo
 import { type Graph, INPUT, parameterCount, tensorOf, withoutFinalSoftmax } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, keepsFormat } from '../ops/operations.ts';
-import type { Edge } from '../program/tensor.ts';
-import { edgeReach } from '../program/tensor.ts';
-import { calibrateEdges, logitsEdge } from './calibrate.ts';
+import type { Quantization } from '../program/tensor.ts';
+import { largestReal } from '../program/tensor.ts';
+import { calibrateActivations, logitsTensor } from './calibrate.ts';
 import { int8Format, integerWeights } from './weights.ts';
 
 /** Four bits short of a float32, so that a trip through a lifted batch norm rounds back to the same value. */
@@ -22,7 +22,7 @@ const STATISTICS_BITS = 10;
 const TINY = 2 ** -100;
 
 export interface LowerOptions {
-  /** Needed if `formats` lacks an edge. */
+  /** Needed if `formats` lacks a tensor. */
   calibration?: LoadedSamples;
   /** The graph whose activations are measured, if not the one that is lowered. */
   calibrated?: Graph;
@@ -30,7 +30,7 @@ export interface LowerOptions {
   arithmetic?: Arithmetic;
   /** Significant bits of a gain, from 1 to `FINEST_BITS`, the default. */
   gainBits?: number;
-  /** A bias is a multiple of 2^-biasBits of its edge's range, taken up to a power of two. Likewise. */
+  /** A bias is a multiple of 2^-biasBits of its tensor's range, taken up to a power of two. Likewise. */
   biasBits?: number;
   /** Keep what the batch norms measured, so that lifting gives real ones. */
   normStatistics?: boolean;
@@ -55,12 +55,12 @@ function statisticsOf(block: Block, norm: NormNode, scales: Float64Array): NormS
 /** `scales` has the real value of one integer weight, for each channel. */
 function affineOf(
   block: Block,
-  edge: Edge,
+  quantization: Quantization,
   scales: Float64Array,
   options: LowerOptions,
 ): Pick<IntegerLayer, 'gain' | 'bias' | 'statistics'> {
   const { gain, bias } = channelAffine(block, scales.length);
-  const step = powerOfTwo(exponentOf(edgeReach(edge)) + 1 - precision('biases', options.biasBits));
+  const step = powerOfTwo(exponentOf(largestReal(quantization)) + 1 - precision('biases', options.biasBits));
   const gains = gain.map((value, channel) => value * scales[channel]);
   const biases = bias.map((value) => roundToStep(value, step));
   const affine = {
@@ -77,23 +77,27 @@ function affineOf(
 
 function lowerBlock(
   block: Block,
-  edge: Edge,
+  quantization: Quantization,
   channels: number,
   given: WeightFormat | undefined,
   options: LowerOptions,
 ): IntegerLayer {
   const { tensors: _, ...step } = block.node;
-  const layer: IntegerLayer = { ...step, edge };
+  const layer: IntegerLayer = { ...step, quantization };
   const bounds = Object.entries(block.bounds ?? {}).filter(([, bound]) => Number.isFinite(bound));
   if (block.bounds) layer.bounds = Object.fromEntries(bounds);
   const ones = new Float64Array(channels).fill(1);
   if (layer.op === 'batchNorm')
-    return { ...layer, epsilon: 0, frozen: true, ...affineOf(block, edge, ones, options) };
+    return { ...layer, epsilon: 0, frozen: true, ...affineOf(block, quantization, ones, options) };
   if (!hasWeights(layer)) return layer;
   const weights = tensorOf(block.node, 'weights');
   const format = given ?? int8Format(weights, channels);
   const scales = ones.map((_, channel) => format.scales[channel % format.scales.length]);
-  return { ...layer, weights: integerWeights(weights, format), ...affineOf(block, edge, scales, options) };
+  return {
+    ...layer,
+    weights: integerWeights(weights, format),
+    ...affineOf(block, quantization, scales, options),
+  };
 }
 
 function checkFinite(graph: Graph): void {
@@ -103,8 +107,8 @@ function checkFinite(graph: Graph): void {
   }
 }
 
-function checkCodebooks({ weights, edges }: Formats): void {
-  for (const [name, { codebook }] of [...weights, ...edges]) {
+function checkCodebooks({ weights, activations }: Formats): void {
+  for (const [name, { codebook }] of [...weights, ...activations]) {
     const ascends = codebook?.every((entry, at) => at === 0 || entry > codebook[at - 1]);
     if (codebook && !(ascends && codebook.includes(0))) {
       throw new InputError(`the codebook of "${name}" must ascend, without repeats, and hold 0`);
@@ -112,23 +116,28 @@ function checkCodebooks({ weights, edges }: Formats): void {
   }
 }
 
-/** Gives the format of an edge, and calibrates the first time that one is missing. */
-function edgeSource(
+/** Gives the format of a tensor, and calibrates the first time that one is missing. */
+function quantizationSource(
   graph: Graph,
   formats: Formats,
   { calibration, arithmetic }: LowerOptions,
-): (name: string) => Edge {
-  const logits = logitsEdge(graph);
-  let calibrated: Map<string, Edge> | undefined;
+): (name: string) => Quantization {
+  const logits = logitsTensor(graph);
+  let calibrated: Map<string, Quantization> | undefined;
   return (name) => {
-    let edge = formats.edges.get(name);
-    if (!edge && calibration) {
-      calibrated ??= calibrateEdges(graph, calibration, (block) => (block === logits ? 16 : 8), arithmetic);
-      edge = calibrated.get(name);
+    let quantization = formats.activations.get(name);
+    if (!quantization && calibration) {
+      calibrated ??= calibrateActivations(
+        graph,
+        calibration,
+        (block) => (block === logits ? 16 : 8),
+        arithmetic,
+      );
+      quantization = calibrated.get(name);
     }
-    if (!edge)
+    if (!quantization)
       throw new InputError(`the range of "${name}" is unknown, and there is no data to calibrate on`);
-    return { ...edge, scale: Math.fround(edge.scale) };
+    return { ...quantization, scale: Math.fround(quantization.scale) };
   };
 }
 
@@ -136,25 +145,28 @@ export function lower(graph: Graph, formats: Formats, options: LowerOptions = {}
   checkFinite(graph);
   checkCodebooks(formats);
   const shapes = new Shapes(graph.input.shape, graph.nodes);
-  const edgeOf = edgeSource(options.calibrated ?? graph, formats, options);
-  const inputEdge = edgeOf(INPUT);
+  const quantizationOf = quantizationSource(options.calibrated ?? graph, formats, options);
+  const inputQuantization = quantizationOf(INPUT);
   const blocks = blocksOf(withoutFinalSoftmax(graph));
   const layers: IntegerLayer[] = [];
-  // A dropout leaves no layer, so its name leads to the edge before it.
-  const sources = new Map([[INPUT, { name: INPUT, edge: inputEdge }]]);
+  // A dropout leaves no layer, so its name leads to the tensor before it.
+  const sources = new Map([[INPUT, { name: INPUT, quantization: inputQuantization }]]);
   for (const block of blocks) {
     const { name, node } = block;
     const from = block.inputs.flatMap((input) => sources.get(input) ?? []);
     const inputs = from.map((source) => source.name);
-    const edge = keepsFormat(node) ? from[0].edge : edgeOf(name);
+    const quantization = keepsFormat(node) ? from[0].quantization : quantizationOf(name);
     const shape = shapes.of(name);
-    sources.set(name, node.op === 'dropout' ? from[0] : { name, edge });
+    sources.set(name, node.op === 'dropout' ? from[0] : { name, quantization });
     if (node.op !== 'dropout') {
-      layers.push({ ...lowerBlock(block, edge, shape[2], formats.weights.get(name), options), inputs });
+      layers.push({
+        ...lowerBlock(block, quantization, shape[2], formats.weights.get(name), options),
+        inputs,
+      });
     } else if (block === blocks.at(-1) && inputs[0] !== layers.at(-1)?.name) {
-      layers.push({ op: 'reshape', shape, name, inputs, edge });
+      layers.push({ op: 'reshape', shape, name, inputs, quantization });
     }
   }
   const { input, classes } = graph;
-  return { input, inputEdge, layers, ...(classes && { classes }), parameters: parameterCount(graph) };
+  return { input, inputQuantization, layers, ...(classes && { classes }), parameters: parameterCount(graph) };
 }

@@ -9,8 +9,8 @@ import { CODECS, encodeTensor, type Stored } from '../format/codecs/codecs.ts';
 import { fixed } from '../format/codecs/fixed.ts';
 import { RESTARTS, restarted } from '../format/codecs/restarts.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from '../format/integer-graph.ts';
-import { guardName, parseGuard } from '../format/protection/codes.ts';
-import { type Clip, guarded, type Protected } from '../format/protection/record.ts';
+import { eccName, parseEcc } from '../format/protection/codes.ts';
+import { type Clip, type Protected, withEcc } from '../format/protection/record.ts';
 import type { VoterBuild } from '../format/schedule.ts';
 import { parseRedundancy, redundancyName, type Schedule, VOTER_BUILDS } from '../format/schedule.ts';
 import { withSchedules } from '../format/schedule-fields.ts';
@@ -35,7 +35,7 @@ function checkProtect(protect: string | Record<string, string>, context: z.Refin
   for (const [stream, name] of entries)
     asIssue(context, stream ? [stream] : [], () => {
       if (stream && !STREAMS.includes(stream)) throw new InputError(unknownName('stream', stream, STREAMS));
-      parseGuard(name);
+      parseEcc(name);
     });
 }
 
@@ -55,7 +55,7 @@ export const PROTECTION_KEYS = {
 };
 
 export interface Protection {
-  /** A guard's name for all streams, or for some by their names. */
+  /** An ECC's name for all streams, or for some by their names. */
   protect?: string | Record<string, string>;
   /** The rows from one restart point to the next; 0 for none. */
   restart?: number;
@@ -76,20 +76,23 @@ export function withRestarts(tensor: SymbolTensor, format: string, rows?: number
 }
 
 /** A layer with weights, and all that protecting it takes. */
-export interface Tensor {
+export interface WeightTensor {
   layer: IntegerLayer;
   weights: IntegerWeights;
   shape: WeightShape;
   input: Port;
 }
 
-export function tensorsOf({ input, inputEdge, layers }: IntegerGraph): Tensor[] {
+export function tensorsOf({ input, inputQuantization, layers }: IntegerGraph): WeightTensor[] {
   const shapes = new Shapes(input.shape, layers);
-  const edges = new Map(layers.map(({ name, edge }) => [name, edge]));
+  const activations = new Map(layers.map(({ name, quantization }) => [name, quantization]));
   return layers.flatMap((layer) => {
     const { weights, inputs } = layer;
     if (!hasWeights(layer) || !weights) return [];
-    const port = { edge: edges.get(inputs[0]) ?? inputEdge, shape: shapes.of(inputs[0]) };
+    const port = {
+      quantization: activations.get(inputs[0]) ?? inputQuantization,
+      shape: shapes.of(inputs[0]),
+    };
     return { layer, weights, shape: weightShape(layer, port.shape), input: port };
   });
 }
@@ -102,19 +105,19 @@ export function withWeights(graph: IntegerGraph, weights: ReadonlyMap<string, In
 }
 
 /** From what the streams decode to, which a lossy format changes. */
-function limitsOf({ layer, weights, shape, input }: Tensor, stored: Stored): Clip {
+function limitsOf({ layer, weights, shape, input }: WeightTensor, stored: Stored): Clip {
   return reachableCodes(layer, decodeWeights(weights, shape, stored), input);
 }
 
-/** Float32 weights have no streams to guard, so they become the integers that the engine runs. */
-function protectTensor(tensor: Tensor, { protect, restart, clip }: Protection): IntegerWeights {
+/** Float32 weights have no streams to protect, so they become the integers that the engine runs. */
+function protectTensor(tensor: WeightTensor, { protect, restart, clip }: Protection): IntegerWeights {
   const { weights, shape } = tensor;
   const stored = weights.stored ?? withRestarts(toSymbols(weights, shape), 'auto', restart);
-  const guards = stored.codec.streams.map((stream) =>
-    parseGuard((typeof protect === 'string' ? protect : protect?.[stream]) ?? 'none'),
+  const eccs = stored.codec.streams.map((stream) =>
+    parseEcc((typeof protect === 'string' ? protect : protect?.[stream]) ?? 'none'),
   );
   const result: Protected = {
-    ...(protect === undefined ? stored : guarded(stored, guards, layoutOf(weights, shape))),
+    ...(protect === undefined ? stored : withEcc(stored, eccs, layoutOf(weights, shape))),
     clip: clip ? limitsOf(tensor, stored) : undefined,
   };
   return { ...weights, floats: undefined, stored: result };
@@ -141,11 +144,11 @@ export function protectLayers(
 
 /** The entry under `pack.layers` that gives these streams. */
 export function describeProtection({ codec, checks, clip }: Protected): Protection & { format: string } {
-  const guards = codec.streams.map((stream, at) => [stream, guardName(checks?.[at]?.guard)]);
-  const names = new Set(guards.map(([, name]) => name));
+  const eccs = codec.streams.map((stream, at) => [stream, eccName(checks?.[at]?.ecc)]);
+  const names = new Set(eccs.map(([, name]) => name));
   return {
     format: codec.name,
-    protect: names.size > 1 ? Object.fromEntries(guards) : guards[0][1],
+    protect: names.size > 1 ? Object.fromEntries(eccs) : eccs[0][1],
     ...(codec.restart && { restart: codec.restart.rows }),
     ...(clip && { clip: true }),
   };

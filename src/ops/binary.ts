@@ -54,13 +54,18 @@ export const add = defineOperation(
       };
     },
 
-    instruction(_, { inputs, output: { edge }, requantize }) {
-      const ratios = inputs.map((input) => input.edge.scale / edge.scale);
+    instruction(_, { inputs, output: { quantization }, requantize }) {
+      const ratios = inputs.map((input) => input.quantization.scale / quantization.scale);
       const shift = clamp(ADD_BITS - 1 - exponentOf(Math.max(...ratios)), 0, MOST_ADD_SHIFT);
       const multipliers = ratios.map((ratio) =>
         Math.min(roundHalfUp(ratio * powerOfTwo(shift)), 2 ** ADD_BITS),
       );
-      return { kind: 'add', multipliers, shift, step: requantize([edge.scale / powerOfTwo(shift)]) };
+      return {
+        kind: 'add',
+        multipliers,
+        shift,
+        requant: requantize([quantization.scale / powerOfTwo(shift)]),
+      };
     },
   },
 );
@@ -86,7 +91,7 @@ export const multiply = defineOperation(
 
     instruction: (_, { inputs: [a, b], requantize }) => ({
       kind: 'multiply',
-      step: requantize([a.edge.scale * b.edge.scale]),
+      requant: requantize([a.quantization.scale * b.quantization.scale]),
     }),
   },
 );

@@ -57,7 +57,9 @@ export const concat = defineOperation(
 
     instruction: (_, { inputs, requantize }) => ({
       kind: 'rescale',
-      step: requantize(inputs.flatMap(({ edge, shape }) => new Array<number>(shape[2]).fill(edge.scale))),
+      requant: requantize(
+        inputs.flatMap(({ quantization, shape }) => new Array<number>(shape[2]).fill(quantization.scale)),
+      ),
     }),
   },
 );

@@ -41,10 +41,12 @@ export function defineCurve<const Name extends string, Fields extends Record<str
       ],
     }),
 
-    instruction(operation, { inputs: [{ edge: input }], output }) {
+    instruction(operation, { inputs: [{ quantization: input }], output }) {
       const [low, high] = integerRange(input);
       const integers = input.codebook ?? new Int32Array(high - low + 1).map((_, at) => low + at);
-      const table = integers.map((integer) => codeOf(value(integer * input.scale, operation), output.edge));
+      const table = integers.map((integer) =>
+        codeOf(value(integer * input.scale, operation), output.quantization),
+      );
       return { kind: 'table', table, first: input.codebook ? 0 : low };
     },
   });

@@ -16,7 +16,7 @@ const ENDING = {
   floats: (): undefined => undefined,
   instruction: (_: unknown, { inputs, requantize }: IntegerSite): Work => ({
     kind: 'rescale',
-    step: requantize([inputs[0].edge.scale]),
+    requant: requantize([inputs[0].quantization.scale]),
   }),
 } as const;
 

@@ -8,8 +8,8 @@ import type { Dims, Shape } from '../base/shape.ts';
 import { folded, formatShape } from '../base/shape.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import type { Work } from '../program/program.ts';
-import type { OutputStep } from '../program/requantization.ts';
-import type { Edge, Port, Weights } from '../program/tensor.ts';
+import type { Requantization } from '../program/requantization.ts';
+import type { Port, Quantization, Weights } from '../program/tensor.ts';
 import type { ChannelWiring } from './wiring.ts';
 
 /** Weights are in the canonical order [output, kernel row, kernel column, input of the group]. */
@@ -51,8 +51,8 @@ export interface IntegerSite {
   output: Port;
   weights?: Weights;
   readsTrees: boolean;
-  /** The output step for sums whose unit has this real value, before the layer's gains: one, or one for each channel. */
-  requantize(units: number[]): OutputStep;
+  /** The requantization for sums whose unit has this real value, before the layer's gains: one, or one for each channel. */
+  requantize(units: number[]): Requantization;
 }
 
 export interface Definition<Op> {
@@ -74,7 +74,7 @@ export interface Definition<Op> {
   /** What its layer in a file ends with: a gain and a bias for each channel and then a clamp, or the clamp alone. */
   ending?: 'affine' | 'clamp';
   /** The number format of its output, where that needs no calibration. */
-  format?: Edge;
+  format?: Quantization;
   /** Whether it needs a table with an entry for each input code. */
   isTabled?: boolean;
   canBeNegative(operation: Op, inputCanBe: boolean): boolean;

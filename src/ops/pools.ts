@@ -83,7 +83,7 @@ export const averagePool = defineOperation('averagePool', ATTRIBUTES, {
   values: 'computed',
   wiring: { sources: sameChannels, follow, meetsZeros: ({ countPads, pads }) => countPads && hasPads(pads) },
 
-  instruction(layer, { inputs: [{ edge, shape }], requantize }) {
+  instruction(layer, { inputs: [{ quantization, shape }], requantize }) {
     const [geometry, { countPads }] = [poolGeometry(layer, shape), layer];
     const divisors = poolDivisors(geometry, countPads);
     const divisor = divisors.reduce(
@@ -97,7 +97,7 @@ export const averagePool = defineOperation('averagePool', ATTRIBUTES, {
       countPads,
       factors,
       divisor,
-      step: requantize([edge.scale / divisor]),
+      requant: requantize([quantization.scale / divisor]),
     };
   },
 });

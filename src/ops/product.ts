@@ -53,17 +53,17 @@ export function sumsOfProducts<Op extends { op: string }>(
       };
     },
 
-    instruction(operation, { inputs: [{ edge, shape }], weights, readsTrees, requantize }) {
+    instruction(operation, { inputs: [{ quantization, shape }], weights, readsTrees, requantize }) {
       if (!weights) throw new Error(`a ${operation.op} layer has no weights`);
       const [geometry, isDense] = [geometryOf(operation, shape), operation.op === 'dense'];
       return {
         kind: 'product',
         geometry,
         weights,
-        accumulatorBits: accumulatorBits(fanInOf(geometry), weights.bits, edge),
+        accumulatorBits: accumulatorBits(fanInOf(geometry), weights.bits, quantization),
         isDense,
-        isLookup: readsTrees && isDense && leafMark(edge) === 1,
-        step: requantize([edge.scale]),
+        isLookup: readsTrees && isDense && leafMark(quantization) === 1,
+        requant: requantize([quantization.scale]),
       };
     },
   };

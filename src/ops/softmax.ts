@@ -46,8 +46,8 @@ export const softmax = defineOperation(
 
     instruction: ({ log }, { inputs, requantize }) => ({
       kind: 'softmax',
-      ...softmaxConstants(inputs[0].edge, log),
-      step: requantize([softmaxUnit(log)]),
+      ...softmaxConstants(inputs[0].quantization, log),
+      requant: requantize([softmaxUnit(log)]),
     }),
   },
 );

@@ -87,10 +87,10 @@ export const trees = defineOperation('trees', ATTRIBUTES, {
     };
   },
 
-  instruction(operation, { inputs: [{ edge }] }) {
-    const [low, high] = integerRange(edge);
+  instruction(operation, { inputs: [{ quantization }] }) {
+    const [low, high] = integerRange(quantization);
     const levels = Int32Array.from(realThresholds(operation), (value) =>
-      clamp(Math.ceil(value / edge.scale), low, high + 1),
+      clamp(Math.ceil(value / quantization.scale), low, high + 1),
     );
     return { kind: 'trees', depth: operation.depth, tested: operation.tested, levels };
   },

@@ -4,7 +4,7 @@ import type { Shape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import type { Axis } from '../program/gather.ts';
 
-/** For each position along one axis of an edge, which of the input's it comes from. */
+/** For each position along one axis of a tensor, which of the input's it comes from. */
 export interface Track {
   axis: Axis;
   origins: readonly number[];
@@ -24,7 +24,7 @@ export function originAt({ axis, origins }: Track, shape: readonly number[]): (a
 }
 
 /** What is left of a layer once channels have gone. The lists flag the channels that remain. */
-export interface Remainder {
+interface Remainder {
   inputs: number[];
   outputs: number[];
   groups: number;

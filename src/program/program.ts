@@ -4,14 +4,14 @@
 import type { Pads } from '../base/shape.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import type { Axis } from './gather.ts';
-import type { InputSteps, OutputStep } from './requantization.ts';
+import type { InputRequant, Requantization } from './requantization.ts';
 import type { SoftmaxConstants } from './softmax.ts';
 import type { ActivationTensor, Weights } from './tensor.ts';
 import type { Forest } from './trees.ts';
 
 /** Of the kinds that add something up: how their sums become codes. */
 interface Summing {
-  step: OutputStep;
+  requant: Requantization;
 }
 
 interface Kinds {
@@ -58,7 +58,7 @@ export type Instruction<Kind extends InstructionKind = InstructionKind> = Work<K
 
 export interface Program {
   /** From raw inputs to tensor 0. */
-  input: InputSteps;
+  input: InputRequant;
   tensors: ActivationTensor[];
   instructions: Instruction[];
 }
@@ -79,6 +79,6 @@ export function dispatch<Context, Result>(
   );
 }
 
-export function outputStepOf(instruction: Instruction): OutputStep | undefined {
-  return 'step' in instruction ? instruction.step : undefined;
+export function requantIn(instruction: Instruction): Requantization | undefined {
+  return 'requant' in instruction ? instruction.requant : undefined;
 }

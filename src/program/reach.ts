@@ -8,8 +8,8 @@ import { SOFTMAX_BITS } from './softmax.ts';
 import type { Port } from './tensor.ts';
 import { valueRange } from './tensor.ts';
 
-function largest({ edge }: Port): number {
-  return largestMagnitude(valueRange(edge));
+function largest({ quantization }: Port): number {
+  return largestMagnitude(valueRange(quantization));
 }
 
 const NO_SUMS = (): number => 0;

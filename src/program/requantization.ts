@@ -2,7 +2,7 @@
 // Only + - * / and floor are used, so all machines derive the same ones.
 
 import { clamp, exponentOf, powerOfTwo, roundHalfUp, roundToBits } from '../base/rounding.ts';
-import type { Edge } from './tensor.ts';
+import type { Quantization } from './tensor.ts';
 import { codeOf } from './tensor.ts';
 
 /** The significant bits of a multiplier and of an offset, so that a float32 holds either. */
@@ -10,7 +10,7 @@ const MULTIPLIER_BITS = 24;
 /** With shift + output bits within this, every result that is not clamped is exact in a double. */
 const EXACT_BITS = 50;
 
-/** From a sum to an edge's integers: `floor((sum * multiplier + offset) / 2^shift)`. The offset holds the half. */
+/** From a sum to a tensor's integers: `floor((sum * multiplier + offset) / 2^shift)`. The offset holds the half. */
 interface Rescale {
   multiplier: number;
   offset: number;
@@ -24,18 +24,18 @@ export interface Thresholds {
 }
 
 /** Both kinds of step have an entry for each channel, or one for all. */
-export interface RescaleStep {
+export interface Rescaling {
   kind: 'rescale';
   channels: Rescale[];
   low: number;
   high: number;
 }
 
-export type OutputStep = RescaleStep | { kind: 'thresholds'; channels: Thresholds[] };
+export type Requantization = Rescaling | { kind: 'thresholds'; channels: Thresholds[] };
 
-export interface InputSteps {
-  rescale: RescaleStep;
-  thresholds?: OutputStep;
+export interface InputRequant {
+  rescale: Rescaling;
+  thresholds?: Requantization;
 }
 
 /** A missing bound is no bound: ReLU is `{ low: 0 }` and ReLU6 `{ low: 0, high: 6 }`. */
@@ -55,8 +55,11 @@ export function rescaleOf(ratio: number, addend: number, bits: number): Rescale 
 }
 
 /** The lowest and the highest code that a clamp leaves. */
-function codeBounds(edge: Edge, { low = -Infinity, high = Infinity }: Bounds = {}): [number, number] {
-  return [codeOf(Math.min(low, high), edge), codeOf(high, edge)];
+function codeBounds(
+  quantization: Quantization,
+  { low = -Infinity, high = Infinity }: Bounds = {},
+): [number, number] {
+  return [codeOf(Math.min(low, high), quantization), codeOf(high, quantization)];
 }
 
 function thresholdsOf(
@@ -75,41 +78,50 @@ function thresholdsOf(
   return { sign: multiplier < 0 ? -1 : 1, levels };
 }
 
-function rescaleStep(
+function rescalingOf(
   gains: readonly number[],
   biases: ArrayLike<number>,
-  edge: Edge,
+  quantization: Quantization,
   bounds?: Bounds,
-): RescaleStep {
-  const { scale, bits } = edge;
+): Rescaling {
+  const { scale, bits } = quantization;
   const channels = gains.map((gain, channel) =>
     rescaleOf(gain / scale, (biases[channel] ?? 0) / scale, bits),
   );
-  const [low, high] = codeBounds(edge, bounds);
+  const [low, high] = codeBounds(quantization, bounds);
   return { kind: 'rescale', channels, low, high };
 }
 
-/** The step that puts `sum * gain + bias`, a real number, on an edge. */
-export function outputStep(
+/** The step that puts `sum * gain + bias`, a real number, on a tensor. */
+export function requantOf(
   gains: readonly number[],
   biases: ArrayLike<number>,
-  edge: Edge,
+  quantization: Quantization,
   bounds?: Bounds,
-): OutputStep {
-  const step = rescaleStep(gains, biases, edge, bounds);
-  const { codebook } = edge;
-  if (!codebook) return step;
-  const channels = step.channels.map((rescale) => thresholdsOf(rescale, codebook, step.low, step.high));
+): Requantization {
+  const requant = rescalingOf(gains, biases, quantization, bounds);
+  const { codebook } = quantization;
+  if (!codebook) return requant;
+  const channels = requant.channels.map((rescale) =>
+    thresholdsOf(rescale, codebook, requant.low, requant.high),
+  );
   return { kind: 'thresholds', channels };
 }
 
 /**
- * The steps from raw inputs to the input edge. Thresholds need integers, so for an edge with a codebook a first
+ * The steps from raw inputs to the input tensor. Thresholds need integers, so for a tensor with a codebook a first
  * step counts the whole half-units in each input.
  */
-export function inputSteps(gains: readonly number[], biases: readonly number[], edge: Edge): InputSteps {
-  if (!edge.codebook) return { rescale: rescaleStep(gains, biases, edge) };
-  const halves: Edge = { bits: edge.bits + 2, signed: true, scale: edge.scale / 2 };
+export function inputRequant(
+  gains: readonly number[],
+  biases: readonly number[],
+  quantization: Quantization,
+): InputRequant {
+  if (!quantization.codebook) return { rescale: rescalingOf(gains, biases, quantization) };
+  const halves: Quantization = { bits: quantization.bits + 2, signed: true, scale: quantization.scale / 2 };
   const downwards = biases.map((bias) => bias - halves.scale / 2);
-  return { rescale: rescaleStep(gains, downwards, halves), thresholds: outputStep([halves.scale], [], edge) };
+  return {
+    rescale: rescalingOf(gains, downwards, halves),
+    thresholds: requantOf([halves.scale], [], quantization),
+  };
 }

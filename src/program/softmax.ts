@@ -2,7 +2,7 @@
 import { exponential } from '../base/elementary.ts';
 import { exponentOf, powerOfTwo, roundHalfUp } from '../base/rounding.ts';
 import type { Codes } from '../kernels/integer-output.ts';
-import type { Edge } from './tensor.ts';
+import type { Quantization } from './tensor.ts';
 
 export const SOFTMAX_BITS = 22;
 const ONE = 2 ** SOFTMAX_BITS;
@@ -26,7 +26,7 @@ export function softmaxUnit(log: boolean): number {
 }
 
 /** e^-gap with `SOFTMAX_BITS` fraction bits, for each gap between an input and its pixel's largest. */
-function softmaxTable(input: Edge): Int32Array {
+function softmaxTable(input: Quantization): Int32Array {
   const gaps = new Int32Array(powerOfTwo(input.bits));
   return gaps.map((_, gap) => roundHalfUp(exponential(-gap * input.scale) * powerOfTwo(SOFTMAX_BITS)));
 }
@@ -37,7 +37,7 @@ export interface SoftmaxConstants {
   perGap?: number;
 }
 
-export function softmaxConstants(input: Edge, log: boolean): SoftmaxConstants {
+export function softmaxConstants(input: Quantization, log: boolean): SoftmaxConstants {
   const perGap = Math.min(roundHalfUp(input.scale / softmaxUnit(true)), 2 ** 36);
   return { powers: softmaxTable(input), perGap: log ? perGap : undefined };
 }

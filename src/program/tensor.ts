@@ -3,14 +3,14 @@
 import { clamp, largestMagnitude, nearestEntry, powerOfTwo, roundHalfUp } from '../base/rounding.ts';
 import type { Shape } from '../base/shape.ts';
 
-/** How the integers on an edge stand for real numbers: `real = integer * scale`, so 0 is exact. */
-export interface Edge {
+/** How the integers on a tensor stand for real numbers: `real = integer * scale`, so 0 is exact. */
+export interface Quantization {
   /** 2 to 16. Signed integers are two's complement. */
   bits: number;
   signed: boolean;
   /** A float32. */
   scale: number;
-  /** Distinct ascending integers, 0 among them. With it, the edge carries indices into this list. */
+  /** Distinct ascending integers, 0 among them. With it, the tensor carries indices into this list. */
   codebook?: Int32Array;
 }
 
@@ -25,7 +25,7 @@ export interface Weights {
 
 /** An activation tensor of one sample. */
 export interface Port {
-  edge: Edge;
+  quantization: Quantization;
   shape: Shape;
 }
 
@@ -39,28 +39,31 @@ export interface ActivationTensor extends Port {
   lastUse: number;
 }
 
-export function integerRange({ bits, signed }: Pick<Edge, 'bits' | 'signed'>): [low: number, high: number] {
+export function integerRange({
+  bits,
+  signed,
+}: Pick<Quantization, 'bits' | 'signed'>): [low: number, high: number] {
   return signed ? [-(2 ** (bits - 1)), 2 ** (bits - 1) - 1] : [0, 2 ** bits - 1];
 }
 
-/** The real number that the edge's largest integer or codebook entry stands for, without its sign. */
-export function edgeReach(edge: Edge): number {
-  return largestMagnitude(edge.codebook ?? integerRange(edge)) * edge.scale;
+/** The real number that the tensor's largest integer or codebook entry stands for, without its sign. */
+export function largestReal(quantization: Quantization): number {
+  return largestMagnitude(quantization.codebook ?? integerRange(quantization)) * quantization.scale;
 }
 
 /** The lowest and the highest integer that occur. */
-export function valueRange(edge: Edge): [low: number, high: number] {
-  const { codebook } = edge;
-  return codebook ? [codebook[0], codebook[codebook.length - 1]] : integerRange(edge);
+export function valueRange(quantization: Quantization): [low: number, high: number] {
+  const { codebook } = quantization;
+  return codebook ? [codebook[0], codebook[codebook.length - 1]] : integerRange(quantization);
 }
 
-/** The code that stands for a real number on an edge. */
-export function codeOf(value: number, edge: Edge): number {
-  if (edge.codebook) return nearestEntry(edge.codebook, value / edge.scale);
-  return clamp(roundHalfUp(value / edge.scale), ...integerRange(edge));
+/** The code that stands for a real number on a tensor. */
+export function codeOf(value: number, quantization: Quantization): number {
+  if (quantization.codebook) return nearestEntry(quantization.codebook, value / quantization.scale);
+  return clamp(roundHalfUp(value / quantization.scale), ...integerRange(quantization));
 }
 
-/** It follows from the formats alone, so that no fault in the weights or on an edge makes a sum overflow. */
-export function accumulatorBits(fanIn: number, weightBits: number, input: Edge): 32 | 64 {
+/** It follows from the formats alone, so that no fault in the weights or on a tensor makes a sum overflow. */
+export function accumulatorBits(fanIn: number, weightBits: number, input: Quantization): 32 | 64 {
   return fanIn * powerOfTwo(weightBits - 1) * largestMagnitude(integerRange(input)) < 2 ** 31 ? 32 : 64;
 }

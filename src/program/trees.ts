@@ -1,5 +1,5 @@
 // Walking the decision trees of a lookup layer. A tree's root is node 1, and node n has the children 2n and 2n + 1.
-import type { Edge } from './tensor.ts';
+import type { Quantization } from './tensor.ts';
 import { codeOf } from './tensor.ts';
 
 export interface Forest {
@@ -9,9 +9,9 @@ export interface Forest {
 }
 
 /** The integer that marks a leaf which is reached. */
-export function leafMark(edge: Edge): number {
-  const code = codeOf(1, edge);
-  return edge.codebook?.[code] ?? code;
+export function leafMark(quantization: Quantization): number {
+  const code = codeOf(1, quantization);
+  return quantization.codebook?.[code] ?? code;
 }
 
 export function treeCount({ tested, depth }: Forest): number {

@@ -7,7 +7,7 @@ import { streamKey } from '../base/random.ts';
 import { HAZARDS } from '../device/part.ts';
 import { fixed } from '../format/codecs/fixed.ts';
 import { Judge } from '../judge/judge.ts';
-import { logitsEdge } from '../lower/calibrate.ts';
+import { logitsTensor } from '../lower/calibrate.ts';
 import type { PackOptions } from '../model/packing.ts';
 import { formatFor } from '../model/packing.ts';
 import { optionsFor } from '../model/per-layer.ts';
@@ -81,7 +81,7 @@ function listed(layers: readonly string[]): string {
   return [...new Set(layers)].join(', ');
 }
 
-/** One line, if a stage has taken away what an earlier one gave. A codebook refines a grid, and is no such loss. */
+/** One line, if a stage has taken away what an earlier one gave. A codebook refines a uniform quantizer, and is no such loss. */
 export function undoneBy(stage: string, before: Model, after: Model): string | undefined {
   const lost = (
     kinds: readonly { name: string }[],
@@ -138,7 +138,7 @@ export function overriddenPacking(model: Model, pack: PackOptions): string | und
 
 /** Training moves the logits, so their range is measured afresh when the model is packed. */
 export function releaseLogits(model: Model): Model {
-  const logits = logitsEdge(model.graph);
+  const logits = logitsTensor(model.graph);
   const pinned = model.constraints.find(
     ({ layer, site, role }) => layer === logits && site === 'activations' && role === 'quantizer',
   );

@@ -1,5 +1,5 @@
 // Markup is only ever made by the `html` tag, which escapes all that is put into it.
-import { harmless } from '../base/printable.ts';
+import { printable } from '../base/printable.ts';
 
 export class Html {
   readonly markup: string;
@@ -15,7 +15,7 @@ function markupOf(content: Content): string {
   if (content instanceof Html) return content.markup;
   if (content === undefined || content === false) return '';
   if (typeof content === 'object') return content.map(markupOf).join('');
-  return harmless(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
+  return printable(String(content)).replace(/[&<>"']/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 export function html(literals: TemplateStringsArray, ...contents: Content[]): Html {

@@ -1,6 +1,6 @@
 // Fitting names into a chart.
 import * as Plot from '@observablehq/plot';
-import { harmless } from '../base/printable.ts';
+import { printable } from '../base/printable.ts';
 import { INK } from './style.ts';
 
 const LINE = 14;
@@ -20,7 +20,7 @@ export function widthOf(text: string): number {
 /** Cuts from the middle, since the names of imported layers differ at either end, and never through a number. */
 function shortened(name: string, room: number): string {
   const characters =
-    harmless(name)
+    printable(name)
       .replaceAll('\n', ' ')
       .match(/\d{1,4}|./gsu) ?? [];
   let label = characters.join('');

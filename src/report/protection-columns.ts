@@ -10,7 +10,7 @@ export interface ProtectedLayer extends Protection, DescribedSchedule {
   bytes: number;
 }
 
-function guardsOf({ protect = 'none' }: Protection): string {
+function eccsOf({ protect = 'none' }: Protection): string {
   if (typeof protect === 'string') return protect;
   return Object.entries(protect)
     .map((pair) => pair.join(' '))
@@ -20,7 +20,7 @@ function guardsOf({ protect = 'none' }: Protection): string {
 export const PROTECTION_COLUMNS: readonly Column<ProtectedLayer>[] = [
   { heading: 'Layer', cell: ({ name }) => name, text: true },
   { heading: 'Format', cell: ({ format }) => format, text: true },
-  { heading: 'Check bits', cell: guardsOf, text: true },
+  { heading: 'Check bits', cell: eccsOf, text: true },
   { heading: 'Rows to a restart', cell: ({ restart }) => (restart ? formatCount(restart) : '-') },
   { heading: 'Clipped', cell: ({ clip }) => (clip ? 'yes' : 'no'), text: true },
   { heading: 'Bytes', cell: ({ bytes }) => formatCount(bytes) },

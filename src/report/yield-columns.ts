@@ -10,7 +10,7 @@ export const CLASS_NAMES = {
 };
 type Classes = Record<keyof typeof CLASS_NAMES, number>;
 
-export interface Share {
+interface Share {
   yield: number;
   low: number;
   high: number;
@@ -30,7 +30,7 @@ export interface DesignRow {
   lifetime: readonly { years: number; survival: number }[];
 }
 
-interface Chip {
+interface GradedChip {
   class: keyof Classes;
   validationAccuracy: number;
   accuracy: number;
@@ -63,7 +63,7 @@ export interface Yields {
   memoryShare?: number;
   failureRate?: number;
   designs?: readonly DesignRow[];
-  chip?: Chip;
+  chip?: GradedChip;
 }
 
 export function designName({ redundancy, voter }: DesignRow): string {
@@ -84,7 +84,11 @@ function interval({ low, high }: Share): string {
 
 export function figuresOf(result: Yields): { label: string; value: string; note: string }[] {
   const { chip, chips, designs: [design] = [] } = result;
-  const sound = { label: 'Sound chip', value: formatPercent(result.baselineAccuracy), note: 'on test data' };
+  const faultFree = {
+    label: 'Fault-free chip',
+    value: formatPercent(result.baselineAccuracy),
+    note: 'on test data',
+  };
   if (!chip) {
     const sold = `on test data; the worst has ${percent(result.worstAccuracy, 2)}`;
     return [
@@ -98,7 +102,7 @@ export function figuresOf(result: Yields): { label: string; value: string; note:
         value: percent(result.accuracy, 2),
         note: result.accuracy === null ? 'none' : sold,
       },
-      sound,
+      faultFree,
     ];
   }
   const unexplained = `elements with other faults: ${chip.unexplained.length}`;
@@ -109,7 +113,7 @@ export function figuresOf(result: Yields): { label: string; value: string; note:
       note: `${formatPercent(chip.validationAccuracy)} on validation data`,
     },
     { label: 'This chip', value: formatPercent(chip.accuracy), note: 'on test data, with its corrections' },
-    sound,
+    faultFree,
     { label: 'Located faults', value: formatCount(chip.located.length), note: unexplained },
     ...(chip.certain === undefined
       ? []
@@ -165,13 +169,13 @@ const PLACE: readonly Column<{ pe: number; bit: number }>[] = [
   { heading: 'Bit', cell: ({ bit }) => String(bit) },
 ];
 
-export const FAULT_COLUMNS: readonly Column<Chip['located'][number]>[] = [
+export const FAULT_COLUMNS: readonly Column<GradedChip['located'][number]>[] = [
   ...PLACE,
   { heading: 'Bus', cell: ({ node }) => (node === undefined ? 'output' : `node ${node}`), text: true },
   { heading: 'Fault', cell: ({ kind }) => kind, text: true },
 ];
 
-export const VOTER_COLUMNS: readonly Column<Chip['voters'][number]>[] = [
+export const VOTER_COLUMNS: readonly Column<GradedChip['voters'][number]>[] = [
   ...PLACE,
   { heading: 'Voter', cell: ({ repairable }) => (repairable ? 'repaired' : 'beyond repair'), text: true },
   { heading: 'Residual functions', cell: ({ residuals }) => residuals.map(({ table }) => table).join(', ') },
@@ -179,7 +183,7 @@ export const VOTER_COLUMNS: readonly Column<Chip['voters'][number]>[] = [
 
 const bound = (most: number | null): string => (most === null ? '-' : formatCount(most));
 
-export const LAYER_COLUMNS: readonly Column<Chip['layers'][number]>[] = [
+export const LAYER_COLUMNS: readonly Column<GradedChip['layers'][number]>[] = [
   { heading: 'Layer', cell: ({ name }) => name, text: true },
   { heading: 'Corrected rows', cell: ({ corrections }) => formatCount(corrections.length) },
   { heading: 'Error bound', cell: (layer) => bound(layer.bound) },

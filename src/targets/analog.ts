@@ -7,11 +7,11 @@ import { ANALOG_BITS, analogEntry, FULL_SWING, noiseAt, swingCode } from '../dev
 import { ROW_WEIGHTS } from '../kernels/analog.ts';
 import { chooseSwings } from './analog/swings.ts';
 import {
+  type AnalogTask,
   encodeTask,
   latencyOf,
   NETWORK_CONSTANTS,
   periodOf,
-  type Task,
   taskEvents,
   tasksOf,
 } from './analog/tasks.ts';
@@ -43,7 +43,7 @@ const options = mapping({
 type Options = z.output<typeof options>;
 
 /** The paper's bound: the bits of a mean of `fanIn` products that noise leaves intact. */
-export function soundBits(swing: number, fanIn: number): number {
+export function faultFreeBits(swing: number, fanIn: number): number {
   return Math.max(0, Math.ceil(Math.log2(Math.sqrt(fanIn) / (CONFIDENCE * noiseAt(swing)))) - 2);
 }
 
@@ -54,7 +54,7 @@ function refusal(layer: MatrixLayer): Unsupported | undefined {
 }
 
 /** Each different word once, with how many of it there are. */
-function listing(tasks: readonly Task[]): string {
+function listing(tasks: readonly AnalogTask[]): string {
   const counts = new Map<string, number>();
   for (const word of tasks.map(encodeTask)) counts.set(word, (counts.get(word) ?? 0) + 1);
   return [...counts].map(([word, count]) => `${count} x ${word}`).join(', ');
@@ -75,7 +75,7 @@ function costOf(layer: MatrixLayer, swing: number, { swingShare }: Options): Lay
     events: taskEvents(first, layer.positions * rows, swingShare),
     figures: {
       swing,
-      soundBits: soundBits(swing, layer.columns),
+      soundBits: faultFreeBits(swing, layer.columns),
       banks,
       rows,
       busyCycles,

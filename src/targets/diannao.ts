@@ -6,7 +6,7 @@ import { mapping, numeric, positive, share, whole } from '../base/schema.ts';
 import type { Device } from '../device/device.ts';
 import { rateAtRestoreTime, rowRestoreTimes, SHORTEST_RESTORE_TIME } from '../device/memory/dram.ts';
 import { type MemoryFaults, reaches } from '../device/memory/memory.ts';
-import type { Site } from '../device/part.ts';
+import type { MemorySite } from '../device/part.ts';
 import { INPUT } from '../graph/graph.ts';
 import { additions, type Counted, type Events, multiplies } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
@@ -43,7 +43,7 @@ function dramOf(device: Device | undefined): MemoryFaults[] {
 }
 
 /** The mean over the rows. Only what has the faults of a short time gets that time. */
-function restoreTimeOf(device: Device | undefined, name: string, sites: readonly Site[]): number {
+function restoreTimeOf(device: Device | undefined, name: string, sites: readonly MemorySite[]): number {
   const times = dramOf(device).flatMap(({ restoreTime, ...faults }) => {
     const applies = sites.includes(faults.site) && reaches(faults, { name, id: 0, weighted: true });
     if (!applies || restoreTime === undefined) return [];
@@ -75,7 +75,7 @@ function costOf(layer: MatrixLayer, given: Options, device: Device | undefined):
   const { batch, rowEnergyShare } = given;
   const plan = unhindered(1, batch, { weights: ROWS, inputs: ROWS, outputs: ROWS });
   const { counts } = runTiles(new Cut(layer.geometry), plan);
-  const transfer = (words: number, owner: string, sites: readonly Site[]): Transfer => {
+  const transfer = (words: number, owner: string, sites: readonly MemorySite[]): Transfer => {
     const restoreTime = given.restoreTime ?? restoreTimeOf(device, owner, sites);
     const [bytes, rowCycle] = [words * WORD_BYTES, rowCycleShare(restoreTime)];
     const cycles = (bytes * rowCycle) / bytesPerCycle(given.bandwidth, given.clock);

@@ -30,7 +30,7 @@ const options = mapping({
 
 type Options = z.output<typeof options>;
 
-interface Chip extends Options {
+interface MacTreeChip extends Options {
   memoryBytes: number;
 }
 
@@ -43,7 +43,7 @@ export function treeAdders(lanes: number, productBits: number): number[] {
 }
 
 /** For one input vector. */
-function stepsOf({ rows, columns }: MatrixLayer, { structure, lanes }: Chip): number {
+function stepsOf({ rows, columns }: MatrixLayer, { structure, lanes }: MacTreeChip): number {
   if (structure === 1) return Math.ceil(rows / Math.floor(lanes / columns));
   return structure === 2 ? columns * Math.ceil(rows / lanes) : rows * Math.ceil(columns / lanes);
 }
@@ -51,7 +51,7 @@ function stepsOf({ rows, columns }: MatrixLayer, { structure, lanes }: Chip): nu
 /** The bits of all the sums that it takes to add up one output's products. */
 function addedBits(
   { columns }: MatrixLayer,
-  chip: Chip,
+  chip: MacTreeChip,
   productBits: number,
   accumulatorBits: number,
 ): number {
@@ -60,7 +60,7 @@ function addedBits(
   return Math.ceil(columns / terms) * perStep;
 }
 
-function costOf(layer: MatrixLayer, chip: Chip, isFirst: boolean): LayerCost {
+function costOf(layer: MatrixLayer, chip: MacTreeChip, isFirst: boolean): LayerCost {
   const { positions, groups, rows, columns, macs, weights, input, output, samples } = layer;
   const [vectors, outputs] = [positions * groups, positions * groups * rows];
   const cycles = vectors * stepsOf(layer, chip);

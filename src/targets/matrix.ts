@@ -12,7 +12,7 @@ import { layoutOf } from '../format/symbols.ts';
 import { forEachTap, type Geometry, weightShapeOf } from '../kernels/geometry.ts';
 import type { Codes } from '../kernels/integer-output.ts';
 import { fanInOf } from '../kernels/integer-product.ts';
-import type { Edge } from '../program/tensor.ts';
+import type { Quantization } from '../program/tensor.ts';
 import { accumulatorBits } from '../program/tensor.ts';
 
 export interface Operand {
@@ -61,10 +61,10 @@ function operand(alphabet: WeightAlphabet, values: Int32Array, codes: Int32Array
   return { values, bits, codes, codeBits: codeWidth(alphabet), codebook };
 }
 
-function activations(edge: Edge, given: Codes): Operand {
-  const { codebook } = edge;
+function activations(quantization: Quantization, given: Codes): Operand {
+  const { codebook } = quantization;
   const codes = new Int32Array(given);
-  return operand(edge, codebook ? codes.map((code) => codebook[code]) : codes, codes);
+  return operand(quantization, codebook ? codes.map((code) => codebook[code]) : codes, codes);
 }
 
 /**
@@ -116,12 +116,12 @@ function countEffectual(g: Geometry, weights: Int32Array, input: Int32Array, sam
   return count / samples;
 }
 
-/** The codes on every edge, in the program's order. */
-function traceEdges(engine: IntegerEngine, raw: RawValues): Codes[] {
+/** The codes on every tensor, in the program's order. */
+function traceActivations(engine: IntegerEngine, raw: RawValues): Codes[] {
   let snapshot = engine.begin(raw);
   return engine.program.tensors.map(({ name }, place) => {
     if (place > 0) snapshot = engine.advance(snapshot, place);
-    return snapshot.edges.get(name) ?? new Int32Array();
+    return snapshot.activations.get(name) ?? new Int32Array();
   });
 }
 
@@ -132,7 +132,7 @@ export function matrixLayers(
   engine: IntegerEngine,
   raw: RawValues,
 ): MatrixLayer[] {
-  const [{ tensors, instructions }, codes] = [engine.program, traceEdges(engine, raw)];
+  const [{ tensors, instructions }, codes] = [engine.program, traceActivations(engine, raw)];
   const samples = raw.length / tensors[0].size;
   return layers.flatMap((step, index): MatrixLayer[] => {
     const product = instructions[index];
@@ -140,13 +140,13 @@ export function matrixLayers(
     const { values, codebook, bits, stored } = step.weights;
     const {
       geometry,
-      inputs: [{ edge }],
+      inputs: [{ quantization }],
       output: {
         sources: [source],
       },
     } = product;
     const [positions, columns] = [geometry.outHeight * geometry.outWidth, fanInOf(geometry)];
-    const input = activations(edge, codes[source]);
+    const input = activations(quantization, codes[source]);
     const indices = codebook ? values.map((value) => nearestEntry(codebook, value)) : values;
     const layer: MatrixLayer = {
       name: step.name,
@@ -158,11 +158,11 @@ export function matrixLayers(
       positions,
       macs: positions * values.length,
       effectualMacs: countEffectual(geometry, values, input.values, samples),
-      accumulatorBits: accumulatorBits(columns, bits, edge),
+      accumulatorBits: accumulatorBits(columns, bits, quantization),
       weights: operand(step.weights, values, indices),
       samples,
       input,
-      output: activations(step.edge, codes[index + 1]),
+      output: activations(step.quantization, codes[index + 1]),
       format: sizes.layers[index].format ?? 'float32',
       storedBytes: sizes.layers[index].bytes,
       stored,

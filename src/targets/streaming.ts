@@ -32,12 +32,16 @@ function codebookBytes({ bits, codebook }: WeightAlphabet): number {
   return ((codebook?.length ?? 0) * bits) / 8;
 }
 
-/** One sample on every edge. A reshape moves nothing, so it needs no buffer. */
+/** One sample on every tensor. A reshape moves nothing, so it needs no buffer. */
 function bufferBytes(graph: IntegerGraph): number {
   const buffered = activationTensors(graph).filter(
     (_, place) => place === 0 || kindOf(graph.layers[place - 1]).values !== 'view',
   );
-  return sum(buffered.map(({ size, edge }) => (size * codeWidth(edge)) / 8 + codebookBytes(edge)));
+  return sum(
+    buffered.map(
+      ({ size, quantization }) => (size * codeWidth(quantization)) / 8 + codebookBytes(quantization),
+    ),
+  );
 }
 
 /** What an engine reads for each position: its weights, and in a sparse layer their indices. */

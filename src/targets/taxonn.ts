@@ -43,12 +43,12 @@ interface Timing {
   updateCycles: number;
 }
 
-interface Place {
+interface LayerRole {
   isFirst: boolean;
   isLast: boolean;
 }
 
-function timingOf(layer: MatrixLayer, given: Options, { isFirst, isLast }: Place): Timing {
+function timingOf(layer: MatrixLayer, given: Options, { isFirst, isLast }: LayerRole): Timing {
   const { positions, columns, geometry: g } = layer;
   // Each row of a filter has an element, and a dense neuron is a filter of one row.
   const wanted = g.outChannels * g.kernelHeight;
@@ -69,7 +69,7 @@ function bitsOf({ weights, input }: MatrixLayer, given: Options): number {
   return given.bits ?? Math.max(FEWEST_BITS, weights.bits, input.bits);
 }
 
-function costOf(layer: MatrixLayer, given: Options, place: Place): LayerCost {
+function costOf(layer: MatrixLayer, given: Options, place: LayerRole): LayerCost {
   const timing = timingOf(layer, given, place);
   const { elements, forwardCycles, backwardCycles, updateCycles } = timing;
   const cycles = forwardCycles + (given.training ? backwardCycles + updateCycles : 0);

@@ -2,7 +2,7 @@
 import * as tf from '@tensorflow/tfjs-core';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
-import { activeKernels, PORTABLE, preferTwins } from '../kernels/dispatch.ts';
+import { activeKernels, PORTABLE, preferReference } from '../kernels/dispatch.ts';
 import { fusedOperations } from './fused-operations.ts';
 import { HOST_BACKEND, registerHostBackend } from './host-backend.ts';
 import type { Operations } from './operations.ts';
@@ -59,7 +59,7 @@ function firstLine(error: unknown): string {
 
 /** Without a name, the first of native, tensorflow and portable that works. */
 export async function chooseBackend(name: string | undefined, progress: Progress): Promise<Backend> {
-  preferTwins(name === PORTABLE);
+  preferReference(name === PORTABLE);
   if (name === PORTABLE) return hostBackend();
   if (name === 'tensorflow') {
     return tensorflowBackend().catch((error) => {

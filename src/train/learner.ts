@@ -129,20 +129,20 @@ export class Learner {
   }
 
   private forward(inputs: Float32Array, tensors: Map<string, tf.Tensor>, step: number): tf.Tensor {
-    const edges = new Map<string, tf.Tensor>();
+    const activations = new Map<string, tf.Tensor>();
     const publish = (name: string, x: tf.Tensor): tf.Tensor => {
       const result = constraintsOn(this.model, name, 'activations').reduce(
         (y, constraint) => constrained(y, constraint, step),
         x,
       );
-      edges.set(name, result);
+      activations.set(name, result);
       return result;
     };
     const { shape } = this.model.graph.input;
     let latest = publish(INPUT, tensorOver(inputs, [inputs.length / sizeOf(shape), ...shape]));
     for (const block of this.blocks) {
       const [weights, bias, gamma, beta] = TRAINED_ROLES.map((role) => tensors.get(`${block.name}.${role}`));
-      const operands = block.inputs.map((name) => edges.get(name) as tf.Tensor);
+      const operands = block.inputs.map((name) => activations.get(name) as tf.Tensor);
       const x = this.operate(block, weights ? [...operands, weights] : operands, step);
       latest = publish(
         block.name,

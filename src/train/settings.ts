@@ -15,7 +15,7 @@ export const SCHEDULES = {
   constant: (): number => 1,
 } as const;
 
-export interface Distillation {
+interface Distillation {
   teacher: Network;
   temperature: number;
   /** The teacher's share of the loss; the labels have the rest. */

@@ -15,7 +15,7 @@ interface TrialContext {
 }
 
 /** Settings, trials and rows are JSON values. A row must depend on the setting and its own trial alone. */
-export interface TrialKind<Setting = unknown, Trial = unknown, Row = unknown, Loaded = unknown> {
+export interface TrialKind<Setting = unknown, Trial = unknown, Result = unknown, Loaded = unknown> {
   name: string;
   /** `import.meta.url` of a module that exports this kind, for worker threads. */
   module: string;
@@ -23,14 +23,14 @@ export interface TrialKind<Setting = unknown, Trial = unknown, Row = unknown, Lo
   long?: boolean;
   setting: z.ZodType<Setting>;
   trial: z.ZodType<Trial>;
-  row: z.ZodType<Row>;
+  row: z.ZodType<Result>;
   /** Done once in each process or thread. */
   load(setting: Setting, context: TrialContext): Loaded | Promise<Loaded>;
-  run(loaded: Loaded, trial: Trial, context: TrialContext): Row | Promise<Row>;
+  run(loaded: Loaded, trial: Trial, context: TrialContext): Result | Promise<Result>;
   /** What tells one trial from another, where that is less than all of it. */
   identify?(trial: Trial): unknown;
   /** Such a row is not journalled, so that the next run tries again. */
-  isFailure?(row: Row): boolean;
+  isFailure?(row: Result): boolean;
 }
 
 /** The value as any other process would get it, so that it cannot matter where a trial runs. */

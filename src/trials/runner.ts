@@ -33,9 +33,9 @@ export interface TrialOptions {
   journal?: string | true;
 }
 
-interface Finished<Trial, Row> {
+interface Finished<Trial, Result> {
   trial: Trial;
-  row: Row;
+  row: Result;
   /** Present if the row comes from the journal. */
   recalled?: true;
 }
@@ -57,11 +57,11 @@ async function perform(work: Work, redis: string | undefined): Promise<void> {
 }
 
 /** Gives each trial with its row, in the campaign's order; with `shard`, only the trials of that shard. */
-export async function runTrials<Setting, Trial, Row, Loaded>(
-  kind: TrialKind<Setting, Trial, Row, Loaded>,
+export async function runTrials<Setting, Trial, Result, Loaded>(
+  kind: TrialKind<Setting, Trial, Result, Loaded>,
   { setting, trials: all, blobs = new Blobs(), label = kind.name, folder }: Campaign<Setting, Trial>,
   options: TrialOptions = {},
-): Promise<Finished<Trial, Row>[]> {
+): Promise<Finished<Trial, Result>[]> {
   const { threads = availableParallelism(), progress = silent, redis } = options;
   const shard = parseShard(options.shard);
   const trials = all.filter((_, index) => !shard || index % shard.count === shard.index);
@@ -72,8 +72,8 @@ export async function runTrials<Setting, Trial, Row, Loaded>(
   });
   const journal = openJournal(options, key, shard);
 
-  const rows = new Map<string, Omit<Finished<Trial, Row>, 'trial'>>();
-  const accept = (answer: Answer): Row => {
+  const rows = new Map<string, Omit<Finished<Trial, Result>, 'trial'>>();
+  const accept = (answer: Answer): Result => {
     for (const content of answer.blobs.values()) blobs.put(content);
     return asSent('row', kind.row, answer.row);
   };
@@ -108,5 +108,5 @@ export async function runTrials<Setting, Trial, Row, Loaded>(
       `${label}: shard ${options.shard} is done; the same command without --shard merges the shards.`,
     );
   else if (journal && options.journal === true) discardAtExit(journal);
-  return trials.map((trial, index) => ({ trial, ...(rows.get(keys[index]) as { row: Row }) }));
+  return trials.map((trial, index) => ({ trial, ...(rows.get(keys[index]) as { row: Result }) }));
 }

@@ -72,11 +72,11 @@ function checkOptions(
 }
 
 function noteTestDrop(
-  { baselineAccuracy, accuracy: sound, chips, missedBudget }: CompressResult,
+  { baselineAccuracy, accuracy: faultFree, chips, missedBudget }: CompressResult,
   maxDrop: number,
   progress: Progress,
 ): void {
-  const accuracy = chips?.summary[0].mean ?? sound;
+  const accuracy = chips?.summary[0].mean ?? faultFree;
   const test = new Goal({ maxDrop }, baselineAccuracy);
   if (missedBudget || test.shortfall({ accuracy }) === 0) return;
   const drop = (100 * (baselineAccuracy - accuracy)).toFixed(2);

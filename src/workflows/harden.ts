@@ -39,7 +39,7 @@ export interface HardenOptions extends ModelOptions, DataSource, ReportOptions, 
   maxDrop: number;
   /** What the hardware can do: all of them by default. */
   protections?: readonly ProtectionKind[];
-  /** The chips that the result is measured on: 20 by default, or 3 if they differ only in the strikes on one array. */
+  /** The chips that the result is measured on: 20 by default, or 3 if they differ only in the upsets on one array. */
   trials?: number;
 }
 

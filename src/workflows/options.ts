@@ -7,7 +7,7 @@ import type { LoadedData } from '../data/load.ts';
 import type { DataOptions } from '../data/options.ts';
 import type { DeviceSource } from '../device/read.ts';
 import type { Scaling } from '../import/scaling.ts';
-import { preferTwins } from '../kernels/dispatch.ts';
+import { preferReference } from '../kernels/dispatch.ts';
 import { setThreads } from '../kernels/native.ts';
 import type { Watch } from '../model/on-device.ts';
 import { fitTo, type ModelFile } from '../model/open.ts';
@@ -44,7 +44,7 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
   checkCount('limit', limit);
   setThreads(threads);
   // An earlier call in this process may have asked for the portable backend.
-  preferTwins(false);
+  preferReference(false);
   return { seed, progress };
 }
 

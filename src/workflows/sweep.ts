@@ -16,8 +16,8 @@ import { receiveModel, type SentOutcome, sendRecipe } from '../recipe/sweep/send
 import { type SweepPoint, type SweepTable, sweepTable } from '../recipe/sweep/table.ts';
 import {
   type OrProblem,
-  type Step,
   type SweepSetting,
+  type SweepStep,
   sweepFile,
   sweepStage,
 } from '../recipe/sweep/trials.ts';
@@ -47,7 +47,7 @@ function pointsOf(shard: Shard | undefined, points: readonly Planned[]): Planned
   return points.slice(from, to).sort((a, b) => a.index - b.index);
 }
 
-function nextSteps(courses: readonly Course[]): Step[] {
+function nextSteps(courses: readonly Course[]): SweepStep[] {
   const keyOf = ({ keys, outcomes }: Course): string => keys[outcomes.length];
   const sharers = new Map<string, number>();
   for (const course of courses) sharers.set(keyOf(course), (sharers.get(keyOf(course)) ?? 0) + 1);
@@ -116,11 +116,11 @@ class Sweep {
   }
 
   /** Takes each point one step further, and gives those that did not fail. */
-  private async advance<Row extends object, Loaded>(
-    kind: TrialKind<SweepSetting, Step, OrProblem<Row>, Loaded>,
+  private async advance<Result extends object, Loaded>(
+    kind: TrialKind<SweepSetting, SweepStep, OrProblem<Result>, Loaded>,
     courses: readonly Course[],
     label: string,
-  ): Promise<{ course: Course; row: Row; recalled?: true }[]> {
+  ): Promise<{ course: Course; row: Result; recalled?: true }[]> {
     const { backend, threads, progress, redis, journal } = this.options;
     const finished = await runTrials(
       kind,

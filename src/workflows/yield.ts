@@ -33,7 +33,7 @@ export interface YieldOptions
 
 /** The sales are those of the file as it is. A population also has the fields of `PopulationYield`. */
 export interface YieldResult extends Sales, Partial<PopulationYield> {
-  /** Of a sound chip, on test data. */
+  /** Of a fault-free chip, on test data. */
   baselineAccuracy: number;
   /** If the device is one chip. */
   chip?: ChipGrade;

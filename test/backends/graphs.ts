@@ -89,17 +89,20 @@ export function pixels({ input: { shape } }, count) {
 }
 
 export function int8(graph, calibration = pixels(graph, 32)) {
-  return lower(graph, { weights: new Map(), edges: new Map() }, { calibration });
+  return lower(graph, { weights: new Map(), activations: new Map() }, { calibration });
 }
 
-/** Uneven codebooks on every edge but the last, and 12-bit ones for the weights. */
+/** Uneven codebooks on every tensor but the last, and 12-bit ones for the weights. */
 export function withCodebooks(graph, calibration = pixels(graph, 32)) {
   const lifted = lift(int8(graph, calibration));
-  const { edges, weights } = lifted.formats;
+  const { activations, weights } = lifted.formats;
   const entries = [-120, -70, -41, -20, -7, 0, 3, 10, 22, 37, 55, 80, 101, 127];
-  for (const [name, edge] of [...edges].slice(0, -1)) {
-    const codebook = Int32Array.from(entries, (entry) => (edge.signed ? entry : 2 * entry));
-    edges.set(name, { ...edge, codebook: codebook.filter((entry) => edge.signed || entry >= 0) });
+  for (const [name, quantization] of [...activations].slice(0, -1)) {
+    const codebook = Int32Array.from(entries, (entry) => (quantization.signed ? entry : 2 * entry));
+    activations.set(name, {
+      ...quantization,
+      codebook: codebook.filter((entry) => quantization.signed || entry >= 0),
+    });
   }
   for (const [name, { scales }] of weights) {
     const codebook = Int32Array.from(entries, (entry) => 16 * entry + Math.sign(entry));

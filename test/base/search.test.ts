@@ -185,6 +185,6 @@ it('scores logits with the one-sided 95% margin of a paired difference', () => {
   const variance = mean(differences.map((value) => (value - mean(differences)) ** 2));
   expect([scorer.baseline, score.accuracy]).toEqual([0.8, 0.6]);
   expect(score.margin).toBeCloseTo(1.645 * Math.sqrt(variance / 5));
-  expect(score.harm).toBeCloseTo((3 / 5) * 0.5 * Math.log(3));
-  expect(scorer.score(new Float32Array(10).fill(Number.NaN))).toMatchObject({ accuracy: 0, harm: 20 });
+  expect(score.distortion).toBeCloseTo((3 / 5) * 0.5 * Math.log(3));
+  expect(scorer.score(new Float32Array(10).fill(Number.NaN))).toMatchObject({ accuracy: 0, distortion: 20 });
 });

@@ -18,15 +18,15 @@ import { elementFor, parseRedundancy } from '../../src/format/schedule.ts';
 import { withSchedules } from '../../src/format/schedule-fields.ts';
 import { writePress } from '../../src/format/write.ts';
 import { PARTS } from '../../src/kernels/ballots.ts';
-import { packWork, struckSums } from '../../src/kernels/elements.ts';
+import { corruptedSums, packWork } from '../../src/kernels/elements.ts';
 import { forEachTap } from '../../src/kernels/geometry.ts';
-import { STRIKE_KINDS, strikesOf } from '../../src/kernels/injection.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
+import { UPSET_KINDS, upsetsOf } from '../../src/kernels/upsets.ts';
 import { countVotes } from '../../src/kernels/votes.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
 import { modelOnDevice } from '../../src/train/constraints/float-device.ts';
 import { randomSamples } from '../backends/engine/random-networks.ts';
-import { dice, matchesTwin } from '../kernels/reference.ts';
+import { dice, matchesReference } from '../kernels/reference.ts';
 import { SHAPE, smallGraph, smallIntegers } from './support.ts';
 
 const ODD_PRODUCTS = new Int32Array(65536).map((_, at) => (at % 1009) - 500);
@@ -45,7 +45,7 @@ function randomCase({ between, pick, random }) {
   const faultsOf = () =>
     Array.from({ length: between(1, 4) }, () => ({
       node: pick([0, 1, between(1, 2 * tile - 1)]),
-      kind: pick(STRIKE_KINDS),
+      kind: pick(UPSET_KINDS),
       lines: pick([[between(0, 12)], [between(0, 63)], [3, 31, 40]]),
       rate: pick([1, 1, 0.5, 0.03]),
       key: between(0, 2 ** 32 - 1),
@@ -90,17 +90,17 @@ function stepByStep(
       const from = inPixel * g.channels + Math.floor((row * g.groups) / g.outChannels) * inputs;
       windows[outPixel].set(input.subarray(from, from + inputs), tap * inputs);
     });
-    const strikes = (run?.faults ?? []).map((fault) => {
+    const upsets = (run?.faults ?? []).map((fault) => {
       const lines = new Map();
-      const visit = strikesOf(fault, { ...run, attempt }, fault.node ? pixels * tiles : pixels);
+      const visit = upsetsOf(fault, { ...run, attempt }, fault.node ? pixels * tiles : pixels);
       for (let sample = 0; sample < batch; sample++)
         visit(firstSample + sample, (step, line) =>
           lines.set(sample * pixels * (fault.node ? tiles : 1) + step, line),
         );
       return { ...fault, lines };
     });
-    const struck = (word, node, step) =>
-      strikes.reduce(
+    const corrupted = (word, node, step) =>
+      upsets.reduce(
         (value, { node: own, kind, lines }) =>
           own === node && lines.has(step) ? strikeWord(value, kind, lines.get(step), shift) : value,
         word,
@@ -115,11 +115,11 @@ function stepByStep(
           const product =
             term < fanIn ? (table?.products[(weight & 255) * 256 + (value & 255)] ?? weight * value) : 0;
           const word = node >= tile ? BigInt(product) : nodes[2 * node] + nodes[2 * node + 1];
-          nodes[node] = struck(word, node, outPixel * tiles + step);
+          nodes[node] = corrupted(word, node, outPixel * tiles + step);
         }
         sum += nodes[1];
       }
-      const word = struck(sum, 0, outPixel) >> shift;
+      const word = corrupted(sum, 0, outPixel) >> shift;
       sums[outPixel * g.outChannels + row] = isWide ? word : Number(BigInt.asIntN(32, word));
     });
   }
@@ -127,20 +127,20 @@ function stepByStep(
 }
 
 describe('the executor', () => {
-  test('matches its twin', () =>
-    matchesTwin(
+  test('matches its reference', () =>
+    matchesReference(
       (rolls) => {
         const { work, ...layer } = randomCase(rolls);
         const sums = Int32Array.from({ length: 2 * layer.batch * outputSize(layer.geometry) }, () =>
           rolls.between(-9999, 9999),
         );
-        return [struckSums({ ...layer, sums }, packWork(work)).slice()];
+        return [corruptedSums({ ...layer, sums }, packWork(work)).slice()];
       },
       { cases: 15 },
     ));
 
-  test('matches its twin on permanent defects, with more pixels and longer lines than go in one piece', () =>
-    matchesTwin(
+  test('matches its reference on permanent defects, with more pixels and longer lines than go in one piece', () =>
+    matchesReference(
       ({ between, pick }) => {
         const layer = { op: 'conv', filters: 2, kernel: [1, 1], stride: [1, 1], dilation: [1, 1], groups: 1 };
         const geometry = geometryOf(
@@ -155,13 +155,13 @@ describe('the executor', () => {
         );
         const numbers = (type, length) => type.from({ length }, () => between(-127, 127));
         const faults = [between(1, 3), 0, 0].map((node) => {
-          return { node, kind: pick(STRIKE_KINDS), lines: [between(0, 9)], rate: 1, key: 0 };
+          return { node, kind: pick(UPSET_KINDS), lines: [between(0, 9)], rate: 1, key: 0 };
         });
         const work = packWork({ tile: 2, attempt: 0, runs: [{ row: 1, element: 0, pass: 0, faults }] });
         const input = numbers(pick([Int8Array, Uint8Array]), 17 * 3 * 23 * 3);
         const [weights, sums] = [6, 17 * outputSize(geometry)].map((length) => numbers(Int32Array, length));
         return [
-          struckSums(
+          corruptedSums(
             { geometry, batch: 17, firstSample: 0, input, weights, sums, isWide: false },
             work,
           ).slice(),
@@ -174,16 +174,16 @@ describe('the executor', () => {
     for (let index = 0; index < 20; index++) {
       const { work, ...layer } = randomCase(dice('whole', index));
       const sums = stepByStep(layer, { ...work, runs: [] });
-      const struck = struckSums({ ...layer, sums }, packWork(work));
-      for (let at = 0; at < struck.length; at += 3)
-        if (layer.isWide) sums.set(struck.subarray(at + 1, at + 3), 2 * struck[at]);
-        else sums[struck[at]] = struck[at + 1];
+      const corrupted = corruptedSums({ ...layer, sums }, packWork(work));
+      for (let at = 0; at < corrupted.length; at += 3)
+        if (layer.isWide) sums.set(corrupted.subarray(at + 1, at + 3), 2 * corrupted[at]);
+        else sums[corrupted[at]] = corrupted[at + 1];
       expect(sums, `case ${index}`).toEqual(stepByStep(layer, work));
     }
   });
 
-  test.each([0.002, 0.3])('strikes every step with the chance %d', (rate) => {
-    const visit = strikesOf({ lines: [0, 1], rate, key: 5 }, { element: 1, pass: 0, attempt: 0 }, 100);
+  test.each([0.002, 0.3])('hits every step with the chance %d', (rate) => {
+    const visit = upsetsOf({ lines: [0, 1], rate, key: 5 }, { element: 1, pass: 0, attempt: 0 }, 100);
     const counts = [0, 0, 0, 0];
     const samples = Math.round(100 / rate);
     for (let sample = 0; sample < samples; sample++)
@@ -195,7 +195,7 @@ describe('the executor', () => {
 const graph = smallIntegers();
 const plain = new IntegerEngine(graph);
 const { values } = randomSamples(SHAPE, 24);
-const sound = plain.run(values);
+const faultFree = plain.run(values);
 const weighted = graph.layers.filter(({ weights }) => weights);
 
 function scheduled(name, options = {}) {
@@ -236,9 +236,9 @@ const stuck = (pe, kind, bit = 0, site = 'output') => ({ pe, site, kind, bit });
 
 describe('redundancy', () => {
   test.each(['none', 'tmr', 'ring:2', 'ring:6', 'retry:2', 'retry'])(
-    '%s votes and counts as its twin does',
+    '%s votes and counts as its reference does',
     (name) =>
-      matchesTwin(
+      matchesReference(
         ({ between, pick }) => {
           const wide = pick([false, true]);
           const truth = Array.from({ length: 7 }, () => between(-99, 99));
@@ -261,10 +261,10 @@ describe('redundancy', () => {
   test.each(['none', 'tmr', 'ring:2', 'retry'])(
     '%s gives the plain bits where no line goes wrong',
     (name) => {
-      expect(runOn(scheduled(name), onFour([])).outputs).toEqual(sound);
-      // Every result is struck, and so goes through the executor and the vote.
+      expect(runOn(scheduled(name), onFour([])).outputs).toEqual(faultFree);
+      // Every result is hit, and so goes through the executor and the vote.
       const { outputs, errors } = runOn(scheduled(name), onFour([{ kind: 'truncate', bit: 0 }]));
-      expect(outputs).toEqual(sound);
+      expect(outputs).toEqual(faultFree);
       expect(errors).toEqual({ masked: 24 * (64 + 12 + 4), corrected: 0, detected: 0, silent: 0 });
     },
   );
@@ -280,9 +280,9 @@ describe('redundancy', () => {
         { pe, site: 'tree', node: 5, bit: 14 },
         stuck(pe, 'stuck-at-1', 20),
       ]);
-      if (pe < 4) expect(runOn(scheduled('none'), device).outputs).not.toEqual(sound);
+      if (pe < 4) expect(runOn(scheduled('none'), device).outputs).not.toEqual(faultFree);
       const { outputs, errors, suspects } = runOn(scheduled(name), device);
-      expect(outputs).toEqual(sound);
+      expect(outputs).toEqual(faultFree);
       expect(errors).toMatchObject({ detected: 0, silent: 0 });
       expect(suspects).toEqual([{ pe, outvoted: errors.corrected }]);
     }
@@ -303,9 +303,9 @@ describe('redundancy', () => {
 
   test('a placement moves a row off a dead element, at no cost in cycles', () => {
     const device = { array: { elements: 5, faults: [{ ...stuck(1, 'flip', 20), layers: 'conv1' }] } };
-    expect(runOn(graph, device).outputs).not.toEqual(sound);
+    expect(runOn(graph, device).outputs).not.toEqual(faultFree);
     const moved = runOn(withSchedules(graph, new Map([['conv1', { slots: [0, 4, 2, 3] }]])), device);
-    expect([moved.outputs, moved.cycles]).toEqual([sound, moved.plainCycles]);
+    expect([moved.outputs, moved.cycles]).toEqual([faultFree, moved.plainCycles]);
   });
 
   test('composes with memory faults and with a multiplier', () => {
@@ -326,7 +326,7 @@ describe('voters', () => {
   const wrongWith = (voter, name = 'tmr') =>
     Array.from({ length: 24 }, (_, at) => {
       const fault = (37 * at) % (2 * voterTransistors(voter));
-      const faults = [{ site: 'voter', bit: 1, transistor: fault >> 1, kind: STRIKE_KINDS[fault & 1] }];
+      const faults = [{ site: 'voter', bit: 1, transistor: fault >> 1, kind: UPSET_KINDS[fault & 1] }];
       return runRows([0, 2, 2], name, { faults }, { options: { voter } }).sums.join() !== '0,2,2';
     }).filter(Boolean).length;
 
@@ -446,7 +446,7 @@ describe('retry', () => {
     expect(errors.silent / 16000).toBeCloseTo(0.4 ** 2 / 4, 2);
   });
 
-  test('a sound chain takes d + 1 beats with speculation, and 2d without', () => {
+  test('a fault-free chain takes d + 1 beats with speculation, and 2d without', () => {
     const beats = (speculates) => timeChain(new Array(7).fill(withoutRetries(speculates))).confirmed[6] - 1;
     expect([beats(true), beats(false)]).toEqual([8, 14]);
   });
@@ -494,9 +494,11 @@ describe('float errors', () => {
   };
 
   test('truncate to TF32 and BF16, and set exponent bits', () => {
-    const truncated = [13, 16].map((line) => FLOATS.strike(asFloat(0x3eaaaaab), { kind: 'truncate' }, line));
+    const truncated = [13, 16].map((line) =>
+      FLOATS.applyFault(asFloat(0x3eaaaaab), { kind: 'truncate' }, line),
+    );
     expect(truncated).toEqual([0x3eaaa000, 0x3eaa0000].map(asFloat));
-    expect([0.5, 1].map((value) => FLOATS.strike(value, { kind: 'stuck-at-1' }, 30))).toEqual([
+    expect([0.5, 1].map((value) => FLOATS.applyFault(value, { kind: 'stuck-at-1' }, 30))).toEqual([
       2 ** 127,
       Infinity,
     ]);

@@ -13,7 +13,7 @@ import { geometryOf } from '../../src/ops/operations.ts';
 import { evaluate } from '../../src/workflows/evaluate.ts';
 import { randomSamples } from '../backends/engine/random-networks.ts';
 import { integers, npy, npz } from '../data/files.ts';
-import { matchesTwin } from '../kernels/reference.ts';
+import { matchesReference } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 import { SHAPE, smallIntegers } from './support.ts';
 import { ternaryIntegers } from './ternary.ts';
@@ -69,9 +69,9 @@ test('a deep OR gives one for each group, the last one padded', () => {
   expect(counts).toEqual([5, 2, 1]);
 });
 
-test('the kernel equals its twin', () => {
+test('the kernel equals its reference', () => {
   const counters = Object.values(COUNTERS);
-  matchesTwin(
+  matchesReference(
     ({ between, pick }) => {
       const groups = pick([1, 2]);
       const window = { kernel: [between(1, 3), 3], stride: [1, pick([1, 2])], dilation: [pick([1, 2]), 1] };
@@ -122,8 +122,8 @@ function outputsOn(graph, source) {
 }
 
 test("the exact counter gives the engine's bits in 64-bit accumulators too", () => {
-  const edges = new Map([['conv1', { bits: 16, signed: false, scale: 2 ** -15 }]]);
-  const graph = ternaryIntegers({ magnitude: 30000, bits: 16, edges });
+  const activations = new Map([['conv1', { bits: 16, signed: false, scale: 2 ** -15 }]]);
+  const graph = ternaryIntegers({ magnitude: 30000, bits: 16, activations });
   expect(placeLayers(graph).map(({ regions }) => regions.accumulators?.[0].width)).toContain(64);
   expect(outputsOn(graph, { accumulator: 'exact' })).toEqual(new IntegerEngine(graph).run(samples.values));
 });
@@ -136,7 +136,9 @@ test('the format of the weights changes nothing', () => {
 });
 
 test('other layers are refused with the reason', () => {
-  const signed = ternaryIntegers({ edges: new Map([['dense1', { bits: 8, signed: true, scale: 0.1 }]]) });
+  const signed = ternaryIntegers({
+    activations: new Map([['dense1', { bits: 8, signed: true, scale: 0.1 }]]),
+  });
   expect(() => outputsOn(smallIntegers(), { accumulator: 'L' })).toThrow(/"conv1".*not ternary/);
   expect(() => outputsOn(signed, { accumulator: 'L' })).toThrow(/"dense2".*can be negative/);
   expect(() => outputsOn(signed, { accumulator: { counter: 'L', layers: 'max*' } })).toThrow(

@@ -86,7 +86,7 @@ describe('voters', () => {
   const harmful = (build) =>
     upTo(voterFaultPlaces(build)).filter((fault) => voterTable(build, [fault]) !== MAJORITY);
 
-  test.each(VOTER_BUILDS)('a sound %s voter gives the majority', (build) => {
+  test.each(VOTER_BUILDS)('a fault-free %s voter gives the majority', (build) => {
     expect(voterTable(build, [])).toBe(tabulate(3, (x) => Number([3, 5, 6, 7].includes(x))));
     expect(() => voterTable(build, [voterFaultPlaces(build)])).toThrow('has no fault');
   });

@@ -11,7 +11,7 @@ import { realsToCodes, sumsToReals } from '../../src/kernels/integer-reals.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
 import { graphLayers } from '../../src/train/constraints/float-device.ts';
 import { randomSamples } from '../backends/engine/random-networks.ts';
-import { matchesTwin } from '../kernels/reference.ts';
+import { matchesReference } from '../kernels/reference.ts';
 import { scratchFolder } from '../support.ts';
 import { SHAPE, smallGraph, smallIntegers } from './support.ts';
 
@@ -35,8 +35,8 @@ function anyGeometry({ between, pick }) {
 }
 
 describe('the kernels', () => {
-  test('give the sums of their twin on random tables', () => {
-    matchesTwin(
+  test('give the sums of their reference on random tables', () => {
+    matchesReference(
       (roll) => {
         const { between, pick } = roll;
         const [g, batch, rows] = [anyGeometry(roll), pick([1, 3, 9]), between(1, 8)];
@@ -58,8 +58,8 @@ describe('the kernels', () => {
     );
   });
 
-  test('turn floats into integers and back as their twins do', () => {
-    matchesTwin(({ between, pick, floats }) => {
+  test('turn floats into integers and back as their reference kernels do', () => {
+    matchesReference(({ between, pick, floats }) => {
       const [rows, channels] = [between(1, 5), between(1, 40)];
       const reals = floats(rows * channels, 40).map((value) =>
         pick([value, Math.round(value) / 4, Number.NaN]),

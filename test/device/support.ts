@@ -33,7 +33,7 @@ export function smallGraph(seed = 1) {
 }
 
 export function smallPress(format = 'fixed', seed = 1) {
-  const formats = { weights: new Map(), edges: new Map() };
+  const formats = { weights: new Map(), activations: new Map() };
   return writePress(lower(smallGraph(seed), formats, { calibration: randomSamples(SHAPE, 16) }), { format });
 }
 

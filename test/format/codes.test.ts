@@ -3,11 +3,11 @@ import { bitAt, setBit } from '../../src/base/cells.ts';
 import { upTo } from '../../src/base/lists.ts';
 import { permutation, randomStream } from '../../src/base/random.ts';
 import { Bch } from '../../src/format/protection/bch.ts';
-import { guardName, parseGuard, schemeOf } from '../../src/format/protection/codes.ts';
+import { eccName, parseEcc, schemeOf } from '../../src/format/protection/codes.ts';
 import { failuresOf, poissonTail } from '../../src/reliability/harden/risk.ts';
 
 function written(name, length, width = 1) {
-  const scheme = schemeOf(parseGuard(name), length, width);
+  const scheme = schemeOf(parseEcc(name), length, width);
   const [random, size] = [randomStream(1, name), length + scheme.checkBits];
   const cells = new Uint8Array(Math.ceil(size / 8));
   for (let at = 0; at < length; at++) setBit(cells, at, random() < 0.5 ? 1 : 0);
@@ -96,16 +96,16 @@ test('triplication outvotes one copy of a top bit, but not two, and leaves the l
 
 test('names read back, and bad ones are refused', () => {
   for (const name of ['none', 'secded:32', 'bch:943:8', 'triple', 'triple:2'])
-    expect(guardName(parseGuard(name))).toBe(name);
-  expect(guardName(parseGuard('secded'))).toBe('secded:64');
+    expect(eccName(parseEcc(name))).toBe(name);
+  expect(eccName(parseEcc('secded'))).toBe('secded:64');
   for (const name of ['', 'ecc', 'secded:0', 'secded:8:1', 'bch:8', 'triple:x', 'secded:5000', 'bch:8:300'])
-    expect(() => parseGuard(name)).toThrow(/unknown protection|no code/);
+    expect(() => parseEcc(name)).toThrow(/unknown protection|no code/);
 });
 
 test('the estimates agree with the binomial law', () => {
   const rate = 1e-3;
   const exact = 1 - (1 - rate) ** 72 - 72 * rate * (1 - rate) ** 71;
-  expect(failuresOf(parseGuard('secded'), 64, { rate, run: 1 }).count / exact).toBeCloseTo(1, 1);
+  expect(failuresOf(parseEcc('secded'), 64, { rate, run: 1 }).count / exact).toBeCloseTo(1, 1);
   expect(poissonTail(1, 0)).toBeCloseTo(1 - Math.exp(-1), 6);
   expect(poissonTail(1e-6, 2) / (1e-18 / 6)).toBeCloseTo(1, 4);
 });

@@ -87,7 +87,7 @@ describe('a .press file', () => {
     const weights = new Map(weighted.map(({ name }) => [name, { bits: 2, scales: Float32Array.of(0.07) }]));
     const options = { calibration: randomSamples([28, 28, 1], 1), gainBits: 6 };
     const { bytes, layers } = measurePress(
-      writePress(lower(graph, { weights, edges: new Map() }, options), FIXED),
+      writePress(lower(graph, { weights, activations: new Map() }, options), FIXED),
     );
     expect(bytes - sum(layers.map(({ parts }) => parts.values ?? 0))).toBeLessThan(100);
   });
@@ -119,9 +119,9 @@ describe('a bad file', () => {
   it('is refused or runs, even when its checksum has been made to match', () => {
     const { between } = dice('fuzz');
     const outcomes = { ran: 0, refused: 0 };
-    for (const sound of GRAPHS.map((graph) => writePress(graph, FIXED))) {
+    for (const faultFree of GRAPHS.map((graph) => writePress(graph, FIXED))) {
       for (let trial = 0; trial < Number(process.env.FUZZ_TRIALS ?? 10); trial++) {
-        const sections = splitSections(sound.slice());
+        const sections = splitSections(faultFree.slice());
         sections.network[between(0, Math.min(sections.network.length - 1, 250))] ^= 1 << between(0, 7);
         try {
           const graph = readPress(joinSections(sections));
@@ -141,10 +141,16 @@ describe('a bad file', () => {
   });
 
   it('cannot ask for gigabytes, and is never written', () => {
-    const { input, inputEdge } = GRAPHS[1];
-    const layer = { op: 'pad', pads: [9000, 9000, 0, 0], name: 'pad1', inputs: ['input'], edge: inputEdge };
-    expect(() => writePress({ input, inputEdge, layers: [layer], parameters: 0 })).toThrow(
-      /too large: \d+ values on one edge/,
+    const { input, inputQuantization } = GRAPHS[1];
+    const layer = {
+      op: 'pad',
+      pads: [9000, 9000, 0, 0],
+      name: 'pad1',
+      inputs: ['input'],
+      quantization: inputQuantization,
+    };
+    expect(() => writePress({ input, inputQuantization, layers: [layer], parameters: 0 })).toThrow(
+      /too large: \d+ values on one tensor/,
     );
   });
 });

@@ -144,9 +144,9 @@ test('clipping undoes faults in channels that can give one code only', () => {
     const on = (layer) => effectsOf(device, layer);
     return engineOnDevice(new IntegerEngine(read), placeLayers(read), on).engine.run(values);
   };
-  const sound = new IntegerEngine(graph).run(values);
-  expect(logits(true)).toEqual(sound);
-  expect(logits(false)).not.toEqual(sound);
+  const faultFree = new IntegerEngine(graph).run(values);
+  expect(logits(true)).toEqual(faultFree);
+  expect(logits(false)).not.toEqual(faultFree);
 });
 
 test('a recipe with an unknown guard or stream is refused', () => {

@@ -8,14 +8,14 @@ import { readCheckpoint } from '../../src/train/checkpoint.ts';
 const SAMPLES = 3;
 
 /** Never change this formula: the recorded logits depend on it. */
-export function inputsFor(shape) {
+function inputsFor(shape) {
   return Uint8Array.from({ length: SAMPLES * sizeOf(shape) }, (_, at) => (at * at * 31 + at * 73 + 41) % 251);
 }
 
-function layerFacts({ name, op, edge, weights, statistics, pinned, schedule }) {
+function layerFacts({ name, op, quantization, weights, statistics, pinned, schedule }) {
   const facts = [
     op,
-    edge.codebook && 'indices',
+    quantization.codebook && 'indices',
     weights?.codebook && 'codebook',
     weights?.floats && 'float32',
     weights?.stored && Object.entries(describeProtection(weights.stored)).map(keyAndValue),

@@ -71,8 +71,8 @@ function byteChanges({ between, pick, random }, bytes) {
   ];
 }
 
-export function spoilBytes(roll, sound) {
-  let bytes = Buffer.from(sound);
+export function spoilBytes(roll, faultFree) {
+  let bytes = Buffer.from(faultFree);
   several(roll, () => {
     bytes = roll.pick(byteChanges(roll, bytes))();
   });

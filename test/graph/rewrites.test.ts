@@ -56,7 +56,7 @@ describe('mergeNorms', () => {
     expect(graph.nodes.map(({ op }) => op)).toEqual(['conv', 'batchNorm', 'clamp']);
   });
 
-  it('stops at padding and at a rounded edge', () => {
+  it('stops at padding and at a rounded tensor', () => {
     expect(merging(normThen({ padding: 'same' })).merged).toEqual([]);
     expect(merging(normThen({}), { ...allFixed, keepsOutput: () => true }).merged).toEqual([]);
   });

@@ -7,7 +7,7 @@ import {
   addArrays,
   applyMask,
   gateGradient,
-  roundToGrid,
+  roundToSteps,
   sgdUpdate,
   snapToLevels,
   sumByCell,
@@ -16,7 +16,7 @@ import { gatherSamples } from '../../src/kernels/gather.ts';
 import { poolDivisors } from '../../src/kernels/geometry.ts';
 import { pool, poolGradient } from '../../src/kernels/pooling.ts';
 import { geometryOf, weightShape } from '../../src/ops/operations.ts';
-import { matchesTwin } from './reference.ts';
+import { matchesReference } from './reference.ts';
 
 const unwritten = (length) => new Float32Array(length).fill(Number.NaN);
 const outputSize = (g) => g.outHeight * g.outWidth * g.outChannels;
@@ -33,12 +33,12 @@ function threePasses(d, layer, shape, batch) {
   return [y, dx, dw];
 }
 
-describe('float kernels match their twins', () => {
+describe('float kernels match their reference kernels', () => {
   const pair = (d, low, high) => [d.between(low, high), d.between(low, high)];
   const pads = (d, most) => [...pair(d, 0, most), ...pair(d, 0, most)];
 
   it('convolutions of any geometry', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const groups = d.pick([1, 1, 1, 2, 3, 19]);
         const [inputs, outputs] =
@@ -57,7 +57,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('3x3 convolutions that take the Winograd path', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const window = { kernel: [3, 3], stride: [1, 1], dilation: [1, 1], pads: pads(d, 3) };
         const layer = { op: 'conv', filters: d.pick([16, 32, 48]), groups: 1, ...window };
@@ -68,7 +68,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('dense layers', () => {
-    matchesTwin(
+    matchesReference(
       (d) =>
         threePasses(d, { op: 'dense', units: d.between(1, 90) }, [1, 1, d.between(1, 130)], d.between(1, 20)),
       { tolerance: 1e-5 },
@@ -76,7 +76,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('pools, ties included', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const op = d.pick(['maxPool', 'averagePool']);
         const layer = {
@@ -100,7 +100,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('per-channel passes', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const [rows, channels] = pair(d, 1, 70).map((extent, axis) => (axis === 0 ? extent * 5 : extent));
         const [x, dy] = [d.floats(rows * channels), d.floats(rows * channels)];
@@ -125,7 +125,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('sums, masks and rounding, exactly', () => {
-    matchesTwin((d) => {
+    matchesReference((d) => {
       const rows = d.between(1, 9);
       const x = d.floats(rows * d.between(1, 3000), 2);
       const [sum, masked, snapped, rounded] = Array.from({ length: 4 }, () => unwritten(x.length));
@@ -138,7 +138,7 @@ describe('float kernels match their twins', () => {
         levels,
         levels.slice(1).map((level, index) => (level + levels[index]) / 2),
       );
-      roundToGrid(x, rounded, d.floats(rows, 0.2).map(Math.abs), -8, 7);
+      roundToSteps(x, rounded, d.floats(rows, 0.2).map(Math.abs), -8, 7);
       const gated = d.floats(x.length, 9).map(Math.round);
       const cellSums = unwritten(levels.length + 1);
       sumByCell(x, gated, cellSums, levels);
@@ -148,7 +148,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('optimizer updates', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const gradient = d.floats(d.between(1, 20000));
         const [sgd, velocity, adam, first] = Array.from({ length: 4 }, () => d.floats(gradient.length));
@@ -162,7 +162,7 @@ describe('float kernels match their twins', () => {
   });
 
   it('batch assembly', () => {
-    matchesTwin(
+    matchesReference(
       (d) => {
         const shape = [...pair(d, 1, 21), d.between(1, 3)];
         const floats = d.floats(4 * sizeOf(shape), 255).map(Math.abs);

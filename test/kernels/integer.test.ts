@@ -18,9 +18,8 @@ import {
   packDepthwise,
   wideProduct,
 } from '../../src/kernels/integer-product.ts';
-import { tableProduct } from '../../src/kernels/integer-table.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
-import { matchesTwin } from './reference.ts';
+import { matchesReference } from './reference.ts';
 
 const RANGES = new Map([
   [Uint8Array, [0, 255]],
@@ -80,8 +79,8 @@ describe.each([
   ['sparse', sparsePath({ samples: 1, byColumns: true })],
   ['sparse, on three samples at once,', sparsePath({ samples: 3, byColumns: false })],
 ])('the %s path for bytes', (_, path) => {
-  it('matches its twin', () => {
-    matchesTwin((roll) => {
+  it('matches its reference', () => {
+    matchesReference((roll) => {
       const [g, batch, type] = [
         convolution(roll),
         roll.pick([1, 2, 5, 19]),
@@ -98,7 +97,7 @@ describe.each([
     });
   });
 
-  it('matches its twin on an image that is cut into bands', () => {
+  it('matches its reference on an image that is cut into bands', () => {
     const window = { kernel: [3, 2], stride: [2, 1], dilation: [1, 1], pads: [1, 1, 1, 0] };
     const g = geometryOf({ op: 'conv', ...window, groups: 1, filters: 3 }, [37, 41, 30]);
     const run = (roll) => {
@@ -106,11 +105,11 @@ describe.each([
       const input = inputOf(roll, Int8Array, g, 2);
       return bothOutputs(roll, g, 2, (...rest) => packed.run(2, input, ...rest));
     };
-    matchesTwin(run, { cases: 1 });
+    matchesReference(run, { cases: 1 });
   });
 
   it('neither saturates nor rounds at the extremes', () => {
-    matchesTwin(
+    matchesReference(
       (roll) => {
         const g = geometryOf({ op: 'dense', units: 3 }, [1, 1, 1001]);
         const weights = new Int32Array(3003).fill(-128).fill(127, 1001, 2002);
@@ -141,7 +140,7 @@ describe('pruned dense layers', () => {
   it.each([
     ['picking', PICKING_PATH, [1, 3]],
     ['sparse', sparsePath({ samples: 64, byColumns: false }), [50, 70]],
-  ])('match their twin on the %s path', (_, path, batches) => {
+  ])('match their reference on the %s path', (_, path, batches) => {
     const run = (roll) => {
       const g = geometryOf({ op: 'dense', units: roll.between(1, 70) }, [1, 1, roll.between(1, 200)]);
       const [batch, type, density] = [
@@ -161,13 +160,13 @@ describe('pruned dense layers', () => {
         ...bothOutputs(roll, g, batch, (...rest) => packed.run(batch, input, ...rest)),
       ];
     };
-    matchesTwin(run, { cases: 10 });
+    matchesReference(run, { cases: 10 });
   });
 });
 
-describe('the other integer kernels match their twins', () => {
+describe('the other integer kernels match their reference kernels', () => {
   it('wide products', () => {
-    matchesTwin((roll) => {
+    matchesReference((roll) => {
       const g = convolution(roll, { outputs: 3 });
       const sums = new (roll.pick([Int32Array, Float64Array]))(2 * outputSize(g));
       const weights = numbers(roll, Int32Array, fanInOf(g) * g.outChannels, [-32768, 32767]);
@@ -188,11 +187,11 @@ describe('the other integer kernels match their twins', () => {
       const listed = new Int32Array(roll.between(0, 21));
       return [sums, [listChanges(sums, changed, listed)], listed];
     };
-    matchesTwin(run, { cases: 12 });
+    matchesReference(run, { cases: 12 });
   });
 
   it('depthwise products', () => {
-    matchesTwin((roll) => {
+    matchesReference((roll) => {
       const g = convolution(roll, { groups: roll.between(2, 37), inputs: 1, outputs: 1 });
       const packed = packDepthwise(g, numbers(roll, Int32Array, fanInOf(g) * g.channels, [-128, 127]));
       const input = inputOf(roll, roll.pick(CODE_TYPES), g, 2);
@@ -200,22 +199,8 @@ describe('the other integer kernels match their twins', () => {
     });
   });
 
-  it('product tables', () => {
-    matchesTwin((roll) => {
-      const g = convolution(roll, { inputs: roll.pick([3, 70]), outputs: 2 });
-      const [weightEntries, inputEntries] = [roll.between(1, 20), roll.pick([1, 5, 16, 16, 40])];
-      const reach = roll.pick([100, 30000, 2 ** 31 - 1]);
-      const table = numbers(roll, Int32Array, weightEntries * inputEntries, [-reach, reach]);
-      const weights = numbers(roll, Uint8Array, fanInOf(g) * g.outChannels, [0, weightEntries - 1]);
-      const sizes = Int32Array.of(weightEntries, inputEntries, roll.between(0, inputEntries - 1));
-      const sums = new (roll.pick([Int32Array, Float64Array]))(3 * outputSize(g));
-      tableProduct(g, 3, inputOf(roll, Uint8Array, g, 3, [0, inputEntries]), weights, sizes, table, sums);
-      return [sums];
-    });
-  });
-
-  it('output steps', () => {
-    matchesTwin((roll) => {
+  it('requantizations', () => {
+    matchesReference((roll) => {
       const [count, channels, type] = [roll.between(1, 200), roll.between(1, 21), roll.pick(CODE_TYPES)];
       const codes = numbers(roll, roll.pick(CODE_TYPES), count);
       const sums = roll.pick([codes, Float64Array.from(codes)]);
@@ -245,7 +230,7 @@ describe('the other integer kernels match their twins', () => {
   });
 
   it('pools', () => {
-    matchesTwin((roll) => {
+    matchesReference((roll) => {
       const window = {
         kernel: [roll.between(2, 3), 2],
         stride: [roll.between(1, 2), 2],
@@ -269,7 +254,7 @@ describe('the other integer kernels match their twins', () => {
   });
 
   it('joins and rearrangements', () => {
-    matchesTwin((roll) => {
+    matchesReference((roll) => {
       const [period, type] = [roll.between(1, 70), roll.pick([Uint8Array, Int8Array])];
       const size = period * roll.pick([1, 3]);
       const [a, b] = [

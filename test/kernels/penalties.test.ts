@@ -5,7 +5,7 @@ import {
   moveTowards,
   sumSquaresByLine,
 } from '../../src/kernels/penalties.ts';
-import { matchesTwin } from './reference.ts';
+import { matchesReference } from './reference.ts';
 
 function draw({ between, floats, random }) {
   const [rows, columns] = [between(1, 9), between(1, 70)];
@@ -27,11 +27,11 @@ const CASES = {
   moveTowards: ({ lines, gradient }) => moveTowards(lines[2], gradient, 0.3),
 };
 
-test.each(Object.keys(CASES))('%s matches its twin', (name) => {
+test.each(Object.keys(CASES))('%s matches its reference', (name) => {
   const run = (dice) => {
     const drawn = draw(dice);
     CASES[name](drawn);
     return [drawn.gradient, ...drawn.lines.slice(3)];
   };
-  matchesTwin(run, { tolerance: 1e-5 });
+  matchesReference(run, { tolerance: 1e-5 });
 });

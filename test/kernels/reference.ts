@@ -1,4 +1,4 @@
-// Holds a C kernel to its TypeScript twin, on every instruction set of this processor.
+// Holds a C kernel to its TypeScript reference, on every instruction set of this processor.
 import { expect } from 'vitest';
 import { randomStream } from '../../src/base/random.ts';
 import { PORTABLE } from '../../src/kernels/dispatch.ts';
@@ -28,10 +28,10 @@ export function relativeError(actual, expected) {
 }
 
 /**
- * `run(dice)` draws a case, calls kernels and returns their output arrays. They must agree with the twins'
+ * `run(dice)` draws a case, calls kernels and returns their output arrays. They must agree with the reference kernels'
  * within `tolerance`, and exactly between one thread and three.
  */
-export function matchesTwin(run, { cases = 20, tolerance = 0 } = {}) {
+export function matchesReference(run, { cases = 20, tolerance = 0 } = {}) {
   const sets = instructionSets();
   for (let index = 0; index < cases; index++) {
     const outputsOn = (set, threads) => {

@@ -1,6 +1,6 @@
 import { expect, test } from 'vitest';
 import { trellisCodes } from '../../src/kernels/trellis.ts';
-import { dice, matchesTwin } from './reference.ts';
+import { dice, matchesReference } from './reference.ts';
 
 /** In plane 0, the symbol 2 is a kept 0. */
 const symbolsOf = (text) => Int32Array.from(text.replaceAll(' ', ''), (bit) => ({ x: 0, 1: 1, 0: 2 })[bit]);
@@ -59,7 +59,7 @@ test('makes as few errors as exhaustive search among the codes that stuck cells 
   }
 });
 
-test('matches its twin', () => {
+test('matches its reference', () => {
   const run = ({ between, pick, random }) => {
     const [codeBits, planes, density] = [pick([2, 5, 8, 8]), between(1, 3), pick([0.02, 0.2, 0.6, 1])];
     // Few distinct gates drive the costs of codes as far apart as they can get.
@@ -74,5 +74,5 @@ test('matches its twin', () => {
     trellisCodes(network, codeBits, between(1, 9), symbols, planes, stuck, codes);
     return [codes];
   };
-  matchesTwin(run, { cases: 40 });
+  matchesReference(run, { cases: 40 });
 });

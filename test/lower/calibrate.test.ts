@@ -1,7 +1,7 @@
 import { describe, expect, it } from 'vitest';
 import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
-import { calibrateEdges } from '../../src/lower/calibrate.ts';
+import { calibrateActivations } from '../../src/lower/calibrate.ts';
 import { Histogram } from '../../src/lower/histogram.ts';
 import { lower } from '../../src/lower/lower.ts';
 import { dice } from '../kernels/reference.ts';
@@ -23,19 +23,22 @@ describe('calibration', () => {
     const graph = model();
     Object.assign(graph.input, scaling);
     const engine = new IntegerEngine(
-      lower(graph, { weights: new Map(), edges: calibrateEdges(graph, ramp, () => bits) }),
+      lower(graph, { weights: new Map(), activations: calibrateActivations(graph, ramp, () => bits) }),
     );
-    expect([...engine.begin(ramp.values).edges.get('input')]).toEqual([...ramp.values].map(expected));
+    expect([...engine.begin(ramp.values).activations.get('input')]).toEqual([...ramp.values].map(expected));
   });
 
-  it('makes an edge unsigned where it cannot be negative', () => {
-    const signs = [...calibrateEdges(model(), ramp, () => 8)].map(([name, edge]) => [name, edge.signed]);
+  it('makes a tensor unsigned where it cannot be negative', () => {
+    const signs = [...calibrateActivations(model(), ramp, () => 8)].map(([name, quantization]) => [
+      name,
+      quantization.signed,
+    ]);
     expect(Object.fromEntries(signs)).toEqual({ input: false, dense1: false, dense2: false, dense3: true });
   });
 
-  it('gives a usable scale to an edge that is always zero', () => {
+  it('gives a usable scale to a tensor that is always zero', () => {
     const blank = { ...ramp, values: new Uint8Array(256) };
-    for (const { scale } of calibrateEdges(model(), blank, () => 8).values())
+    for (const { scale } of calibrateActivations(model(), blank, () => 8).values())
       expect(scale).toBeGreaterThan(1e-3);
   });
 

@@ -113,8 +113,8 @@ describe('a lookup layer', () => {
   const { floats } = dice('layer');
   const samples = { shape: [1, 1, 11], values: floats(60 * 11), labels: new Int32Array(60) };
   const graph = graphOf(11, fitLookup({ values: samples.values, size: 11 }, floats(3 * 11), 3, 3));
-  const lowered = (...edges) =>
-    lower(graph, { weights: new Map(), edges: new Map(edges) }, { calibration: samples });
+  const lowered = (...activations) =>
+    lower(graph, { weights: new Map(), activations: new Map(activations) }, { calibration: samples });
   const plain = lowered([INPUT, BYTES]);
   const coded = lowered(
     [INPUT, { ...BYTES, codebook: Int32Array.of(-90, -40, -9, 0, 20, 55, 80) }],
@@ -126,10 +126,10 @@ describe('a lookup layer', () => {
     const small = graphOf(2, { trees, tables: Float32Array.of(1, 2, 3, 127) });
     const values = Float32Array.of(-2, -1, -1, -1, 1, 0, 2, 0);
     const whole = { bits: 8, signed: true, scale: 1 };
-    const edges = new Map([INPUT, 'trees1', 'dense1'].map((name) => [name, whole]));
+    const activations = new Map([INPUT, 'trees1', 'dense1'].map((name) => [name, whole]));
     for (const engine of [
       new FloatEngine(small),
-      new IntegerEngine(lower(small, { weights: new Map(), edges })),
+      new IntegerEngine(lower(small, { weights: new Map(), activations })),
     ])
       expect([...engine.run(values)]).toEqual([1, 2, 3, 127]);
   });

@@ -6,7 +6,7 @@ import { readPress } from '../../src/format/read.ts';
 import { writePress } from '../../src/format/write.ts';
 import { withoutFinalSoftmax } from '../../src/graph/graph.ts';
 import { zooModel } from '../../src/graph/zoo.ts';
-import { calibrateEdges } from '../../src/lower/calibrate.ts';
+import { calibrateActivations } from '../../src/lower/calibrate.ts';
 import { lower } from '../../src/lower/lower.ts';
 import {
   float32Format,
@@ -16,7 +16,7 @@ import {
 } from '../backends/engine/random-networks.ts';
 import { relativeError } from '../kernels/reference.ts';
 
-const noFormats = () => ({ weights: new Map(), edges: new Map() });
+const noFormats = () => ({ weights: new Map(), activations: new Map() });
 
 describe('lower', () => {
   it('follows the float engine at 16 bits, on random graphs', () => {
@@ -25,7 +25,7 @@ describe('lower', () => {
       const samples = randomSamples(graph.input.shape, 4);
       const weighted = graph.nodes.filter((node) => node.tensors.weights);
       const weights = new Map(weighted.map((node) => [node.name, float32Format(node.tensors.weights)]));
-      const integers = lower(graph, { weights, edges: calibrateEdges(graph, samples, () => 16) });
+      const integers = lower(graph, { weights, activations: calibrateActivations(graph, samples, () => 16) });
       const expected = new FloatEngine(withoutFinalSoftmax(graph)).run(samples.values);
       expect(
         relativeError(new IntegerEngine(integers).run(samples.values), expected),
@@ -38,7 +38,7 @@ describe('lower', () => {
     const graph = zooModel('resnet-8', { shape: [16, 16, 3], classCount: 10, seed: 1 });
     const calibration = randomSamples(graph.input.shape, 8);
     const integers = lower(graph, noFormats(), { calibration });
-    expect(integers.layers.map((layer) => layer.edge.bits).join()).toMatch(/^(8,)+16$/);
+    expect(integers.layers.map((layer) => layer.quantization.bits).join()).toMatch(/^(8,)+16$/);
     const expected = new FloatEngine(withoutFinalSoftmax(graph)).run(calibration.values);
     expect(relativeError(new IntegerEngine(integers).run(calibration.values), expected)).toBeLessThan(0.05);
   });

@@ -10,7 +10,7 @@ import { PUBLISHED } from '../../src/device/multipliers/published.ts';
 import { readDevice } from '../../src/device/read.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
-import { giveEdgeWords, giveGrids } from '../../src/recipe/stages/faults.ts';
+import { giveActivationWords, giveUniformFormats } from '../../src/recipe/stages/faults.ts';
 import { followFormats, imposeProducts } from '../../src/train/constraints/fault-training.ts';
 import { graphLayers } from '../../src/train/constraints/float-device.ts';
 import { lowerModel } from '../../src/train/constraints/lowering.ts';
@@ -44,8 +44,8 @@ function quantised() {
   net.flatten();
   net.dense(5);
   const model = { graph: net.graph, constraints: [] };
-  giveGrids(model, { bits: 8 });
-  giveEdgeWords(model, samples);
+  giveUniformFormats(model, { bits: 8 });
+  giveActivationWords(model, samples);
   return model;
 }
 

@@ -3,7 +3,11 @@ import { toyTask } from './toy-task.ts';
 
 const { runWith } = toyTask();
 const codebooksOf = ({ layers }) =>
-  layers.map(({ weights, edge }) => [weights.codebook, edge.codebook, edge.codebook && edge.scale]);
+  layers.map(({ weights, quantization }) => [
+    weights.codebook,
+    quantization.codebook,
+    quantization.codebook && quantization.scale,
+  ]);
 const weightsOf = ({ layers }) => layers.map(({ weights }) => weights.values);
 const indicesOf = ({ layers }) =>
   layers.map(({ weights }) => weights.values.map((value) => weights.codebook.indexOf(value)));
@@ -16,7 +20,7 @@ describe('methods', () => {
   it('cdlm changes indices and leaves every codebook bit for bit', async () => {
     const before = await runWith([{ codebook: { ...sizes, method: 'kmeans' } }]);
     const after = await runWith([{ codebook: { ...sizes, method: 'cdlm', ...training } }]);
-    expect(before.layers.map(({ edge }) => edge.codebook?.length)).toEqual([4, 4, undefined]);
+    expect(before.layers.map(({ quantization }) => quantization.codebook?.length)).toEqual([4, 4, undefined]);
     expect(codebooksOf(after)).toEqual(codebooksOf(before));
     expect(after.layers.map(({ gain }) => gain)).toEqual(before.layers.map(({ gain }) => gain));
     expect(indicesOf(after)).not.toEqual(indicesOf(before));
@@ -25,10 +29,12 @@ describe('methods', () => {
   it.each(['centroids', 'codex'])('%s changes entries and leaves every index', async (method) => {
     const before = await runWith([{ codebook: { ...sizes, method: 'kmeans' } }]);
     const after = await runWith([{ codebook: { ...sizes, method, ...training } }]);
-    const edges = (result) => codebooksOf(result).map(([, ...edge]) => edge);
+    const activations = (result) => codebooksOf(result).map(([, ...quantization]) => quantization);
     expect(indicesOf(after)).toEqual(indicesOf(before));
     expect(weightsOf(after)).not.toEqual(weightsOf(before));
-    expect(JSON.stringify(edges(after)) === JSON.stringify(edges(before))).toBe(method === 'centroids');
+    expect(JSON.stringify(activations(after)) === JSON.stringify(activations(before))).toBe(
+      method === 'centroids',
+    );
   });
 });
 
@@ -41,7 +47,7 @@ it('keeps fixed codebooks fixed and pruned weights zero, and counts the adders i
   const [conv, hidden, output] = result.layers;
   expect([...conv.weights.codebook]).toEqual([-3, -2, -1, 0, 1, 2]);
   expect([...output.weights.codebook]).toEqual([-1, 0, 1]);
-  expect([...hidden.edge.codebook]).toEqual([0, 1, 2, 3, 4, 5, 6, 7]);
+  expect([...hidden.quantization.codebook]).toEqual([0, 1, 2, 3, 4, 5, 6, 7]);
   const terms = [...hidden.weights.values].filter(Boolean).map(ones);
   expect(Math.max(...terms)).toBe(2);
   expect(terms.length).toBeLessThanOrEqual(hidden.weights.values.length / 2);

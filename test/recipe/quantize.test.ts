@@ -18,8 +18,8 @@ test('weights take the levels of their width, by row or by layer', async () => {
 
 test('narrow activations spare the input and the logits', async () => {
   const { model } = await runOn('quantize: { activations: 4, epochs: 0 }');
-  const edges = model.constraints.filter(({ site }) => site === 'activations');
-  expect(Object.fromEntries(edges.map(({ layer, state }) => [layer, state.bits]))).toEqual({
+  const activations = model.constraints.filter(({ site }) => site === 'activations');
+  expect(Object.fromEntries(activations.map(({ layer, state }) => [layer, state.bits]))).toEqual({
     input: 8,
     dense1: 4,
     dense2: 4,

@@ -162,7 +162,7 @@ it('rounds activations where the engine does, also after an add between codebook
   );
   const { values } = quarters(100, 5);
   const [expected, actual] = [trainer, engine].map(({ network }) => network.run(values));
-  const step = engine.graph.layers.at(-1).edge.scale;
+  const step = engine.graph.layers.at(-1).quantization.scale;
   expect(actual.filter((logit, at) => Math.abs(logit - expected[at]) > step).length).toBeLessThan(
     0.05 * actual.length,
   );

@@ -105,9 +105,9 @@ describe('xor on a chip with stuck cells', () => {
 test('XOR codes get check bits against random faults, unless pack says otherwise', async () => {
   const stages = [PRUNE, { 'fault-aware': { epochs: 1 } }, { xor: XOR }];
   const device = { memory: { rate: 0.02 } };
-  const guarded = await runWith(stages, { device });
-  expect(guarded.layers.every(({ weights }) => weights.stored.checks.some(Boolean))).toBe(true);
-  expect(guarded.missedBudget).toBeUndefined();
+  const protectedOnes = await runWith(stages, { device });
+  expect(protectedOnes.layers.every(({ weights }) => weights.stored.checks.some(Boolean))).toBe(true);
+  expect(protectedOnes.missedBudget).toBeUndefined();
   const bare = await runWith(stages, { device, pack: { protect: 'none' } });
   expect(bare.missedBudget).toContain('the budget was missed');
 });

@@ -53,8 +53,8 @@ test.each(SITES)('rate 0 equals eval, and a trial equals eval on its device (%s)
   expect(result.models[0].accuracy).toBe(56 / 60);
   for (const model of models) {
     const { accuracy } = await evaluate(model, options);
-    const [sound, faulty] = result.summary.filter((line) => line.model === model);
-    expect(sound).toMatchObject({
+    const [faultFree, faulty] = result.summary.filter((line) => line.model === model);
+    expect(faultFree).toMatchObject({
       mean: accuracy,
       low: accuracy,
       high: accuracy,

@@ -2,7 +2,7 @@ import { describe, expect, test } from 'vitest';
 import { upTo } from '../../src/base/lists.ts';
 import { randomStream } from '../../src/base/random.ts';
 import { parseRedundancy } from '../../src/format/schedule.ts';
-import { soundCopiesPrevail } from '../../src/reliability/grading/outvoting.ts';
+import { faultFreeCopiesPrevail } from '../../src/reliability/grading/outvoting.ts';
 import { boundOf, shiftOf } from '../../src/reliability/grading/ranges.ts';
 import { SelfTest } from '../../src/reliability/grading/self-test.ts';
 import { inputsToReach } from '../../src/reliability/grading/test-vectors.ts';
@@ -127,19 +127,19 @@ describe('the self-test', () => {
   });
 });
 
-test('sound copies prevail where they are the majority, or where retry cannot confirm a wrong one', () => {
+test('fault-free copies prevail where they are the majority, or where retry cannot confirm a wrong one', () => {
   const copy = (line, kind = 'stuck-at-0') => ({
     located: line === undefined ? [] : [{ node: 1, line, kind }],
     isExplained: true,
   });
-  const prevail = (name, ...copies) => soundCopiesPrevail(parseRedundancy(name), copies, 4, 32);
-  const sound = copy();
-  expect(prevail('tmr', sound, { located: [], isExplained: false }, sound)).toBe(true);
-  expect(prevail('tmr', copy(1), copy(20), sound)).toBe(false);
-  expect(prevail('retry', copy(1), copy(4), sound, sound)).toBe(true);
-  expect(prevail('retry', copy(1), copy(1, 'stuck-at-1'), sound, sound)).toBe(true);
+  const prevail = (name, ...copies) => faultFreeCopiesPrevail(parseRedundancy(name), copies, 4, 32);
+  const faultFree = copy();
+  expect(prevail('tmr', faultFree, { located: [], isExplained: false }, faultFree)).toBe(true);
+  expect(prevail('tmr', copy(1), copy(20), faultFree)).toBe(false);
+  expect(prevail('retry', copy(1), copy(4), faultFree, faultFree)).toBe(true);
+  expect(prevail('retry', copy(1), copy(1, 'stuck-at-1'), faultFree, faultFree)).toBe(true);
   // Four steps of 2 make 8; both faults of the sign add 2^31; the copies run out.
-  expect(prevail('retry', copy(1), copy(3), sound, sound)).toBe(false);
-  expect(prevail('retry', copy(31), copy(31, 'stuck-at-1'), sound, sound)).toBe(false);
-  expect(prevail('retry', copy(1), copy(4), sound)).toBe(false);
+  expect(prevail('retry', copy(1), copy(3), faultFree, faultFree)).toBe(false);
+  expect(prevail('retry', copy(31), copy(31, 'stuck-at-1'), faultFree, faultFree)).toBe(false);
+  expect(prevail('retry', copy(1), copy(4), faultFree)).toBe(false);
 });

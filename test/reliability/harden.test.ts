@@ -52,7 +52,7 @@ test('packing and exporting say that the protection is lost', async () => {
   expect((await exportModel(given, { to: 'c', out: join(folder, 'c') })).notes.join()).toMatch(/check bits/);
 });
 
-test('it keeps to the protections that are allowed, and leaves sound layers alone', async () => {
+test('it keeps to the protections that are allowed, and leaves fault-free layers alone', async () => {
   const memory = { rate: 3e-3, layers: 'conv1' };
   const { layers } = await hardened({ device: { memory }, protections: ['triple'], maxDrop: 0.1 });
   expect(layers.map(({ protect }) => JSON.stringify(protect))).toEqual([
@@ -65,8 +65,8 @@ test('it keeps to the protections that are allowed, and leaves sound layers alon
 test('hardening again drops the protections that are no longer allowed', async () => {
   const given = join(folder, 'restarted.press');
   writeFileSync(given, (await runWith([], { pack: { restart: 2, clip: true } })).content);
-  const sound = { memory: { rate: 0, streams: 'values' } };
-  await harden(given, { ...common, out, device: sound, maxDrop: 1, trials: 1, protections: [] });
+  const faultFree = { memory: { rate: 0, streams: 'values' } };
+  await harden(given, { ...common, out, device: faultFree, maxDrop: 1, trials: 1, protections: [] });
   expect(readFileSync(out)).toEqual(readFileSync(model));
 });
 
@@ -216,7 +216,7 @@ describe('on an array', () => {
   test('the genetic search beats random search on the same budget', async () => {
     const crossed = orderCrossover(Int32Array.of(0, 1, 2, 3, 4), Int32Array.of(4, 3, 2, 1, 0), 1, 3);
     expect([...crossed]).toEqual([4, 1, 2, 3, 0]);
-    const harmOf = (order) => order.reduce((sum, item, at) => sum + item * at, 0);
+    const distortionOf = (order) => order.reduce((sum, item, at) => sum + item * at, 0);
     const found = [];
     for (const method of [geneticSearch, randomSearch]) {
       let calls = 0;
@@ -225,8 +225,8 @@ describe('on an array', () => {
         keyOf: String,
         evaluations: 300,
       };
-      const counted = async (order) => harmOf(order) + 0 * calls++;
-      found.push(harmOf(await method({ ...problem, harmOf: counted, random: randomStream(1) })));
+      const counted = async (order) => distortionOf(order) + 0 * calls++;
+      found.push(distortionOf(await method({ ...problem, distortionOf: counted, random: randomStream(1) })));
       expect(calls).toBe(300);
     }
     expect(found[0]).toBeLessThan(found[1]);

@@ -192,13 +192,13 @@ test.each(['none', 'tmr', 'ring:2', 'retry'])('under %s, the shortcuts change no
   });
   const layers = layersUnder({ redundancy }, placeLayers(graph));
   const run = ({ engine }) => engine.run(samples.values.subarray(0, 12 * 36)).join();
-  const sound = run({ engine: plain });
+  const faultFree = run({ engine: plain });
   const seen = range(16).map((number) => {
     const faults = [...settings.faults, ...defectsOf(hardwareFor(settings, layers), 1.5, 1, number)];
     const chip = grader.examine({ seed: 1, array: { ...settings, faults } }, layers, false);
     const outputs = run(grader.engineOf(chip));
     expect(run(grader.quickEngineOf(chip))).toBe(outputs);
-    if (grader.settle(chip)) expect(outputs).toBe(sound);
+    if (grader.settle(chip)) expect(outputs).toBe(faultFree);
     if (redundancy !== 'none')
       expect(run(engineOnDevice(plain, layers, (layer) => effectsOf(chip.device, layer)))).toBe(outputs);
     return grader.settle(chip)?.class;

@@ -11,7 +11,7 @@ import { readDevice } from '../../src/device/read.ts';
 import { analogSums, LARGEST_SUM } from '../../src/kernels/analog.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
-import { giveEdgeWords, giveGrids } from '../../src/recipe/stages/faults.ts';
+import { giveActivationWords, giveUniformFormats } from '../../src/recipe/stages/faults.ts';
 import {
   ACCESSES,
   DECISIONS,
@@ -21,7 +21,7 @@ import {
   taskEvents,
   tasksOf,
 } from '../../src/targets/analog/tasks.ts';
-import { analog, soundBits } from '../../src/targets/analog.ts';
+import { analog, faultFreeBits } from '../../src/targets/analog.ts';
 import { joulesOf } from '../../src/targets/energy.ts';
 import { imposeProducts } from '../../src/train/constraints/fault-training.ts';
 import { graphLayers } from '../../src/train/constraints/float-device.ts';
@@ -29,7 +29,7 @@ import { lowerModel } from '../../src/train/constraints/lowering.ts';
 import { networkOf } from '../../src/train/constraints/model.ts';
 import { randomSamples } from '../backends/engine/random-networks.ts';
 import { SHAPE, smallGraph, smallIntegers } from '../device/support.ts';
-import { matchesTwin, relativeError } from '../kernels/reference.ts';
+import { matchesReference, relativeError } from '../kernels/reference.ts';
 import { chain, conv, dense, simulated, workloadOf } from './support.ts';
 
 function engineOn(graph, device) {
@@ -57,8 +57,8 @@ function sumsOn(workload, entry, seed = 1) {
 }
 
 describe('the part', () => {
-  test('the kernel equals its twin', () => {
-    matchesTwin(
+  test('the kernel equals its reference', () => {
+    matchesReference(
       ({ between, pick }) => {
         const groups = pick([1, 2]);
         const window = { stride: [1, pick([1, 2])], dilation: [pick([1, 2]), 1], pad: [1, 0, 1, 1], groups };
@@ -129,8 +129,8 @@ describe('the part', () => {
   test.each(['by-cell', 'by-sample'])("the trainer's forward pass meets the engine's noise, %s", (varies) => {
     const samples = randomSamples(SHAPE, 16);
     const model = { graph: smallGraph(), constraints: [] };
-    giveGrids(model, { bits: 8 });
-    giveEdgeWords(model, samples);
+    giveUniformFormats(model, { bits: 8 });
+    giveActivationWords(model, samples);
     const device = { seed: 4, analog: { swing: 2, varies } };
     for (const layer of graphLayers(model.graph))
       if (layer.weighted) imposeProducts(model, layer, { device: readDevice(device) });
@@ -165,7 +165,7 @@ describe('the target', () => {
     expect([l1, l2].map((task) => nanojoules(task).toFixed(2))).toEqual(['20.86', '24.96']);
     const saved = (task) => 100 * (1 - nanojoules({ ...task, swing: 1 }, 0.48) / nanojoules(task));
     expect([l1, l2].map((task) => saved(task).toFixed(1))).toEqual(['21.7', '18.1']);
-    expect([128, 512, 784].map((fanIn) => soundBits(7, fanIn))).toEqual([4, 5, 6]);
+    expect([128, 512, 784].map((fanIn) => faultFreeBits(7, fanIn))).toEqual([4, 5, 6]);
   });
 
   test('784-512-256-128-10 takes 4,874 rows in 39 banks, 0.81 uJ, and 558,000 samples a second', async () => {

@@ -94,8 +94,9 @@ describe.each(TARGETS)('$name', (target) => {
       expect(cycles).toBeGreaterThan(0);
       expect(utilisation >= 0 && utilisation <= 1 + 1e-9).toBe(true);
       expect(Object.keys(events)).not.toEqual([]);
-      const isSound = ({ count, constant }) => count >= 0 && CONSTANTS.some(({ name }) => name === constant);
-      expect(Object.values(events).filter((event) => !isSound(event))).toEqual([]);
+      const isFaultFree = ({ count, constant }) =>
+        count >= 0 && CONSTANTS.some(({ name }) => name === constant);
+      expect(Object.values(events).filter((event) => !isFaultFree(event))).toEqual([]);
     }
   });
 

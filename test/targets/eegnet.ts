@@ -8,6 +8,6 @@ export function eegnetWorkload(electrodes, samples, classCount, change = (intege
   const values = Uint8Array.from({ length: electrodes * samples }, (_, at) => (37 * at) % 256);
   const calibration = { shape, values, labels: new Int32Array(1) };
   const graph = zooModel('eegnet', { shape, classCount, seed: 1 });
-  const integers = lower(graph, { weights: new Map(), edges: new Map() }, { calibration });
+  const integers = lower(graph, { weights: new Map(), activations: new Map() }, { calibration });
   return workloadOf(change(integers), values);
 }

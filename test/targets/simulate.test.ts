@@ -125,7 +125,7 @@ describe('simulate', () => {
       pads: [0, 0, 4088, 4088],
       name: 'pad',
       inputs: ['layer1'],
-      edge: wide.inputEdge,
+      quantization: wide.inputQuantization,
     };
     const wider = { ...wide, layers: [...wide.layers, pad] };
     expect([sampleCount(wide, { limit: 500 }), sampleCount(wider, { limit: 500 })]).toEqual([500, 1]);

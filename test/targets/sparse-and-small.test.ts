@@ -99,7 +99,7 @@ describe('scnn', () => {
     expect([events.scatters.count, figures.droppedProducts]).toEqual([23, 9]);
   });
 
-  test('waits for the slowest tile, and trades the sums at its edge', async () => {
+  test('waits for the slowest tile, and trades the sums at its tensor', async () => {
     const { cycles, events } = await only(scnn, small, { rows: 1, columns: 2, inputs: 1, weights: 1 });
     expect([cycles, events.haloAdditions.count]).toEqual([3 * 6 + 1, 2 * 2]);
   });
@@ -303,7 +303,7 @@ describe('sequential', () => {
         ...tests,
         name: 'trees1',
         inputs: last.inputs,
-        edge: { bits: 2, signed: false, scale: 1 },
+        quantization: { bits: 2, signed: false, scale: 1 },
       };
       return {
         ...integers,

@@ -43,7 +43,7 @@ export const dense = (units) => ({ op: 'dense', units });
 
 /**
  * A chain of `conv` and `dense` operations with ReLUs. `weights` (one list for each) and `input` are integers, or
- * random with the given share of zeros. With `codebooks`, weights and edges have 16 entries.
+ * random with the given share of zeros. With `codebooks`, weights and tensors have 16 entries.
  */
 export function chain(inputShape, operations, settings = {}) {
   const {
@@ -58,7 +58,7 @@ export function chain(inputShape, operations, settings = {}) {
   } = settings;
   const { between, random } = dice('chain', seed);
   const entries = (first) => Int32Array.from({ length: 16 }, (_, at) => 7 * (at + first));
-  const edge = { bits: 8, signed: false, scale: 1, ...(codebooks && { codebook: entries(0) }) };
+  const quantization = { bits: 8, signed: false, scale: 1, ...(codebooks && { codebook: entries(0) }) };
   const draw = (count, low, high, step = 1) =>
     Int32Array.from({ length: count }, () => (random() < zeros ? 0 : step * (between(low, high) || 1)));
   let shape = inputShape;
@@ -71,7 +71,7 @@ export function chain(inputShape, operations, settings = {}) {
       ...operation,
       name: `layer${index + 1}`,
       inputs: [index === 0 ? INPUT : `layer${index}`],
-      edge,
+      quantization,
       bounds: { low: 0 },
       weights: {
         bits,
@@ -84,7 +84,7 @@ export function chain(inputShape, operations, settings = {}) {
   });
   const scaling = { shape: inputShape, scale: 1, mean: [0], std: [1], channelsFirst: false };
   const raw = Uint8Array.from(input ?? draw(samples * sizeOf(inputShape), 1, codebooks ? 105 : 255));
-  return workloadOf({ input: scaling, inputEdge: edge, layers, parameters: 1 }, raw, rest);
+  return workloadOf({ input: scaling, inputQuantization: quantization, layers, parameters: 1 }, raw, rest);
 }
 
 /** What `simulate` would report, with these options in place of the defaults. */

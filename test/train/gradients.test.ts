@@ -112,14 +112,14 @@ describe.each(Object.keys(MIDDLES))('%s', (name) => {
   it("gives the same in standard operations, on TF.js's cpu backend", async () => {
     tf.env().set('PROD', true);
     const given = problem(name);
-    const twin = { ...given, model: cloneModel(given.model) };
+    const reference = { ...given, model: cloneModel(given.model) };
     const fused = await differentiate(hostBackend(), given);
-    const standard = await differentiate({ registered: 'cpu', operations: standardOperations }, twin);
+    const standard = await differentiate({ registered: 'cpu', operations: standardOperations }, reference);
     const joined = ({ gradients }) => gradients.flatMap(({ gradient }) => [...gradient]);
     const tensors = ({ model }) =>
       model.graph.nodes.flatMap((node) => Object.values(node.tensors).flatMap((tensor) => [...tensor]));
     expect(standard.loss).toBeCloseTo(fused.loss, 4);
     expect(relativeError(joined(standard), joined(fused))).toBeLessThan(1e-4);
-    expect(relativeError(tensors(twin), tensors(given))).toBeLessThan(1e-5);
+    expect(relativeError(tensors(reference), tensors(given))).toBeLessThan(1e-5);
   });
 });

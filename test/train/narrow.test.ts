@@ -27,7 +27,7 @@ import { NarrowLearner } from '../../src/train/narrow/learner.ts';
 import { narrowLayers, narrowModel, trainingOperations } from '../../src/train/narrow/narrowing.ts';
 import { run } from '../../src/workflows/run.ts';
 import { project } from '../fixtures.ts';
-import { dice, matchesTwin, relativeError } from '../kernels/reference.ts';
+import { dice, matchesReference, relativeError } from '../kernels/reference.ts';
 
 // Drawing the page would take most of these tests' time.
 vi.mock('../../src/workflows/reports/run.ts', () => ({ reportRun() {} }));
@@ -81,9 +81,9 @@ describe('rounding', () => {
     expect([words('fixed(16,8)'), words('half')]).toEqual([undefined, undefined]);
   });
 
-  it('is the same in C as in the twins', () => {
+  it('is the same in C as in the reference kernels', () => {
     const formats = ['bf16', 'half', 'single', 'float(2,1)', 'float(4,3)', 'fixed(1,6)', 'fixed(0,24)'];
-    matchesTwin(
+    matchesReference(
       (d) => {
         const rounding = roundingFor(d.pick(formats), d.random() < 0.5);
         const groups = d.between(1, 2);

@@ -35,7 +35,7 @@ export function notebook() {
 }
 
 /** Starts a process, which ends with the test at the latest. */
-export function launch(command, words, env = {}) {
+function launch(command, words, env = {}) {
   const child = spawn(command, words, {
     env: { ...process.env, ...env },
     stdio: ['ignore', 'pipe', 'inherit'],

@@ -1,11 +1,11 @@
-// Places every edge in one array of bytes. Edges share room unless both are alive at once.
+// Places every tensor in one array of bytes. Tensors share room unless both are alive at once.
 import type { InstructionKind, Program } from '../../program/program.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Quantization } from '../../program/tensor.ts';
 
 /** These read each input value for the last time just before they write the output in the same place. */
 const IN_PLACE: readonly InstructionKind[] = ['rescale', 'add', 'multiply', 'table', 'softmax'];
 
-/** Room that one edge takes, and later ones may take over. It is in use from edge `born` to edge `dies`. */
+/** Room that one tensor takes, and later ones may take over. It is in use from tensor `born` to tensor `dies`. */
 interface Buffer {
   bytes: number;
   born: number;
@@ -13,16 +13,16 @@ interface Buffer {
   start: number;
 }
 
-export function codeBytes(edge: Edge): 1 | 2 {
-  return edge.codebook || edge.bits <= 8 ? 1 : 2;
+export function codeBytes(quantization: Quantization): 1 | 2 {
+  return quantization.codebook || quantization.bits <= 8 ? 1 : 2;
 }
 
-function buffersOf({ tensors: edges, instructions }: Program): Buffer[] {
+function buffersOf({ tensors: activations, instructions }: Program): Buffer[] {
   const buffers: Buffer[] = [];
-  for (const [place, { edge, size, sources, lastUse }] of edges.entries()) {
-    const [kind, bytes] = [instructions[place - 1]?.kind, size * codeBytes(edge)];
+  for (const [place, { quantization, size, sources, lastUse }] of activations.entries()) {
+    const [kind, bytes] = [instructions[place - 1]?.kind, size * codeBytes(quantization)];
     const isSpent = (source: number): boolean =>
-      buffers[source].dies === place && edges[source].size === size && buffers[source].bytes === bytes;
+      buffers[source].dies === place && activations[source].size === size && buffers[source].bytes === bytes;
     const donor = kind === 'copy' ? sources[0] : IN_PLACE.includes(kind) ? sources.find(isSpent) : undefined;
     const buffer = donor === undefined ? { bytes, born: place, dies: place, start: 0 } : buffers[donor];
     buffer.dies = Math.max(buffer.dies, lastUse);

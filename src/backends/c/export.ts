@@ -4,7 +4,7 @@ import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import type { Program } from '../../program/program.ts';
 import { reachOf } from '../../program/reach.ts';
-import type { InputSteps } from '../../program/requantization.ts';
+import type { InputRequant } from '../../program/requantization.ts';
 import type { ActivationTensor } from '../../program/tensor.ts';
 import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
 import { planArena } from './arena.ts';
@@ -34,9 +34,13 @@ function sumsOf({ instructions }: Program): { bits: 32 | 64; count: number } {
 }
 
 /** The arguments that follow the raw values in `take_bytes` and `take_floats`. */
-function inputArguments({ rescale, thresholds }: InputSteps, declare: Declarations, pointer: string): string {
-  const scaling = declare.step(rescale, 0, 'scaling');
-  const levels = thresholds ? declare.step(thresholds, Math.max(-rescale.low, rescale.high)) : '0';
+function inputArguments(
+  { rescale, thresholds }: InputRequant,
+  declare: Declarations,
+  pointer: string,
+): string {
+  const scaling = declare.requant(rescale, 0, 'scaling');
+  const levels = thresholds ? declare.requant(thresholds, Math.max(-rescale.low, rescale.high)) : '0';
   return `${scaling}, ${levels}, ${pointer}`;
 }
 
@@ -107,7 +111,7 @@ export function exportC(graph: IntegerGraph, { name = 'model' }: { name?: string
 #endif
 #define ROM const NETPRESS_FLASH
 
-#define HAS_CODEBOOKS ${tensors.some(({ edge }) => edge.codebook) ? 1 : 0}
+#define HAS_CODEBOOKS ${tensors.some(({ quantization }) => quantization.codebook) ? 1 : 0}
 typedef int${sums.bits}_t Sum;
 
 static uint8_t arena[${arena.bytes}];

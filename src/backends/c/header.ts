@@ -48,7 +48,7 @@ export function headerSource(
 #define ${macro}_INPUTS ${sizeOf(graph.input.shape)}
 #define ${macro}_OUTPUTS ${output.size}
 // A logit times this is its real value.
-#define ${macro}_LOGIT_SCALE ${output.edge.scale.toExponential(8)}f
+#define ${macro}_LOGIT_SCALE ${output.quantization.scale.toExponential(8)}f
 ${classNames(macro, graph.classes)}
 #ifdef __cplusplus
 extern "C" {

@@ -4,9 +4,9 @@ import { sumBy } from '../../base/lists.ts';
 import { clamp } from '../../base/rounding.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import type { BackEnd, Instruction } from '../../program/program.ts';
-import { dispatch, outputStepOf } from '../../program/program.ts';
+import { dispatch, requantIn } from '../../program/program.ts';
 import { reachOf } from '../../program/reach.ts';
-import type { OutputStep, Thresholds } from '../../program/requantization.ts';
+import type { Requantization, Thresholds } from '../../program/requantization.ts';
 import type { SoftmaxConstants } from '../../program/softmax.ts';
 import { SOFTMAX_BITS } from '../../program/softmax.ts';
 import type { ActivationTensor } from '../../program/tensor.ts';
@@ -21,7 +21,7 @@ export interface Call {
   statement: string;
 }
 
-/** Declares the constants of one edge and of the layer that makes it, under names that end in its number. */
+/** Declares the constants of one tensor and of the layer that makes it, under names that end in its number. */
 export class Declarations {
   private readonly constants: Constants;
   private readonly place: number;
@@ -39,16 +39,24 @@ export class Declarations {
     return this.constants.struct(type, `${role}_${this.place}`, fields);
   }
 
-  tensor({ edge, shape: [height, width, channels] }: ActivationTensor, start: number): string {
-    const lowest = edge.codebook ? 0 : integerRange(edge)[0];
-    const codebook = this.table('codebook', edge.codebook);
-    return this.struct('Edge', { height, width, channels, start, bytes: codeBytes(edge), lowest, codebook });
+  tensor({ quantization, shape: [height, width, channels] }: ActivationTensor, start: number): string {
+    const lowest = quantization.codebook ? 0 : integerRange(quantization)[0];
+    const codebook = this.table('codebook', quantization.codebook);
+    return this.struct('Edge', {
+      height,
+      width,
+      channels,
+      start,
+      bytes: codeBytes(quantization),
+      lowest,
+      codebook,
+    });
   }
 
   /** A level beyond the `reach` of the sums moves in to just beyond it, where it takes fewer bytes. */
-  step(step: OutputStep, reach: number, role = 'step'): string {
-    const rescale = step.kind === 'rescale' ? step : undefined;
-    const thresholds = step.kind === 'rescale' ? undefined : (step.channels satisfies Thresholds[]);
+  requant(requant: Requantization, reach: number, role = 'step'): string {
+    const rescale = requant.kind === 'rescale' ? requant : undefined;
+    const thresholds = requant.kind === 'rescale' ? undefined : (requant.channels satisfies Thresholds[]);
     const count = thresholds?.[0].levels.length ?? 0;
     const column = (name: 'multiplier' | 'offset' | 'shift') => rescale?.channels.map((each) => each[name]);
     const signs = thresholds?.map(({ sign }) => sign);
@@ -62,7 +70,7 @@ export class Declarations {
       signs: this.table('signs', signs),
       levels: this.table('levels', levels),
       count,
-      spacing: step.channels.length > 1 ? count : 0,
+      spacing: requant.channels.length > 1 ? count : 0,
     };
     return this.struct('Step', fields, role);
   }
@@ -98,7 +106,7 @@ function softmaxFields({ powers, perGap }: SoftmaxConstants, declare: Declaratio
   };
 }
 
-/** What the call of one instruction is written with. Its tensors and its output step are declared already. */
+/** What the call of one instruction is written with. Its tensors and its requantization are declared already. */
 interface Writing {
   declare: Declarations;
   /** Pointers to the inputs. */
@@ -146,12 +154,20 @@ const C: BackEnd<Writing, Call[]> = {
       lowest + last,
     );
   },
-  trees({ depth, tested, levels, output: { edge } }, { declare, from, call }) {
+  trees({ depth, tested, levels, output: { quantization } }, { declare, from, call }) {
     const tables = [declare.table('tested', tested), declare.table('tree_levels', levels)];
-    return call('trees', 'walk_trees', from[0], depth, ...tables, codeOf(0, edge), codeOf(1, edge));
+    return call(
+      'trees',
+      'walk_trees',
+      from[0],
+      depth,
+      ...tables,
+      codeOf(0, quantization),
+      codeOf(1, quantization),
+    );
   },
   pad: ({ pads, output }, { from, call }) =>
-    call('pad', 'pad', from[0], pads[0], pads[1], codeOf(0, output.edge)),
+    call('pad', 'pad', from[0], pads[0], pads[1], codeOf(0, output.quantization)),
   select: ({ axis, indices }, { declare, from, call }) =>
     call('select', 'keep_listed', from[0], axis, declare.table('indices', indices)),
   // Its output lies where its input does.
@@ -166,8 +182,8 @@ export function callsOf(
 ): Call[] {
   const { inputs, output, kind } = instruction;
   const pointers = kind === 'copy' ? [] : [...inputs, output].map(pointerTo);
-  const step = outputStepOf(instruction);
-  const last = [...(step ? [declare.step(step, reachOf(instruction))] : []), pointers.at(-1)];
+  const requant = requantIn(instruction);
+  const last = [...(requant ? [declare.requant(requant, reachOf(instruction))] : []), pointers.at(-1)];
   return dispatch(C, instruction, {
     declare,
     from: pointers.slice(0, -1),

@@ -1,15 +1,15 @@
 // Range clipping, with limits that no input can pass: it changes nothing until there is a fault.
-import { layerStep } from '../../format/compile.ts';
+import { layerRequant } from '../../format/compile.ts';
 import type { IntegerLayer, IntegerWeights } from '../../format/integer-graph.ts';
 import type { Clip, Protected } from '../../format/protection/record.ts';
-import type { Edge, Port } from '../../program/tensor.ts';
+import type { Port, Quantization } from '../../program/tensor.ts';
 import { valueRange } from '../../program/tensor.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf } from './output.ts';
 import { codeType } from './workspace.ts';
 
 /** The least sum of each channel, and then the greatest of each. The input's range has 0, and so covers padding. */
-function extremeSums({ values }: IntegerWeights, channels: number, input: Edge): Float64Array {
+function extremeSums({ values }: IntegerWeights, channels: number, input: Quantization): Float64Array {
   const [low, high] = valueRange(input);
   const sums = new Float64Array(2 * channels);
   const fanIn = values.length / channels;
@@ -24,10 +24,10 @@ function extremeSums({ values }: IntegerWeights, channels: number, input: Edge):
 /** The codes that each channel of a layer can give with these weights, whatever its input holds. */
 export function reachableCodes(layer: IntegerLayer, weights: IntegerWeights, input: Port): Clip {
   const channels = layer.gain?.length ?? 0;
-  const codes = new (codeType(layer.edge))(2 * channels);
-  encoderOf(layerStep(layer, [input.edge.scale]))(
+  const codes = new (codeType(layer.quantization))(2 * channels);
+  encoderOf(layerRequant(layer, [input.quantization.scale]))(
     codes.length,
-    extremeSums(weights, channels, input.edge),
+    extremeSums(weights, channels, input.quantization),
     codes,
   );
   const ends = (pick: typeof Math.min): number[] =>
@@ -35,7 +35,7 @@ export function reachableCodes(layer: IntegerLayer, weights: IntegerWeights, inp
   return { low: ends(Math.min), high: ends(Math.max) };
 }
 
-/** Clipping comes after the faults on the edge, as a check where the next layer reads it. */
+/** Clipping comes after the faults on the tensor, as a check where the next layer reads it. */
 export function withClipping(
   hooks: LayerHooks | undefined,
   stored: Protected | undefined,
@@ -44,8 +44,8 @@ export function withClipping(
   const { low, high } = stored.clip;
   return {
     ...hooks,
-    edge(codes, firstSample) {
-      hooks?.edge?.(codes, firstSample);
+    outputs(codes, firstSample) {
+      hooks?.outputs?.(codes, firstSample);
       for (let pixel = 0; pixel < codes.length; pixel += low.length)
         for (let at = 0; at < low.length; at++)
           codes[pixel + at] = Math.min(high[at], Math.max(low[at], codes[pixel + at]));

@@ -8,13 +8,13 @@ import type { IntegerEngine, Snapshot } from './integer-engine.ts';
 const COSTS = { change: 90, keptSum: 75, prunedWeight: 4 };
 
 /** Pairs of a weight's place and what was added to it, unless there are more than `most`. */
-function changesOf(sound: Int32Array, faulty: Int32Array, most: number): Int32Array | undefined {
+function changesOf(faultFree: Int32Array, faulty: Int32Array, most: number): Int32Array | undefined {
   const pairs = new Int32Array(2 * Math.floor(most));
-  const length = listChanges(sound, faulty, pairs);
+  const length = listChanges(faultFree, faulty, pairs);
   return length <= pairs.length ? pairs.subarray(0, length) : undefined;
 }
 
-export class SoundSums {
+export class FaultFreeSums {
   private readonly plain: IntegerEngine;
   /** By layer. Nothing is let go, since trials come back to every layer. */
   private readonly kept = new Map<number, Int32Array | undefined>();
@@ -27,12 +27,12 @@ export class SoundSums {
 
   /** A quicker way to the sums of the layer that `from` runs next, with the weights that it has in `faulty`. */
   productFor(faulty: IntegerEngine, from: Snapshot): LayerHooks['product'] {
-    const [sound, struck] = [this.plain, faulty].map(({ graph }) => graph.layers[from.next]);
-    if (!sound?.weights || !struck.weights || !sound.gain) return undefined;
-    const { values } = sound.weights;
+    const [faultFree, corrupted] = [this.plain, faulty].map(({ graph }) => graph.layers[from.next]);
+    if (!faultFree?.weights || !corrupted.weights || !faultFree.gain) return undefined;
+    const { values } = faultFree.weights;
     const wholeCost = Math.min(values.length, COSTS.prunedWeight * countNonzeros(values));
-    const most = (wholeCost - COSTS.keptSum * sound.gain.length) / COSTS.change;
-    const changes = most > 0 && changesOf(values, struck.weights.values, most);
+    const most = (wholeCost - COSTS.keptSum * faultFree.gain.length) / COSTS.change;
+    const changes = most > 0 && changesOf(values, corrupted.weights.values, most);
     const kept = changes && this.sumsAfter(from);
     if (!kept) return undefined;
     const size = kept.length / from.samples;

@@ -11,7 +11,7 @@ import type { Stored } from '../../format/codecs/codecs.ts';
 import { fixed } from '../../format/codecs/fixed.ts';
 import type { ReadBack } from '../../format/codecs/restarts.ts';
 import type { IntegerWeights } from '../../format/integer-graph.ts';
-import { isGuarded } from '../../format/protection/record.ts';
+import { hasEcc } from '../../format/protection/record.ts';
 import { decodeWeights, floatWeights, layoutOf, toSymbols } from '../../format/symbols.ts';
 import { cellCount, readStream } from './protected-streams.ts';
 
@@ -42,7 +42,7 @@ export function wordFaults(format: Format, count: number, { stored, weights }: E
   return passes.filter(({ places }) => places.length > 0);
 }
 
-function strikeIntegers(
+function corruptIntegers(
   weights: Weights,
   scales: Float32Array,
   { format, places, stuck, toggled }: WordFaults,
@@ -56,7 +56,7 @@ function strikeIntegers(
   }
 }
 
-function strikeIndices(
+function corruptIndices(
   weights: Weights,
   scales: Float32Array,
   codebook: Int32Array,
@@ -78,10 +78,10 @@ function strikeIndices(
 }
 
 /** Changes weights of the form `integer * scale` in place. The tensor is cut into equal parts, one for each scale. */
-export function strikeWeights(weights: Weights, passes: readonly WordFaults[], scales = UNIT_SCALE): void {
+export function corruptWeights(weights: Weights, passes: readonly WordFaults[], scales = UNIT_SCALE): void {
   for (const pass of passes) {
-    if (pass.format.codebook) strikeIndices(weights, scales, pass.format.codebook, pass);
-    else strikeIntegers(weights, scales, pass);
+    if (pass.format.codebook) corruptIndices(weights, scales, pass.format.codebook, pass);
+    else corruptIntegers(weights, scales, pass);
   }
 }
 
@@ -92,7 +92,7 @@ function streamRegions(stored: Stored, format: Format): Region[] {
 
 /** Its streams, unless they are plain words, which can be changed one by one without decoding the rest. */
 function codedStreams({ stored }: IntegerWeights): Stored | undefined {
-  return stored?.codec === fixed && !isGuarded(stored) ? undefined : stored;
+  return stored?.codec === fixed && !hasEcc(stored) ? undefined : stored;
 }
 
 export function weightRegions(weights: IntegerWeights): Record<'stored' | 'weights', Region[]> {
@@ -131,7 +131,7 @@ function readWords(weights: IntegerWeights, count: number, effects: Effects): In
   if (passes.length === 0) return weights;
   const written = floats ? wordsOf(floats) : weights.values;
   const words = written.slice();
-  strikeWeights(words, passes);
+  corruptWeights(words, passes);
   if (passes.every(({ places }) => places.every((place) => words[place] === written[place]))) return weights;
   if (floats) return floatWeights(new Float32Array(words.buffer));
   // A decoded weight with a faulty bit need not be an entry of the codebook.

@@ -7,9 +7,6 @@ import type { Weights } from '../../program/tensor.ts';
 /** As wide as the layer's accumulators, so that whatever a hook stores in them wraps as it would in hardware. */
 export type Accumulators = Int32Array | BigInt64Array;
 
-/** Three ways to the same sums, for a layer with codebooks on its weights and on its input. */
-export type Datapath = 'premult' | 'postmult' | 'table';
-
 interface ProductJob {
   geometry: Geometry;
   weights: Weights;
@@ -25,13 +22,11 @@ interface ProductJob {
 
 /** A hook sees some whole samples at a time, and may change them in place. It must not keep the array. */
 export interface LayerHooks {
-  /** The codes that the layer has put on its edge. The only hook for the input and for layers without weights. */
-  edge?(codes: Codes, firstSample: number): void;
-  /** The finished sums, before the output step. */
+  /** The codes that the layer has put on its tensor. The only hook for the input and for layers without weights. */
+  outputs?(codes: Codes, firstSample: number): void;
+  /** The finished sums, before the requantization. */
   accumulators?(sums: Accumulators, firstSample: number): void;
   product?(job: ProductJob): void;
-  /** `premult` by default, the fastest on a processor. Layers without both codebooks always multiply. */
-  datapath?: Datapath;
 }
 
 /** Asked once for the input and for each layer, by name. Layers without hooks keep their fused kernels. */

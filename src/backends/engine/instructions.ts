@@ -13,7 +13,7 @@ import {
 import { gatherSources } from '../../program/gather.ts';
 import type { BackEnd, Instruction, InstructionKind } from '../../program/program.ts';
 import { dispatch } from '../../program/program.ts';
-import type { OutputStep } from '../../program/requantization.ts';
+import type { Requantization } from '../../program/requantization.ts';
 import { softmaxSums } from '../../program/softmax.ts';
 import { codeOf } from '../../program/tensor.ts';
 import { markLeaves } from '../../program/trees.ts';
@@ -31,7 +31,7 @@ export type RunLayer = (
   hooks?: LayerHooks,
 ) => void;
 
-type Summing = Instruction & { step: OutputStep };
+type Summing = Instruction & { requant: Requantization };
 type Accumulate = (values: readonly Codes[], batch: number, sums: Float64Array) => void;
 
 function decoded(
@@ -40,14 +40,14 @@ function decoded(
   batch: number,
   workspace: Workspace,
 ): Codes[] {
-  return inputs.map(({ edge, size }, at) =>
-    valuesOf(edge, codes[at], batch * size, workspace, at === 0 ? 'first' : 'second'),
+  return inputs.map(({ quantization, size }, at) =>
+    valuesOf(quantization, codes[at], batch * size, workspace, at === 0 ? 'first' : 'second'),
   );
 }
 
 /** Decode, accumulate, encode. */
 function summing(instruction: Summing, workspace: Workspace, accumulate: Accumulate): RunLayer {
-  const encode = encoderOf(instruction.step);
+  const encode = encoderOf(instruction.requant);
   const { size } = instruction.output;
   return (codes, output, batch) => {
     const sums = workspace.take(Float64Array, 'sums', batch * size);
@@ -64,15 +64,15 @@ function combining(instruction: Summing, workspace: Workspace, factors: Int32Arr
   );
 }
 
-function joining({ inputs, output: { shape }, step }: Summing, workspace: Workspace): RunLayer {
-  const encode = encoderOf(step);
+function joining({ inputs, output: { shape }, requant }: Summing, workspace: Workspace): RunLayer {
+  const encode = encoderOf(requant);
   const [height, width, channels] = shape;
   return (codes, output, batch) => {
     const pixels = batch * height * width;
     const joined = workspace.take(Int32Array, 'sums', pixels * channels);
     let first = 0;
     for (const [at, input] of inputs.entries()) {
-      const values = valuesOf(input.edge, codes[at], batch * input.size, workspace);
+      const values = valuesOf(input.quantization, codes[at], batch * input.size, workspace);
       placeChannels(pixels, input.shape[2], first, channels, values, joined);
       first += input.shape[2];
     }
@@ -83,9 +83,9 @@ function joining({ inputs, output: { shape }, step }: Summing, workspace: Worksp
 function moving(instruction: Instruction<'pad' | 'select'>): RunLayer {
   const {
     inputs: [input],
-    output: { shape, edge },
+    output: { shape, quantization },
   } = instruction;
-  const [sources, zero] = [gatherSources(instruction, input.shape, shape), codeOf(0, edge)];
+  const [sources, zero] = [gatherSources(instruction, input.shape, shape), codeOf(0, quantization)];
   return ([codes], output, batch) => gatherCodes(batch, input.size, codes, sources, zero, output);
 }
 
@@ -98,17 +98,21 @@ const ENGINE: BackEnd<Workspace, RunLayer> = {
 
   rescale(instruction, workspace) {
     if (instruction.inputs.length > 1) return joining(instruction, workspace);
-    const encode = encoderOf(instruction.step);
+    const encode = encoderOf(instruction.requant);
     return (codes, output, batch) =>
       encode(batch * instruction.output.size, decoded(instruction, codes, batch, workspace)[0], output);
   },
 
   add(instruction, workspace) {
-    const { inputs, multipliers, shift, step } = instruction;
+    const { inputs, multipliers, shift, requant } = instruction;
     const [size, period] = inputs.map((input) => input.size);
-    if (step.kind === 'thresholds' || size !== period || inputs.some(({ edge }) => edge.bits > 8))
+    if (
+      requant.kind === 'thresholds' ||
+      size !== period ||
+      inputs.some(({ quantization }) => quantization.bits > 8)
+    )
       return combining(instruction, workspace, Int32Array.of(...multipliers, 0));
-    const constants = Int32Array.of(...multipliers, shift, step.low, step.high);
+    const constants = Int32Array.of(...multipliers, shift, requant.low, requant.high);
     return (codes, output, batch) => {
       const [a, b] = decoded(instruction, codes, batch, workspace);
       addBytes(batch * size, a, b, constants, output);
@@ -140,7 +144,7 @@ const ENGINE: BackEnd<Workspace, RunLayer> = {
       lookUp(batch * size, codes, output, table, first),
 
   trees(instruction, workspace) {
-    const [zero, one] = [0, 1].map((value) => codeOf(value, instruction.output.edge));
+    const [zero, one] = [0, 1].map((value) => codeOf(value, instruction.output.quantization));
     return (codes, output, batch) => {
       const [values] = decoded(instruction, codes, batch, workspace);
       output.fill(zero, 0, batch * instruction.output.size);

@@ -20,7 +20,7 @@ import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
 import { Routine } from './routine.ts';
 import { codeType, Workspace } from './workspace.ts';
 
-/** Samples go through the layers in groups whose largest edge has about this many values, to stay in the caches. */
+/** Samples go through the layers in groups whose largest tensor has about this many values, to stay in the caches. */
 const GROUP_VALUES_PER_CORE = 2 ** 18;
 const LARGEST_GROUP = 256;
 
@@ -30,8 +30,8 @@ export interface Snapshot {
   next: number;
   samples: number;
   firstSample: number;
-  /** The edge made last and every edge that is still needed, by name. */
-  edges: ReadonlyMap<string, Codes>;
+  /** The tensor made last and every tensor that is still needed, by name. */
+  activations: ReadonlyMap<string, Codes>;
 }
 
 /** What an engine shares with its variants. */
@@ -68,9 +68,10 @@ function prepare(graph: IntegerGraph): Prepared {
   };
 }
 
-function groupSize(edges: readonly ActivationTensor[]): number {
+function groupSize(activations: readonly ActivationTensor[]): number {
   const fitting =
-    (GROUP_VALUES_PER_CORE * coreCount()) / edges.reduce((largest, { size }) => Math.max(largest, size), 1);
+    (GROUP_VALUES_PER_CORE * coreCount()) /
+    activations.reduce((largest, { size }) => Math.max(largest, size), 1);
   if (fitting < 1 / 4) return 1;
   return clamp(Math.floor(fitting / SPARSE_SAMPLES) * SPARSE_SAMPLES, SPARSE_SAMPLES, LARGEST_GROUP);
 }
@@ -92,7 +93,7 @@ export class IntegerEngine implements Network {
   private readonly prepared: Prepared;
   private readonly hooks: readonly (LayerHooks | undefined)[];
   private readonly group: number;
-  /** The codes of the group that is under way, by edge. */
+  /** The codes of the group that is under way, by tensor. */
   private readonly codes: Codes[] = [];
   /** All layers on one sample, where they are nothing but kernels. */
   private readonly alone?: Routine;
@@ -153,7 +154,7 @@ export class IntegerEngine implements Network {
     return outputs;
   }
 
-  /** Raw samples on the input edge, before layer 0. */
+  /** Raw samples on the input tensor, before layer 0. */
   begin(values: RawValues, firstSample = 0): Snapshot {
     return this.record(0, this.countSamples(values), firstSample, (start, batch) =>
       this.scaleInput(values, start, batch, firstSample + start),
@@ -166,7 +167,7 @@ export class IntegerEngine implements Network {
       throw new RangeError(`cannot advance to layer ${to}`);
     return this.record(to, from.samples, from.firstSample, (start, batch) => {
       for (const [place, { name, size }] of this.program.tensors.entries()) {
-        const saved = from.edges.get(name);
+        const saved = from.activations.get(name);
         if (saved) this.codes[place] = saved.subarray(start * size, (start + batch) * size);
       }
       this.runLayers(from.next, to, batch, from.firstSample + start);
@@ -176,7 +177,7 @@ export class IntegerEngine implements Network {
   /** Runs the remaining layers, and gives what `run` would. */
   finish(from: Snapshot): Float32Array {
     const outputs = new Float32Array(from.samples * this.outputs);
-    const [codes] = this.advance(from, this.graph.layers.length).edges.values();
+    const [codes] = this.advance(from, this.graph.layers.length).activations.values();
     this.decodeOutputs(codes, from.samples, outputs, 0);
     return outputs;
   }
@@ -189,16 +190,16 @@ export class IntegerEngine implements Network {
     );
   }
 
-  /** Runs `work` on each group, and keeps the edges that are alive before layer `next`. */
+  /** Runs `work` on each group, and keeps the tensors that are alive before layer `next`. */
   private record(
     next: number,
     samples: number,
     firstSample: number,
     work: (start: number, batch: number) => void,
   ) {
-    const kept = this.program.tensors.flatMap(({ name, edge, size, lastUse }, place) =>
+    const kept = this.program.tensors.flatMap(({ name, quantization, size, lastUse }, place) =>
       place === next || (place < next && lastUse > next)
-        ? [{ name, place, size, codes: new (codeType(edge))(samples * size) }]
+        ? [{ name, place, size, codes: new (codeType(quantization))(samples * size) }]
         : [],
     );
     for (let start = 0; start < samples; start += this.group) {
@@ -207,21 +208,21 @@ export class IntegerEngine implements Network {
       for (const { place, size, codes } of kept)
         codes.set(this.codes[place].subarray(0, batch * size), start * size);
     }
-    return { next, samples, firstSample, edges: new Map(kept.map(({ name, codes }) => [name, codes])) };
+    return { next, samples, firstSample, activations: new Map(kept.map(({ name, codes }) => [name, codes])) };
   }
 
   private claim(place: number, batch: number): Codes {
-    const { edge, size } = this.program.tensors[place];
+    const { quantization, size } = this.program.tensors[place];
     this.codes[place] = this.prepared.workspace.take(
-      codeType(edge),
+      codeType(quantization),
       this.prepared.buffers[place],
       batch * size,
     );
     return this.codes[place];
   }
 
-  private showEdge(place: number, batch: number, firstSample: number): void {
-    this.hooks[place]?.edge?.(
+  private showOutput(place: number, batch: number, firstSample: number): void {
+    this.hooks[place]?.outputs?.(
       this.codes[place].subarray(0, batch * this.program.tensors[place].size),
       firstSample,
     );
@@ -236,7 +237,7 @@ export class IntegerEngine implements Network {
     const raw = start === 0 ? values : values.subarray(start * size);
     requantize(count, widened(raw, count, workspace), scaled, inputScaling, inputScaling.rows);
     inputThresholds?.(count, scaled, codes);
-    this.showEdge(0, batch, firstSample);
+    this.showOutput(0, batch, firstSample);
   }
 
   private runLayers(from: number, to: number, batch: number, firstSample: number): void {
@@ -244,13 +245,13 @@ export class IntegerEngine implements Network {
     for (let place = from + 1; place <= to; place++) {
       const inputs = this.program.tensors[place].sources.map((source) => this.codes[source]);
       runs[place - 1](inputs, this.claim(place, batch), batch, firstSample, this.hooks[place]);
-      this.showEdge(place, batch, firstSample);
+      this.showOutput(place, batch, firstSample);
     }
   }
 
   private decodeOutputs(codes: Codes, batch: number, outputs: Float32Array, start: number): void {
-    const { edge, size } = this.program.tensors[this.graph.layers.length];
-    const values = valuesOf(edge, codes, batch * size, this.prepared.workspace);
-    for (let at = 0; at < batch * size; at++) outputs[start * size + at] = values[at] * edge.scale;
+    const { quantization, size } = this.program.tensors[this.graph.layers.length];
+    const values = valuesOf(quantization, codes, batch * size, this.prepared.workspace);
+    for (let at = 0; at < batch * size; at++) outputs[start * size + at] = values[at] * quantization.scale;
   }
 }

@@ -1,4 +1,4 @@
-// Between the codes on an edge and the integers that a layer computes with.
+// Between the codes on a tensor and the integers that a layer computes with.
 
 import { powerOfTwo } from '../../base/rounding.ts';
 import {
@@ -10,13 +10,13 @@ import {
   type Scaling,
   type Sums,
 } from '../../kernels/integer-output.ts';
-import type { OutputStep, RescaleStep } from '../../program/requantization.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Requantization, Rescaling } from '../../program/requantization.ts';
+import type { Quantization } from '../../program/tensor.ts';
 import { valueType, type Workspace } from './workspace.ts';
 
 export type Encoder = (count: number, sums: Codes | Sums, codes: Codes) => void;
 
-export function scalingOf({ channels, low, high }: RescaleStep): Scaling {
+export function scalingOf({ channels, low, high }: Rescaling): Scaling {
   const rows = channelRows(2, channels.length, (row, channel) => {
     const { multiplier, offset, shift } = channels[channel];
     return (row === 0 ? multiplier : offset) / powerOfTwo(shift);
@@ -24,12 +24,12 @@ export function scalingOf({ channels, low, high }: RescaleStep): Scaling {
   return { words: Int32Array.of(channels.length, low, high), rows };
 }
 
-export function encoderOf(step: OutputStep): Encoder {
-  if (step.kind === 'rescale') {
-    const scaling = scalingOf(step);
+export function encoderOf(requant: Requantization): Encoder {
+  if (requant.kind === 'rescale') {
+    const scaling = scalingOf(requant);
     return (count, sums, codes) => requantize(count, sums, codes, scaling, scaling.rows);
   }
-  const { channels } = step;
+  const { channels } = requant;
   const thresholds = channels[0].levels.length;
   const rows = channelRows(thresholds + 1, channels.length, (row, channel) =>
     row === 0 ? channels[channel].sign : channels[channel].levels[row - 1],
@@ -37,16 +37,16 @@ export function encoderOf(step: OutputStep): Encoder {
   return (count, sums, codes) => countThresholds(count, sums, codes, channels.length, thresholds, rows);
 }
 
-/** The integers behind an edge's codes. Two operands that are needed at once take different `slot`s. */
+/** The integers behind a tensor's codes. Two operands that are needed at once take different `slot`s. */
 export function valuesOf(
-  edge: Edge,
+  quantization: Quantization,
   codes: Codes,
   count: number,
   workspace: Workspace,
   slot = 'first',
 ): Codes {
-  if (!edge.codebook) return codes;
-  const values = workspace.take(valueType(edge), slot, count);
-  lookUp(count, codes, values, edge.codebook, 0);
+  if (!quantization.codebook) return codes;
+  const values = workspace.take(valueType(quantization), slot, count);
+  lookUp(count, codes, values, quantization.codebook, 0);
   return values;
 }

@@ -1,7 +1,7 @@
 // Protected streams as a faulty memory and its correction give them back.
 import type { Bits } from '../../base/bits.ts';
 import { joinBits, type Span, sameBits, sliceBits } from '../../base/cells.ts';
-import { strikeStream } from '../../device/memory/words.ts';
+import { corruptStream } from '../../device/memory/words.ts';
 import type { Faults, Region } from '../../device/part.ts';
 import type { Layout } from '../../format/codecs/codec.ts';
 import { type Protected, streamScheme } from '../../format/protection/record.ts';
@@ -26,10 +26,10 @@ export function readStream(
 ): ReadStream {
   const [data, check] = [stored.streams[stream], stored.checks?.[stream]];
   const written = check ? joinBits([data, check.bits]) : data;
-  const read = strikeStream(written, region, faults);
+  const read = corruptStream(written, region, faults);
   if (read === written) return { bits: data, doubts: [] };
   if (!check) return { bits: read, doubts: [] };
-  const doubts = streamScheme(check.guard, stored.codec, stream, data.length, layout).correct(read.bytes);
+  const doubts = streamScheme(check.ecc, stored.codec, stream, data.length, layout).correct(read.bytes);
   const mended = sliceBits(read, 0, data.length);
   return { bits: sameBits(mended, data) ? data : mended, doubts };
 }

@@ -7,8 +7,8 @@ import type { IntegerEngine, Snapshot } from './integer-engine.ts';
 import { SnapshotCache } from './snapshot-cache.ts';
 
 const KEPT_BYTES = 2 ** 29;
-/** A snapshot may hold a few edges of two bytes a value. */
-const LARGEST_EDGE = KEPT_BYTES / 8;
+/** A snapshot may hold a few tensors of two bytes a value. */
+const LARGEST_TENSOR = KEPT_BYTES / 8;
 
 export class Replay {
   private readonly first: Snapshot;
@@ -22,7 +22,9 @@ export class Replay {
     const { input, layers } = engine.graph;
     const shapes = new Shapes(input.shape, layers);
     this.first = engine.begin(values);
-    this.fits = layers.map(({ inputs }) => sizeOf(shapes.of(inputs[0])) * this.first.samples <= LARGEST_EDGE);
+    this.fits = layers.map(
+      ({ inputs }) => sizeOf(shapes.of(inputs[0])) * this.first.samples <= LARGEST_TENSOR,
+    );
   }
 
   /** Gives what `variant.run` would. Layers with equal choices must compute alike. */

@@ -1,8 +1,8 @@
-// Runs faulty variants of an engine on the same samples, without repeating the sound layers ahead of the faults.
+// Runs faulty variants of an engine on the same samples, without repeating the fault-free layers ahead of the faults.
 import { type LoadedSamples, sliceSamples } from '../../base/samples.ts';
 import { topClass } from '../../data/tasks/classify.ts';
 import { predict } from '../network.ts';
-import { SoundSums } from './fault-free-sums.ts';
+import { FaultFreeSums } from './fault-free-sums.ts';
 import type { FaultyEngine } from './fault-injection.ts';
 import type { LayerHooks } from './hooks.ts';
 import type { IntegerEngine, Snapshot } from './integer-engine.ts';
@@ -15,13 +15,13 @@ export class Resumable {
   private readonly samples: LoadedSamples;
   /** By the layer that runs next. */
   private readonly kept: SnapshotCache<number>;
-  private readonly sums: SoundSums;
+  private readonly sums: FaultFreeSums;
 
   constructor(plain: IntegerEngine, samples: LoadedSamples, budget = KEPT_BYTES) {
     this.plain = plain;
     this.samples = samples;
     this.kept = new SnapshotCache(budget);
-    this.sums = new SoundSums(plain, budget / 2);
+    this.sums = new FaultFreeSums(plain, budget / 2);
   }
 
   predict(faulty: FaultyEngine): Int32Array {
@@ -37,7 +37,7 @@ export class Resumable {
     const { engine, firstFaulty } = faulty;
     const from = this.before(firstFaulty);
     if (!from) return engine.run(sliceSamples(this.samples, start, end).values, start);
-    const edges = [...from.edges].map(([name, codes]) => {
+    const activations = [...from.activations].map(([name, codes]) => {
       const size = codes.length / from.samples;
       return [name, codes.subarray(start * size, end * size)] as const;
     });
@@ -45,7 +45,7 @@ export class Resumable {
       next: from.next,
       samples: end - start,
       firstSample: start,
-      edges: new Map(edges),
+      activations: new Map(activations),
     });
   }
 
@@ -60,7 +60,7 @@ export class Resumable {
     return engine.variant((layer) => (layer === name ? { ...own, product } : hooks(layer)));
   }
 
-  /** The sound activations before a layer or, if those are too large to keep, before an earlier one. */
+  /** The fault-free activations before a layer or, if those are too large to keep, before an earlier one. */
   private before(layer: number): Snapshot | undefined {
     let nearest: Snapshot | undefined;
     for (let next = layer; next >= 0 && !nearest; next--) nearest = this.kept.get(next);

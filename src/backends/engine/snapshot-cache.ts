@@ -1,8 +1,8 @@
 import { sumBy } from '../../base/lists.ts';
 import type { Snapshot } from './integer-engine.ts';
 
-export function snapshotBytes({ edges }: Snapshot): number {
-  return sumBy([...edges.values()], (codes) => codes.byteLength);
+export function snapshotBytes({ activations }: Snapshot): number {
+  return sumBy([...activations.values()], (codes) => codes.byteLength);
 }
 
 /** Snapshots within a budget of bytes. The one that was kept longest ago goes first. */

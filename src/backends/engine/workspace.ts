@@ -1,5 +1,5 @@
 import type { Codes } from '../../kernels/integer-output.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Quantization } from '../../program/tensor.ts';
 
 type ArrayType<T> = new (length: number) => T;
 
@@ -21,13 +21,13 @@ export class Workspace {
   }
 }
 
-/** The array that holds the integers of an edge. */
-export function valueType({ bits, signed }: Edge): ArrayType<Codes> {
+/** The array that holds the integers of a tensor. */
+export function valueType({ bits, signed }: Quantization): ArrayType<Codes> {
   if (bits > 8) return Int32Array;
   return signed ? Int8Array : Uint8Array;
 }
 
-/** The array that holds what an edge carries: its integers, or indices into its codebook. */
-export function codeType(edge: Edge): ArrayType<Codes> {
-  return edge.codebook ? Uint8Array : valueType(edge);
+/** The array that holds what a tensor carries: its integers, or indices into its codebook. */
+export function codeType(quantization: Quantization): ArrayType<Codes> {
+  return quantization.codebook ? Uint8Array : valueType(quantization);
 }

@@ -27,13 +27,13 @@ export interface FloatProducts {
 /** By block: what takes the place of its exact sums of products. */
 export type Arithmetic = ReadonlyMap<string, (job: FloatProducts) => void>;
 
-/** Batches are cut so that the largest edge has about this many values, and stays in the cache. */
+/** Batches are cut so that the largest tensor has about this many values, and stays in the cache. */
 const PIECE_VALUES = 2 ** 20;
 
 interface ReadyBlock extends PlannedBlock {
   gain: Float32Array;
   bias: Float32Array;
-  /** The edges that no later block reads. */
+  /** The tensors that no later block reads. */
   finishes: string[];
 }
 
@@ -90,19 +90,19 @@ export class FloatEngine implements Network {
     );
     this.tap?.(INPUT, latest, firstSample);
 
-    const edges = new Map([[INPUT, latest]]);
+    const activations = new Map([[INPUT, latest]]);
     for (const block of this.blocks) {
-      const inputs = block.inputs.map((name) => edges.get(name) as Float32Array);
+      const inputs = block.inputs.map((name) => activations.get(name) as Float32Array);
       latest = this.runBlock(block, inputs, batch, firstSample);
       this.tap?.(block.name, latest, firstSample);
-      edges.set(block.name, latest);
+      activations.set(block.name, latest);
       for (const name of block.finishes) {
-        this.pool.release(edges.get(name) as Float32Array);
-        edges.delete(name);
+        this.pool.release(activations.get(name) as Float32Array);
+        activations.delete(name);
       }
     }
     outputs.set(latest);
-    for (const values of edges.values()) this.pool.release(values);
+    for (const values of activations.values()) this.pool.release(values);
   }
 
   private runBlock(

@@ -5,9 +5,9 @@ import { clamp, nearestEntry } from '../../base/rounding.ts';
 import { windowOf } from '../../kernels/geometry.ts';
 import type { BackEnd, Instruction } from '../../program/program.ts';
 import { reachOf } from '../../program/reach.ts';
-import type { OutputStep } from '../../program/requantization.ts';
+import type { Requantization } from '../../program/requantization.ts';
 import { SOFTMAX_BITS } from '../../program/softmax.ts';
-import type { Edge, Weights } from '../../program/tensor.ts';
+import type { Quantization, Weights } from '../../program/tensor.ts';
 import { codeOf } from '../../program/tensor.ts';
 import type { Image, WordFormat } from './image.ts';
 
@@ -21,11 +21,11 @@ const signed = (width: number): WordFormat => ({ width, signed: true });
 const unsigned = (width: number): WordFormat => ({ width, signed: false });
 const indexFormat = (entries: number): WordFormat => unsigned(Math.max(1, bitsFor(entries)));
 
-export function codeFormat({ bits, signed, codebook }: Edge): WordFormat {
+export function codeFormat({ bits, signed, codebook }: Quantization): WordFormat {
   return codebook ? indexFormat(codebook.length) : { width: bits, signed };
 }
 
-export function codebookImage({ bits, signed, codebook }: Edge): Image | undefined {
+export function codebookImage({ bits, signed, codebook }: Quantization): Image | undefined {
   return (
     codebook && { width: bits, signed, words: codebook, meaning: 'the integer that each code stands for' }
   );
@@ -37,13 +37,13 @@ export function sumBits(instruction: Instruction): 32 | 64 {
   return reachOf(instruction) < 2 ** 31 - 1 ? 32 : 64;
 }
 
-export function describeStep(step: OutputStep, bits: 32 | 64): Described {
-  const each = step.channels.length > 1 ? 'for each channel' : 'for all channels';
-  switch (step.kind) {
+export function describeRequant(requant: Requantization, bits: 32 | 64): Described {
+  const each = requant.channels.length > 1 ? 'for each channel' : 'for all channels';
+  switch (requant.kind) {
     case 'rescale': {
       const column = (name: 'multiplier' | 'offset' | 'shift', format: WordFormat): Image => ({
         ...format,
-        words: step.channels.map((channel) => channel[name]),
+        words: requant.channels.map((channel) => channel[name]),
         meaning: `the ${name} ${each}: code = clamp((sum * multiplier + offset) >> shift, low, high)`,
       });
       return {
@@ -52,13 +52,13 @@ export function describeStep(step: OutputStep, bits: 32 | 64): Described {
           offsets: column('offset', signed(64)),
           shifts: column('shift', unsigned(8)),
         },
-        parameters: { low: step.low, high: step.high },
+        parameters: { low: requant.low, high: requant.high },
       };
     }
     case 'thresholds': {
       const beyond = bits === 32 ? 2 ** 31 - 1 : 2 ** 53;
-      const levels = step.channels.flatMap((channel) => channel.levels);
-      const signs = step.channels.map(({ sign }) => sign);
+      const levels = requant.channels.flatMap((channel) => channel.levels);
+      const signs = requant.channels.map(({ sign }) => sign);
       return {
         images: {
           signs: { ...signed(2), words: signs, meaning: `1 or -1 ${each}` },
@@ -68,7 +68,7 @@ export function describeStep(step: OutputStep, bits: 32 | 64): Described {
             meaning: `an ascending list ${each}: the code is how many of them sign * sum reaches`,
           },
         },
-        parameters: { thresholds: step.channels[0].levels.length },
+        parameters: { thresholds: requant.channels[0].levels.length },
       };
     }
   }
@@ -117,9 +117,9 @@ export const HEX: BackEnd<void, Described> = {
   maxPool: ({ geometry }) => ({ images: {}, parameters: windowOf(geometry) }),
   table({ table: words, first, output }) {
     const meaning = 'the output code for each input code, from firstCode up';
-    return only('table', { ...codeFormat(output.edge), words, meaning }, { firstCode: first });
+    return only('table', { ...codeFormat(output.quantization), words, meaning }, { firstCode: first });
   },
-  trees: ({ depth, tested, levels, output: { edge } }) => ({
+  trees: ({ depth, tested, levels, output: { quantization } }) => ({
     images: {
       tested: { ...unsigned(32), words: tested, meaning: 'for each tree and level, the input that it tests' },
       levels: {
@@ -128,9 +128,9 @@ export const HEX: BackEnd<void, Described> = {
         meaning: 'for each tree and node, level by level, the least integer that goes right',
       },
     },
-    parameters: { depth, zeroCode: codeOf(0, edge), oneCode: codeOf(1, edge) },
+    parameters: { depth, zeroCode: codeOf(0, quantization), oneCode: codeOf(1, quantization) },
   }),
-  pad: ({ pads, output }) => ({ images: {}, parameters: { pads, zeroCode: codeOf(0, output.edge) } }),
+  pad: ({ pads, output }) => ({ images: {}, parameters: { pads, zeroCode: codeOf(0, output.quantization) } }),
   select({ axis, indices: words }) {
     const meaning = 'the rows (axis 0), columns (1) or channels (2) that are kept';
     return only('indices', { ...unsigned(32), words, meaning }, { axis });

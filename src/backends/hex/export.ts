@@ -8,12 +8,12 @@ import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { hasWeights } from '../../ops/operations.ts';
 import type { Instruction, Program } from '../../program/program.ts';
-import { dispatch, outputStepOf } from '../../program/program.ts';
+import { dispatch, requantIn } from '../../program/program.ts';
 import type { ActivationTensor } from '../../program/tensor.ts';
 import { plainName } from '../c/text.ts';
 import { IntegerEngine } from '../engine/integer-engine.ts';
 import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
-import { codebookImage, codeFormat, type Described, describeStep, HEX, sumBits } from './constants.ts';
+import { codebookImage, codeFormat, type Described, describeRequant, HEX, sumBits } from './constants.ts';
 import { type Image, imageBytes } from './image.ts';
 
 const MANIFEST = 'manifest.json';
@@ -21,28 +21,28 @@ const ORDER = '[sample, row, column, channel]';
 /** The vectors are held in memory, and then as text. */
 const MOST_WORDS = 2 ** 26;
 
-/** What the engine put on each edge and in each accumulator, by name. */
+/** What the engine put on each tensor and in each accumulator, by name. */
 interface Trace {
   codes: Map<string, Int32Array>;
   sums: Map<string, Float64Array>;
   classes: number[];
 }
 
-function traceOf(graph: IntegerGraph, edges: readonly ActivationTensor[], values: RawValues): Trace {
-  const samples = Math.floor(values.length / edges[0].size);
-  const most = Math.max(1, Math.floor(MOST_WORDS / sumBy(edges, ({ size }) => size)));
+function traceOf(graph: IntegerGraph, tensors: readonly ActivationTensor[], values: RawValues): Trace {
+  const samples = Math.floor(values.length / tensors[0].size);
+  const most = Math.max(1, Math.floor(MOST_WORDS / sumBy(tensors, ({ size }) => size)));
   if (values.length === 0) throw new InputError('the test vectors need at least one sample');
   if (samples > most)
     throw new InputError(`${samples} samples make too many test vectors; take ${most} at most`);
   const [codes, sums] = [new Map<string, Int32Array>(), new Map<string, Float64Array>()];
-  const sizes = new Map(edges.map(({ name, size }) => [name, size]));
+  const sizes = new Map(tensors.map(({ name, size }) => [name, size]));
   for (const [name, size] of sizes) codes.set(name, new Int32Array(samples * size));
   for (const { name } of graph.layers.filter(hasWeights))
     sums.set(name, new Float64Array(codes.get(name) ?? []));
   const engine = new IntegerEngine(graph, (name) => {
     const size = sizes.get(name) ?? 0;
     return {
-      edge: (seen, first) => codes.get(name)?.set(seen, first * size),
+      outputs: (seen, first) => codes.get(name)?.set(seen, first * size),
       accumulators: (seen, first) =>
         sums.get(name)?.set(Float64Array.from<number | bigint>(seen, Number), first * size),
     };
@@ -54,17 +54,17 @@ function traceOf(graph: IntegerGraph, edges: readonly ActivationTensor[], values
   return { codes, sums, classes };
 }
 
-/** An edge's vectors, and its codebook if it has one. */
-function edgeImages(
+/** A tensor's vectors, and its codebook if it has one. */
+function tensorImages(
   role: string,
-  { name, edge }: ActivationTensor,
+  { name, quantization }: ActivationTensor,
   trace: Trace,
   what: string,
 ): Described['images'] {
-  const meaning = `${what}, as ${ORDER}${edge.codebook ? `; indices into ${role}Codebook` : ''}`;
-  const codebook = codebookImage(edge);
+  const meaning = `${what}, as ${ORDER}${quantization.codebook ? `; indices into ${role}Codebook` : ''}`;
+  const codebook = codebookImage(quantization);
   return {
-    [role]: { ...codeFormat(edge), words: trace.codes.get(name) ?? [], meaning },
+    [role]: { ...codeFormat(quantization), words: trace.codes.get(name) ?? [], meaning },
     ...(codebook && { [`${role}Codebook`]: codebook }),
   };
 }
@@ -87,9 +87,9 @@ function describeInput({ input, tensors }: Program, values: RawValues, trace: Tr
   const { rescale, thresholds } = input;
   const images = {
     input0: rawImage(values),
-    ...edgeImages('output', tensors[0], trace, 'the scaled inputs'),
+    ...tensorImages('output', tensors[0], trace, 'the scaled inputs'),
   };
-  return merged(describeStep(rescale, 32), thresholds && describeStep(thresholds, 32), {
+  return merged(describeRequant(rescale, 32), thresholds && describeRequant(thresholds, 32), {
     images,
     parameters: {},
   });
@@ -97,26 +97,26 @@ function describeInput({ input, tensors }: Program, values: RawValues, trace: Tr
 
 function describeLayer(instruction: Instruction, trace: Trace): Described {
   const { inputs, output } = instruction;
-  const [sums, width, step] = [trace.sums.get(output.name), sumBits(instruction), outputStepOf(instruction)];
+  const [sums, width, requant] = [trace.sums.get(output.name), sumBits(instruction), requantIn(instruction)];
   const images = Object.assign(
     {},
-    ...inputs.map((input, at) => edgeImages(`input${at}`, input, trace, 'the codes that come in')),
+    ...inputs.map((input, at) => tensorImages(`input${at}`, input, trace, 'the codes that come in')),
     sums && { sums: { width, signed: true, words: sums, meaning: `the expected sums, as ${ORDER}` } },
-    edgeImages('output', output, trace, 'the expected codes'),
+    tensorImages('output', output, trace, 'the expected codes'),
   );
-  const parameters = step ? { sumBits: width } : {};
-  return merged(dispatch(HEX, instruction, undefined), step && describeStep(step, width), {
+  const parameters = requant ? { sumBits: width } : {};
+  return merged(dispatch(HEX, instruction, undefined), requant && describeRequant(requant, width), {
     images,
     parameters,
   });
 }
 
-function portOf({ name, shape, edge }: ActivationTensor): {
+function portOf({ name, shape, quantization }: ActivationTensor): {
   name: string;
   shape: readonly number[];
   scale: number;
 } {
-  return { name, shape, scale: edge.scale };
+  return { name, shape, scale: quantization.scale };
 }
 
 /** `samples` has one or more raw inputs, end to end. */

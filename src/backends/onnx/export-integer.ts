@@ -7,13 +7,13 @@ import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import type { BackEnd, Program } from '../../program/program.ts';
 import { dispatch } from '../../program/program.ts';
-import type { OutputStep } from '../../program/requantization.ts';
+import type { Requantization } from '../../program/requantization.ts';
 import { softmaxUnit } from '../../program/softmax.ts';
-import type { Edge, Weights } from '../../program/tensor.ts';
+import type { Quantization, Weights } from '../../program/tensor.ts';
 import { valueRange } from '../../program/tensor.ts';
 import { leafMark } from '../../program/trees.ts';
 import { Emitter, type Tensor } from './emitter.ts';
-import { applyStep, cast, compact, countLevels, lookUp, perChannel, rescale } from './rounding.ts';
+import { applyRequant, cast, compact, countLevels, lookUp, perChannel, rescale } from './rounding.ts';
 import { markedLeaves } from './trees.ts';
 
 const EXACT_SUM = 2 ** 24;
@@ -26,7 +26,7 @@ interface Writing {
   from: Tensor[];
   shape: Shape;
   /** Ends an instruction, from the engine's sums in doubles. */
-  finish(sums: string, step: OutputStep): string;
+  finish(sums: string, requant: Requantization): string;
   /** Records that ONNX may round this instruction differently. */
   markInexact(): void;
 }
@@ -40,7 +40,7 @@ function scaled({ out, from }: Writing, name: string, factor: number): string {
 }
 
 /** The most that a partial sum can reach, in whatever order its products are added. */
-function largestSum(weights: Int32Array, outputs: number, input: Edge): number {
+function largestSum(weights: Int32Array, outputs: number, input: Quantization): number {
   const [low, high] = valueRange(input);
   const [ups, downs] = [new Float64Array(outputs), new Float64Array(outputs)];
   weights.forEach((weight, index) => {
@@ -66,63 +66,64 @@ function storeWeights(
 
 const ONNX: BackEnd<Writing, string> = {
   product(instruction, writing) {
-    const { weights, inputs, step } = instruction;
+    const { weights, inputs, requant } = instruction;
     const { out, from, shape } = writing;
-    if (largestSum(weights.values, shape[2], inputs[0].edge) > EXACT_SUM) writing.markInexact();
+    if (largestSum(weights.values, shape[2], inputs[0].quantization) > EXACT_SUM) writing.markInexact();
     const { dims, values } = out.weightsOf(instruction, weights.values);
     const sums = out.product(instruction, from[0], shape, [storeWeights(out, weights, dims, values)]);
-    return writing.finish(doubles(writing, sums), step);
+    return writing.finish(doubles(writing, sums), requant);
   },
 
-  rescale({ op, step }, writing) {
+  rescale({ op, requant }, writing) {
     const { out, from } = writing;
-    return writing.finish(doubles(writing, op === 'concat' ? out.joined(from) : from[0].name), step);
+    return writing.finish(doubles(writing, op === 'concat' ? out.joined(from) : from[0].name), requant);
   },
 
-  add({ multipliers, step }, writing) {
+  add({ multipliers, requant }, writing) {
     const terms = writing.out
       .operands(writing.from)
       .map((name, index) => scaled(writing, doubles(writing, name), multipliers[index]));
-    return writing.finish(writing.out.node('Add', terms), step);
+    return writing.finish(writing.out.node('Add', terms), requant);
   },
 
-  multiply({ step }, writing) {
+  multiply({ requant }, writing) {
     const factors = writing.out.operands(writing.from).map((name) => doubles(writing, name));
-    return writing.finish(writing.out.node('Mul', factors), step);
+    return writing.finish(writing.out.node('Mul', factors), requant);
   },
 
-  sumPool({ geometry, countPads, divisor, inputs, step }, writing) {
+  sumPool({ geometry, countPads, divisor, inputs, requant }, writing) {
     const { out, from, shape } = writing;
-    if (divisor * largestMagnitude(valueRange(inputs[0].edge)) > EXACT_AVERAGED_SUM) writing.markInexact();
+    if (divisor * largestMagnitude(valueRange(inputs[0].quantization)) > EXACT_AVERAGED_SUM)
+      writing.markInexact();
     const means = doubles(writing, out.pool(geometry, from[0], shape, countPads));
-    return writing.finish(out.node('Round', [scaled(writing, means, divisor)]), step);
+    return writing.finish(out.node('Round', [scaled(writing, means, divisor)]), requant);
   },
 
-  softmax({ perGap, inputs, step }, writing) {
+  softmax({ perGap, inputs, requant }, writing) {
     writing.markInexact();
     const log = perGap !== undefined;
-    const real = scaled(writing, doubles(writing, writing.from[0].name), inputs[0].edge.scale);
+    const real = scaled(writing, doubles(writing, writing.from[0].name), inputs[0].quantization.scale);
     const result = writing.out.node(log ? 'LogSoftmax' : 'Softmax', [real], { axis: 1 });
-    return writing.finish(scaled(writing, result, 1 / softmaxUnit(log)), step);
+    return writing.finish(scaled(writing, result, 1 / softmaxUnit(log)), requant);
   },
 
   table({ table, first, inputs, output }, writing) {
     const { out, from, shape } = writing;
-    const { codebook } = inputs[0].edge;
+    const { codebook } = inputs[0].quantization;
     const places = codebook
       ? countLevels(out, { name: doubles(writing, from[0].name), shape }, [Array.from(codebook.subarray(1))])
       : out.node('Sub', [cast(out, from[0].name, 'int32'), out.constant('first', Int32Array.of(first), [])]);
     return lookUp(
       out,
       'table',
-      table.map((code) => output.edge.codebook?.[code] ?? code),
+      table.map((code) => output.quantization.codebook?.[code] ?? code),
       places,
     );
   },
 
   maxPool: ({ geometry }, { out, from, shape }) => out.pool(geometry, from[0], shape),
   trees: (forest, { out, from }) =>
-    markedLeaves(out, forest, from[0].name, forest.levels, leafMark(forest.output.edge)),
+    markedLeaves(out, forest, from[0].name, forest.levels, leafMark(forest.output.quantization)),
   pad: ({ pads }, { out, from, shape }) => out.padded(pads, from[0], shape),
   select: ({ axis, indices }, { out, from, shape }) => out.selected(axis, indices, from[0], shape),
   copy: (_, { out, from, shape }) => out.reshaped(from[0], shape),
@@ -131,7 +132,7 @@ const ONNX: BackEnd<Writing, string> = {
 function scaleInput(out: Emitter, { input, tensors }: Program, { name, shape }: Tensor): string {
   const rounded = rescale(out, { name: cast(out, name, 'float64'), shape }, input.rescale);
   return input.thresholds
-    ? applyStep(out, { name: rounded, shape }, input.thresholds, tensors[0].edge)
+    ? applyRequant(out, { name: rounded, shape }, input.thresholds, tensors[0].quantization)
     : cast(out, rounded, 'float32');
 }
 
@@ -140,13 +141,14 @@ export function integerModel(graph: IntegerGraph): { bytes: Uint8Array; inexact:
   const [out, program] = [new Emitter(graph.input), compile(graph)];
   const inexact: string[] = [];
   const steps = program.instructions.map((instruction) => {
-    const { name, shape, edge } = instruction.output;
-    const finish: Writing['finish'] = (sums, step) => applyStep(out, { name: sums, shape }, step, edge);
+    const { name, shape, quantization } = instruction.output;
+    const finish: Writing['finish'] = (sums, requant) =>
+      applyRequant(out, { name: sums, shape }, requant, quantization);
     const convert = (from: Tensor[]): string =>
       dispatch(ONNX, instruction, { out, from, shape, finish, markInexact: () => inexact.push(name) });
     return { name, shape, inputs: instruction.inputs.map((input) => input.name), convert };
   });
-  const { scale } = program.tensors[steps.length].edge;
+  const { scale } = program.tensors[steps.length].quantization;
   const close = ({ name }: Tensor): string =>
     out.node('Mul', [name, out.constant('scale', Float32Array.of(scale), [])]);
   return {

@@ -1,8 +1,8 @@
-// The engine's output steps (docs/arithmetic.md) as ONNX nodes. QuantizeLinear rounds ties to even and knows
+// The engine's requantizations (docs/arithmetic.md) as ONNX nodes. QuantizeLinear rounds ties to even and knows
 // no codebooks, so the steps are spelled out, in doubles, where they are exact.
 
-import type { OutputStep, RescaleStep } from '../../program/requantization.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Requantization, Rescaling } from '../../program/requantization.ts';
+import type { Quantization } from '../../program/tensor.ts';
 import type { Emitter, Tensor } from './emitter.ts';
 import { ELEMENT } from './schema.ts';
 
@@ -58,7 +58,7 @@ export function countLevels(out: Emitter, values: Tensor, levels: readonly (read
 }
 
 /** Doubles to whole doubles. */
-export function rescale(out: Emitter, sums: Tensor, { channels, low, high }: RescaleStep): string {
+export function rescale(out: Emitter, sums: Tensor, { channels, low, high }: Rescaling): string {
   const multipliers = channels.map(({ multiplier, shift }) => multiplier / 2 ** shift);
   const offsets = channels.map(({ offset, shift }) => offset / 2 ** shift);
   const scaled = out.node('Mul', [sums.name, perChannel(out, 'multiplier', multipliers, sums)]);
@@ -70,8 +70,13 @@ export function rescale(out: Emitter, sums: Tensor, { channels, low, high }: Res
   ]);
 }
 
-/** Sums in doubles to the edge's integers (never its indices) in float32. */
-export function applyStep(out: Emitter, sums: Tensor, step: OutputStep, edge: Edge): string {
+/** Sums in doubles to the tensor's integers (never its indices) in float32. */
+export function applyRequant(
+  out: Emitter,
+  sums: Tensor,
+  step: Requantization,
+  quantization: Quantization,
+): string {
   if (step.kind === 'rescale') return cast(out, rescale(out, sums, step), 'float32');
   const signs = step.channels.map(({ sign }) => sign);
   const name = signs.includes(-1)
@@ -82,5 +87,5 @@ export function applyStep(out: Emitter, sums: Tensor, step: OutputStep, edge: Ed
     { ...sums, name },
     step.channels.map(({ levels }) => levels),
   );
-  return lookUp(out, 'codebook', edge.codebook ?? [], indices);
+  return lookUp(out, 'codebook', quantization.codebook ?? [], indices);
 }

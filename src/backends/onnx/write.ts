@@ -48,7 +48,7 @@ const ELEMENTS = new Map<unknown, number>([
 const IR_VERSION = 7;
 
 /** A float32 input or output. An extent given as text is left open. */
-export interface Port {
+interface Port {
   name: string;
   dims: readonly (number | string)[];
 }

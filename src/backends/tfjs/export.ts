@@ -11,7 +11,7 @@ import { Shapes } from '../../graph/shapes.ts';
 import type { Operation, OperationTable } from '../../ops/operations.ts';
 import { convertBy } from '../../ops/operations.ts';
 import type { Pool } from '../../ops/pools.ts';
-import { edgeReach } from '../../program/tensor.ts';
+import { largestReal } from '../../program/tensor.ts';
 import { type Exported, inputNotes, isVector } from '../exporting.ts';
 import { Emitter, type NormTensors, type Tensor } from './emitter.ts';
 import { convolution, needsZeros, pooling } from './export-windows.ts';
@@ -147,11 +147,11 @@ function notesOn(graph: Graph, shapes: Shapes): string[] {
   return notes;
 }
 
-/** A ReLU's cap stands in for the saturation of its edge, which training may have come to rely on. */
+/** A ReLU's cap stands in for the saturation of its tensor, which training may have come to rely on. */
 function withCaps(graph: IntegerGraph): IntegerGraph {
   const layers = graph.layers.map((layer) => {
     if (layer.bounds?.low !== 0) return layer;
-    const high = Math.min(layer.bounds.high ?? Number.POSITIVE_INFINITY, edgeReach(layer.edge));
+    const high = Math.min(layer.bounds.high ?? Number.POSITIVE_INFINITY, largestReal(layer.quantization));
     return { ...layer, bounds: { low: 0, high } };
   });
   return { ...graph, layers };
@@ -163,7 +163,7 @@ export function exportTfjs(model: IntegerGraph | Graph): Exported {
   const shapes = new Shapes(graph.input.shape, graph.nodes);
   const notes = notesOn(graph, shapes);
   if (formats) {
-    const coded = [...formats.edges.values()].some((edge) => edge.codebook)
+    const coded = [...formats.activations.values()].some((quantization) => quantization.codebook)
       ? ', look up their codebooks'
       : '';
     notes.push(

@@ -19,7 +19,7 @@ export interface Score {
   /** By how much luck may have raised the accuracy. The budget has to hold without it. */
   margin?: number;
   /** A smoother measure of damage than the error rate, to rank by. Only accuracy decides what is within budget. */
-  harm?: number;
+  distortion?: number;
 }
 
 export interface Priced extends Score {
@@ -29,8 +29,8 @@ export interface Priced extends Score {
 /** Accuracies are ratios of counts, so a drop of exactly the budget must not fail by rounding. */
 const ROUNDING = 1e-9;
 
-export function harmOf({ harm, accuracy }: Score): number {
-  return harm ?? 1 - accuracy;
+export function distortionOf({ distortion, accuracy }: Score): number {
+  return distortion ?? 1 - accuracy;
 }
 
 export class Goal {
@@ -56,8 +56,8 @@ export class Goal {
   best<T extends Priced>(results: readonly T[]): T {
     const ranks = (result: T): number[] =>
       this.budget.maxDrop === undefined
-        ? [this.excess(result), harmOf(result), result.cost]
-        : [this.shortfall(result), result.cost, harmOf(result)];
+        ? [this.excess(result), distortionOf(result), result.cost]
+        : [this.shortfall(result), result.cost, distortionOf(result)];
     return results.reduce((best, next) => {
       const held = ranks(best);
       const lead = ranks(next).map((rank, at) => held[at] - rank);

@@ -1,10 +1,10 @@
-// The per-layer search under a budget. It changes one site at a time, always where cost and harm trade best, as in
+// The per-layer search under a budget. It changes one site at a time, always where cost and distortion trade best, as in
 // CodeX (Samragh et al., 2019). It is lazy (Minoux, 1978): a change is measured again only when its old figure leads.
 
 import { setImmediate } from 'node:timers/promises';
 import { sumBy } from '../lists.ts';
-import type { Progress, Task } from '../progress.ts';
-import { type Budget, Goal, harmOf, type Priced, type Score } from './budget.ts';
+import type { Progress, ProgressBar } from '../progress.ts';
+import { type Budget, distortionOf, Goal, type Priced, type Score } from './budget.ts';
 
 interface Candidate<Choice> {
   choice: Choice;
@@ -27,7 +27,7 @@ export interface Problem<Choice> {
   sites: readonly SearchSite<Choice>[];
   /** Gets a choice for each site's name, and never the same choices twice. */
   measure(choices: ReadonlyMap<string, Choice>): Measurement | Promise<Measurement>;
-  /** How many validation samples `measure` uses. Less harm than half a sample counts as half a sample. */
+  /** How many validation samples `measure` uses. Less distortion than half a sample counts as half a sample. */
   samples: number;
   budget: Budget;
   /** The accuracy that `maxDrop` counts from. By default, that of every site's first candidate. */
@@ -39,7 +39,7 @@ export interface Problem<Choice> {
   progress?: Progress;
 }
 
-export interface Point<Choice> extends Priced {
+interface Point<Choice> extends Priced {
   choices: ReadonlyMap<string, Choice>;
 }
 
@@ -54,7 +54,7 @@ export interface Found<Choice> extends Point<Choice> {
 }
 
 /** A point with the number of each site's candidate. */
-interface Place<Choice> extends Point<Choice> {
+interface Position<Choice> extends Point<Choice> {
   picks: readonly number[];
 }
 
@@ -63,15 +63,15 @@ interface Move<Choice> {
   pick: number;
   merit: number;
   /** Where it leads from the current place, if it has been measured from there. */
-  to?: Place<Choice>;
+  to?: Position<Choice>;
 }
 
 /** One way to walk: towards cheaper candidates (1) or costlier ones (-1). */
 interface Walk<Choice> {
   direction: 1 | -1;
-  arrived(here: Place<Choice>): boolean;
+  arrived(here: Position<Choice>): boolean;
   /** Undefined rules the move out. */
-  merit(here: Place<Choice>, there: Place<Choice>): number | undefined;
+  merit(here: Position<Choice>, there: Position<Choice>): number | undefined;
 }
 
 function inOrder<Choice>(site: SearchSite<Choice>): SearchSite<Choice> {
@@ -91,12 +91,12 @@ function firstPick<Choice>({ name, candidates }: SearchSite<Choice>, from: Probl
 class Search<Choice> {
   private readonly problem: Problem<Choice>;
   private readonly sites: readonly SearchSite<Choice>[];
-  private readonly task?: Task;
-  private readonly measured = new Map<string, Place<Choice>>();
-  private readonly trace: Place<Choice>[] = [];
+  private readonly task?: ProgressBar;
+  private readonly measured = new Map<string, Position<Choice>>();
+  private readonly trace: Position<Choice>[] = [];
   private stopped = false;
 
-  constructor(problem: Problem<Choice>, task?: Task) {
+  constructor(problem: Problem<Choice>, task?: ProgressBar) {
     this.problem = problem;
     this.sites = problem.sites.map(inOrder);
     this.task = task;
@@ -114,7 +114,7 @@ class Search<Choice> {
       await this.climb(goal);
       await this.walk(this.descent(goal));
     }
-    const strip = ({ picks: _, ...point }: Place<Choice>): Point<Choice> => point;
+    const strip = ({ picks: _, ...point }: Position<Choice>): Point<Choice> => point;
     const best = goal.best([...this.measured.values()]);
     return {
       ...strip(best),
@@ -126,7 +126,7 @@ class Search<Choice> {
     };
   }
 
-  private get here(): Place<Choice> {
+  private get here(): Position<Choice> {
     return this.trace[this.trace.length - 1];
   }
 
@@ -138,7 +138,7 @@ class Search<Choice> {
       merit: (here, there) => {
         if (goal.shortfall(there) > 0) return undefined;
         const saving = byCostAlone ? goal.excess(here) - goal.excess(there) : here.cost - there.cost;
-        return saving / Math.max(harmOf(there) - harmOf(here), 0.5 / this.problem.samples);
+        return saving / Math.max(distortionOf(there) - distortionOf(here), 0.5 / this.problem.samples);
       },
     };
   }
@@ -149,7 +149,7 @@ class Search<Choice> {
       direction: -1,
       arrived: (here) => !byCostAlone && goal.shortfall(here) === 0,
       merit(here, there) {
-        const gain = harmOf(here) - harmOf(there);
+        const gain = distortionOf(here) - distortionOf(there);
         if (gain <= 0 || (byCostAlone && goal.excess(there) > 0)) return undefined;
         return gain / Math.max(there.cost - here.cost, Number.EPSILON);
       },
@@ -195,14 +195,14 @@ class Search<Choice> {
   }
 
   /** Undefined once it is too late to measure. */
-  private async visit(picks: readonly number[]): Promise<Place<Choice> | undefined> {
+  private async visit(picks: readonly number[]): Promise<Position<Choice> | undefined> {
     const known = this.measured.get(picks.join());
     if (known) return known;
     this.stopped ||= performance.now() >= (this.problem.deadline ?? Infinity);
     return this.stopped ? undefined : this.measure(picks);
   }
 
-  private async measure(picks: readonly number[]): Promise<Place<Choice>> {
+  private async measure(picks: readonly number[]): Promise<Position<Choice>> {
     const picked = this.sites.map(({ candidates }, site) => candidates[picks[site]]);
     const choices = new Map(this.sites.map(({ name }, site) => [name, picked[site].choice]));
     const { cost = sumBy(picked, (candidate) => candidate.cost), ...score } =

@@ -60,7 +60,7 @@ export const faultsCommand: CommandSpec<FaultsOptions, FaultsResult> = {
     flag('--trials <n>', 'how many chips for each model and rate (default: 10)', asNumber),
     flag(
       '--site <name>',
-      'where faults strike: stored (the weights as coded, the default), weights (once decoded), activations or accumulators; in an array, partial, tree, output or voter',
+      'where faults hit: stored (the weights as coded, the default), weights (once decoded), activations or accumulators; in an array, partial, tree, output or voter',
     ),
     flag(
       '--kind <name>',

@@ -30,7 +30,7 @@ export class Scorer {
     this.baseline = mean(this.merits);
   }
 
-  /** The margin is that of the paired difference from the baseline, and the harm is the mean divergence from it. */
+  /** The margin is that of the paired difference from the baseline, and the distortion is the mean divergence from it. */
   score(outputs: Float32Array): Required<Score> {
     return this.against(this.merits, outputs);
   }
@@ -48,7 +48,7 @@ export class Scorer {
     return {
       accuracy: mean(merits),
       margin: noiseMargin(Math.sqrt(Math.max(0, squares)) / count),
-      harm: sumBy(rowsOf(outputs, count), (row, sample) => this.divergences[sample](row)) / count,
+      distortion: sumBy(rowsOf(outputs, count), (row, sample) => this.divergences[sample](row)) / count,
     };
   }
 }

@@ -43,7 +43,7 @@ function effectsOn(settings: PartlyRun, layer: Layer, seed: number): Effects[] {
   const [sums] = layer.regions?.accumulators ?? [];
   let run = sums && layer.extent && runOn(layer.extent.rows, sums.width);
   // A layer that keeps clear of every fault keeps its fused kernel.
-  if (run?.isSound) return [];
+  if (run?.isFaultFree) return [];
   return [
     {
       product(job) {

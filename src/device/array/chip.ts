@@ -2,7 +2,7 @@
 import { draw, streamKey } from '../../base/random.ts';
 import { elementFor, type Redundancy } from '../../format/schedule.ts';
 import { type ElementFault, OUTPUT, ROOT, type RowRun, type Work } from '../../kernels/elements.ts';
-import type { Striker } from '../../kernels/injection.ts';
+import type { UpsetSource } from '../../kernels/upsets.ts';
 import { voterFaultPlaces, voterTable } from '../gates/voter.ts';
 import type { Layer } from '../part.ts';
 import { type ArrayFault, type ArraySettings, faultReaches, linesOf } from './settings.ts';
@@ -11,11 +11,11 @@ export interface Voter {
   /** By line, the truth tables of the one-bit voters that have broken transistors. */
   tables: Map<number, number>;
   /** Faults on the voted lines. */
-  strikers: Striker[];
+  upsetSources: UpsetSource[];
 }
 
 /** One item of `faults` as it acts on one element: 0 where it does not. */
-export function ratesOf({ pe, rate }: ArrayFault, index: number, chip: number): (element: number) => number {
+function ratesOf({ pe, rate }: ArrayFault, index: number, chip: number): (element: number) => number {
   const key = typeof rate === 'number' ? 0 : streamKey(chip, 'array rates', index);
   return (element) => {
     if (pe && !pe.includes(element)) return 0;
@@ -40,7 +40,7 @@ export class LayerChip {
   private readonly sources: Source[];
   private readonly byElement = new Map<number, ElementFault[]>();
 
-  /** `usualLines` are struck by a fault that names no bit. */
+  /** `usualLines` are hit by a fault that names no bit. */
   constructor(settings: ArraySettings, layer: Layer, seed: number, usualLines: readonly number[]) {
     this.elements = settings.elements;
     this.tile = settings.tile;
@@ -82,16 +82,16 @@ export class LayerChip {
     return { tile: this.tile, attempt, runs };
   }
 
-  /** Undefined if it is sound, or if the layer is not voted on. */
+  /** Undefined if it is fault-free, or if the layer is not voted on. */
   voterOf(element: number): Voter | undefined {
     if (!this.redundancy) return undefined;
     const build = this.redundancy.voter;
-    const [strikers, broken] = [[] as Striker[], new Map<number, number[]>()];
+    const [upsetSources, broken] = [[] as UpsetSource[], new Map<number, number[]>()];
     for (const { fault, rateOn, lines, key } of this.sources) {
       const { site, kind, transistor } = fault;
       const rate = site === 'voter' ? rateOn(element) : 0;
       if (rate === 0) continue;
-      if (transistor === undefined) strikers.push({ kind, lines, rate, key });
+      if (transistor === undefined) upsetSources.push({ kind, lines, rate, key });
       else if (2 * transistor < voterFaultPlaces(build))
         broken.set(lines[0], [
           ...(broken.get(lines[0]) ?? []),
@@ -99,7 +99,7 @@ export class LayerChip {
         ]);
     }
     const tables = new Map([...broken].map(([line, faults]) => [line, voterTable(build, faults)]));
-    return strikers.length + tables.size > 0 ? { tables, strikers } : undefined;
+    return upsetSources.length + tables.size > 0 ? { tables, upsetSources } : undefined;
   }
 
   faultsOf(element: number): ElementFault[] {

@@ -1,6 +1,6 @@
 // What a faulty voter makes of the result in a ballot.
 import { CHECK, COPIES, HIGH, LOW, PARTS, RESULT, VERDICT } from '../../kernels/ballots.ts';
-import { type StrikeKind, strikeHalf } from '../../kernels/injection.ts';
+import { corruptHalf, type UpsetKind } from '../../kernels/upsets.ts';
 import { DISTURBED } from '../../kernels/votes.ts';
 import { outputOf } from '../gates/truth-tables.ts';
 
@@ -35,16 +35,16 @@ export function voteByTable(
   setResult(cells, ballot, part, (chosen & ~(1 << bit)) | (outputOf(table, inputs) << bit));
 }
 
-export function strikeResult(
+export function corruptResult(
   cells: Int32Array,
   ballot: number,
   lines: Lines,
-  kind: StrikeKind,
+  kind: UpsetKind,
   line: number,
 ): void {
   const result = ballot + RESULT;
-  setResult(cells, ballot, LOW, strikeHalf(cells[result], kind, line));
-  if (lines.width > 32) setResult(cells, ballot, HIGH, strikeHalf(cells[result + HIGH], kind, line, 32));
+  setResult(cells, ballot, LOW, corruptHalf(cells[result], kind, line));
+  if (lines.width > 32) setResult(cells, ballot, HIGH, corruptHalf(cells[result + HIGH], kind, line, 32));
   if (line >= lines.width && line < lines.width + lines.checkBits)
-    setResult(cells, ballot, CHECK, strikeHalf(cells[result + CHECK], kind, line, lines.width));
+    setResult(cells, ballot, CHECK, corruptHalf(cells[result + CHECK], kind, line, lines.width));
 }

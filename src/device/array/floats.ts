@@ -1,8 +1,8 @@
-// The array in float32: a strike changes the bits of a float.
+// The array in float32: an upset changes the bits of a float.
 import { upTo } from '../../base/lists.ts';
 import type { Numbers } from '../../kernels/adder-tree.ts';
 import { type LayerSums, runRows } from '../../kernels/elements.ts';
-import { strikeHalf } from '../../kernels/injection.ts';
+import { corruptHalf } from '../../kernels/upsets.ts';
 import { wordsOf } from '../memory/words.ts';
 import type { LayerChip } from './chip.ts';
 import type { Tally } from './tally.ts';
@@ -18,13 +18,14 @@ export const FLOATS: Numbers<number> = {
   zero: 0,
   multiply: (weight, input) => Math.fround(weight * input),
   add: (a, b) => Math.fround(a + b),
-  strike(value, { kind }, line) {
+  applyFault(value, { kind }, line) {
     float[0] = value;
-    bits[0] = strikeHalf(bits[0], kind, line);
+    bits[0] = corruptHalf(bits[0], kind, line);
     return float[0];
   },
   // In this order, a sum of one tile becomes exactly the faulty term.
-  replace: (sum, sound, faulty) => (Object.is(sound, faulty) ? sum : Math.fround(sum - sound + faulty)),
+  replace: (sum, faultFree, faulty) =>
+    Object.is(faultFree, faulty) ? sum : Math.fround(sum - faultFree + faulty),
 };
 
 /** Turns exact sums into those of the array. Infinity and NaN go on like any other value. */

@@ -1,18 +1,18 @@
 // One layer on an array: each copy goes through the executor, and then through the vote or the comparison.
 
 import { copiesOf, mostCopiesOf } from '../../format/schedule.ts';
-import { Ballots, deliverStruck } from '../../kernels/ballots.ts';
+import { Ballots, deliverCorrupted } from '../../kernels/ballots.ts';
 import {
+  CORRUPTED_WORDS,
+  corruptedSums,
   type IntegerSums,
   type PackedWork,
   packWork,
-  STRUCK_WORDS,
-  struckSums,
 } from '../../kernels/elements.ts';
-import { strikesOf } from '../../kernels/injection.ts';
+import { upsetsOf } from '../../kernels/upsets.ts';
 import { compareCopies, judgeResults, OUTCOMES, RETRY, voteOnCopies } from '../../kernels/votes.ts';
 import type { LayerChip, Voter } from './chip.ts';
-import { type Lines, strikeResult, voteByTable } from './faulty-voters.ts';
+import { corruptResult, type Lines, voteByTable } from './faulty-voters.ts';
 import { addAt, type Tally } from './tally.ts';
 import { type WordCode, wordCode } from './word-code.ts';
 
@@ -43,7 +43,7 @@ export class LayerRun {
   }
 
   /** Whether no row meets a fault. */
-  get isSound(): boolean {
+  get isFaultFree(): boolean {
     return this.voters.length === 0 && this.works.every(({ runs }) => runs.length === 0);
   }
 
@@ -64,7 +64,7 @@ export class LayerRun {
       samples: layer.batch,
       isWide,
     });
-    for (const [copy, work] of this.works.entries()) ballots.enter(struckSums(layer, work), copy);
+    for (const [copy, work] of this.works.entries()) ballots.enter(corruptedSums(layer, work), copy);
     this.forEachFaultyVoter(layer, (place) => ballots.open(place));
     if (redundancy.kind === 'retry') this.retry(layer);
     else voteOnCopies(ballots, code?.table);
@@ -74,10 +74,10 @@ export class LayerRun {
   }
 
   private runAlone(layer: IntegerSums): void {
-    const struck = struckSums(layer, this.works[0]);
-    const changed = struck.length > 0 ? deliverStruck(struck, layer.isWide, layer.sums) : 0;
+    const corrupted = corruptedSums(layer, this.works[0]);
+    const changed = corrupted.length > 0 ? deliverCorrupted(corrupted, layer.isWide, layer.sums) : 0;
     this.tally.silent += changed;
-    this.tally.masked += struck.length / STRUCK_WORDS - changed;
+    this.tally.masked += corrupted.length / CORRUPTED_WORDS - changed;
   }
 
   /** Asks the next element while no two copies are alike. */
@@ -85,29 +85,29 @@ export class LayerRun {
     const isPending = new Uint8Array(ballots.shape.rows);
     for (let copy = 2; compareCopies(ballots, copy - 1, isPending.fill(0)) > 0; copy++) {
       const rows = this.rows.filter((row) => isPending[row]);
-      ballots.enter(struckSums(layer, packWork(this.chip.work(rows, copy))), copy, true);
+      ballots.enter(corruptedSums(layer, packWork(this.chip.work(rows, copy))), copy, true);
     }
   }
 
-  /** Visits each result that a faulty voter acts on: once with `table` for its transistors, and once for each strike. */
+  /** Visits each result that a faulty voter acts on: once with `table` for its transistors, and once for each upset. */
   private forEachFaultyVoter(
     { geometry, batch, firstSample }: IntegerSums,
-    visit: (place: number, fault: Voter['tables'] | Voter['strikers'][number], line: number) => void,
+    visit: (place: number, fault: Voter['tables'] | Voter['upsetSources'][number], line: number) => void,
   ): void {
     const { chip } = this;
     const [rows, pixels] = [geometry.outChannels, geometry.outHeight * geometry.outWidth];
-    for (const [row, { tables, strikers }] of this.voters) {
+    for (const [row, { tables, upsetSources }] of this.voters) {
       if (tables.size > 0)
         for (let pixel = 0; pixel < batch * pixels; pixel++) visit(pixel * rows + row, tables, 0);
-      for (const striker of strikers) {
-        const strikes = strikesOf(
-          striker,
+      for (const upsetSource of upsetSources) {
+        const upsets = upsetsOf(
+          upsetSource,
           { element: chip.homeOf(row), pass: chip.passOf(row), attempt: 0 },
           pixels,
         );
         for (let sample = 0; sample < batch; sample++)
-          strikes(firstSample + sample, (pixel, line) =>
-            visit((sample * pixels + pixel) * rows + row, striker, line),
+          upsets(firstSample + sample, (pixel, line) =>
+            visit((sample * pixels + pixel) * rows + row, upsetSource, line),
           );
       }
     }
@@ -119,7 +119,7 @@ export class LayerRun {
       const ballot = ballots.find(place);
       if (fault instanceof Map)
         for (const [broken, table] of fault) voteByTable(cells, ballot, lines, broken, table);
-      else strikeResult(cells, ballot, lines, fault.kind, line);
+      else corruptResult(cells, ballot, lines, fault.kind, line);
     });
   }
 

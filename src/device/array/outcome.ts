@@ -3,7 +3,7 @@ import { sum, sumBy } from '../../base/lists.ts';
 import type { Layer } from '../part.ts';
 import { areaOf, cyclesOf, stepsOf, unrolledAreaOf } from './cost.ts';
 import type { ArraySettings } from './settings.ts';
-import { type Operation, timeChain, withoutRetries } from './speculation.ts';
+import { type SpeculatedOperation, timeChain, withoutRetries } from './speculation.ts';
 import { addAt, type ErrorCounts, Tally } from './tally.ts';
 
 interface Retries {
@@ -50,7 +50,7 @@ export function errorsOf(layers: readonly { tally: Tally }[]): ErrorCounts {
 }
 
 /** The layers with `retry`. One speculates only on another of them. */
-function chainOf(layers: readonly Tallied[]): { layer: Tallied; usual: Operation }[] {
+function chainOf(layers: readonly Tallied[]): { layer: Tallied; usual: SpeculatedOperation }[] {
   const weighted = layers.filter((layer) => layer.weighted);
   return weighted.flatMap((layer, at) => {
     const redundancy = layer.schedule?.redundancy;

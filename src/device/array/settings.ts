@@ -5,7 +5,7 @@ import { upTo } from '../../base/lists.ts';
 import { matchesLayer } from '../../base/patterns.ts';
 import { mapping, oneOf, oneOrMore, share, whole } from '../../base/schema.ts';
 import { fitsArray, redundancyName, TMR_COPIES } from '../../format/schedule.ts';
-import { STRIKE_KINDS } from '../../kernels/injection.ts';
+import { UPSET_KINDS } from '../../kernels/upsets.ts';
 import { voterTransistors } from '../gates/voter.ts';
 import { layerPatterns, strayPattern } from '../layer-choice.ts';
 import type { Complaint, Layer } from '../part.ts';
@@ -32,7 +32,7 @@ const faultFields = mapping({
   node: whole(1).optional(),
   bit: z.union([line, z.array(line).min(1), range(line)]).optional(),
   transistor: whole(0).optional(),
-  kind: oneOf('kind of fault', STRIKE_KINDS).default('flip'),
+  kind: oneOf('kind of fault', UPSET_KINDS).default('flip'),
   rate: z.union([share, range(share)]).default(1),
   layers: layerPatterns,
 });
@@ -143,7 +143,7 @@ function strayTransistor({ transistor = 0 }: ArrayFault, layers: readonly Layer[
   };
 }
 
-/** A fault that can strike nothing would pass for one that the network tolerates. */
+/** A fault that can hit nothing would pass for one that the network tolerates. */
 function strayFault(fault: ArrayFault, network: readonly Layer[]): Complaint | undefined {
   const problem = strayPattern(fault, network);
   if (problem) return { path: ['layers'], problem };

@@ -2,7 +2,7 @@
 // compared in the third; a retry is issued in the beat of the comparison that failed.
 import type { Confirmation } from './tally.ts';
 
-export interface Operation extends Confirmation {
+export interface SpeculatedOperation extends Confirmation {
   /** Whether it starts on results of the operation before that are not yet confirmed. */
   speculates: boolean;
 }
@@ -36,7 +36,7 @@ function startOn(copy: number, issues: readonly number[], firstPairAgrees: boole
 }
 
 /** Branches that will be discarded are taken to meet no faults of their own. */
-export function timeChain(chain: readonly Operation[]): Timing {
+export function timeChain(chain: readonly SpeculatedOperation[]): Timing {
   const [confirmed, discarded] = [chain.map(() => 0), chain.map(() => 0)];
   const busy: number[] = [];
   const occupy = (issue: number): void => {
@@ -65,6 +65,6 @@ export function timeChain(chain: readonly Operation[]): Timing {
   return { confirmed, discarded, peak: busy.reduce((most, count) => Math.max(most, count), 0) };
 }
 
-export function withoutRetries(speculates: boolean): Operation {
+export function withoutRetries(speculates: boolean): SpeculatedOperation {
   return { ...AT_ONCE, speculates };
 }

@@ -34,7 +34,7 @@ export class Tally implements ErrorCounts {
   /** By sample, its result with the most retries, if any had one. */
   readonly slowest = new Map<number, Confirmation>();
 
-  get struck(): number {
+  get corrupted(): number {
     return this.masked + this.corrected + this.detected + this.silent;
   }
 }

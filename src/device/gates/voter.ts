@@ -3,7 +3,7 @@ import type { VoterBuild } from '../../format/schedule.ts';
 import { type Cell, cellFunction, NOR, QUADDED_NOR, TOLERANT, transistorsOf } from './cells.ts';
 import { isComplete, outputOf, tabulate } from './truth-tables.ts';
 
-/** The truth table of a sound voter. */
+/** The truth table of a fault-free voter. */
 export const MAJORITY = 0b1110_1000;
 
 /** The two inputs of each gate. Wires 0 to 2 are the voter's inputs, and each gate drives the next wire. */
@@ -64,7 +64,7 @@ function netlistFunction(cell: Cell, gates: readonly number[]): number {
 
 /**
  * What a voter with these faults computes: bit a + 2b + 4c is its output for the inputs a, b and c. The three outputs of
- * a `triple` voter are voted on by the stage that reads them, and that vote is taken to be sound.
+ * a `triple` voter are voted on by the stage that reads them, and that vote is taken to be fault-free.
  */
 export function voterTable(build: VoterBuild, faults: readonly number[]): number {
   const { cell, copies } = BUILDS[build];
@@ -84,9 +84,9 @@ export interface Damage {
 
 /** What these faults leave of an `fct` voter. */
 export function tolerantDamage(faults: readonly number[]): Damage {
-  const sound = cellFunction(TOLERANT, new Map());
+  const faultFree = cellFunction(TOLERANT, new Map());
   const residuals = cellFunctions('fct', faults)
     .map((table, cell) => ({ cell, table }))
-    .filter(({ table }) => table !== sound);
+    .filter(({ table }) => table !== faultFree);
   return { repairable: residuals.every(({ table }) => isComplete(table, TOLERANT.inputs)), residuals };
 }

@@ -14,7 +14,7 @@ export function stressOf(rate: number): number {
 
 /**
  * Visits the cells below `length` that fail under `stress`, in ascending order. It draws the weakest cell of a
- * range and then looks at the ranges on either side, so it never touches a sound cell.
+ * range and then looks at the ranges on either side, so it never touches a fault-free cell.
  */
 export function forEachWeakCell(
   key: number,

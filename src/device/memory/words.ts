@@ -2,7 +2,7 @@
 
 import type { Bits } from '../../base/bits.ts';
 import type { Fault } from '../../base/cells.ts';
-import { strike } from '../../base/cells.ts';
+import { applyFault } from '../../base/cells.ts';
 import { VALUES } from '../../format/codecs/codec.ts';
 import type { Faults, Region } from '../part.ts';
 
@@ -16,10 +16,10 @@ export function signExtend(word: number, width: number): number {
 }
 
 /** The stream as it is read back: the very same object if no bit has changed. */
-export function strikeStream(bits: Bits, region: Region, faults: Faults): Bits {
+export function corruptStream(bits: Bits, region: Region, faults: Faults): Bits {
   let { bytes } = bits;
   faults(region, (cell, fault) => {
-    const byte = strike(bytes[cell >>> 3], 7 - (cell & 7), fault);
+    const byte = applyFault(bytes[cell >>> 3], 7 - (cell & 7), fault);
     if (byte === bytes[cell >>> 3]) return;
     if (bytes === bits.bytes) bytes = new Uint8Array(bytes);
     bytes[cell >>> 3] = byte;
@@ -55,7 +55,7 @@ export function wordMasks(region: Region, faults: Faults): WordMasks {
     const slot = slotOf(place);
     const bit = (place + 1) * width - 1 - cell;
     if (fault !== 'flip') stuck[slot] |= 1 << bit;
-    toggled[slot] = strike(toggled[slot], bit, fault);
+    toggled[slot] = applyFault(toggled[slot], bit, fault);
   });
   return { places: new Int32Array(places), stuck: new Int32Array(stuck), toggled: new Int32Array(toggled) };
 }

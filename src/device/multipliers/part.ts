@@ -33,7 +33,7 @@ const entrySchema = z.union([multiplierKeys.table, fields]);
 export type MultiplierEntry = z.output<typeof fields>;
 export type MultiplierSettings = z.output<typeof entrySchema> | z.output<typeof entrySchema>[];
 
-export function entriesOf(settings: MultiplierSettings | undefined): MultiplierEntry[] {
+function entriesOf(settings: MultiplierSettings | undefined): MultiplierEntry[] {
   return [settings ?? []].flat().map((entry) => (typeof entry === 'string' ? { table: entry } : entry));
 }
 

@@ -95,12 +95,12 @@ function decodeGroup(
   layout: Layout,
   onDamage: OnDamage,
 ): Int32Array | undefined {
-  let isSound = true;
+  let isFaultFree = true;
   const symbols = inner.decode(encoded, layout, (problem) => {
-    isSound = false;
+    isFaultFree = false;
     onDamage(problem);
   });
-  return isSound ? symbols : undefined;
+  return isFaultFree ? symbols : undefined;
 }
 
 function writtenGroups({ written }: ReadBack, groups: number): (Bits[] | undefined)[] {
@@ -122,13 +122,13 @@ function decodeGroups(
     return symbols;
   }
   const spans = spansOf(read.streams, parameters.length);
-  const [written, sound] = [writtenGroups(read, spans.length), read.written?.symbols()];
+  const [written, faultFree] = [writtenGroups(read, spans.length), read.written?.symbols()];
   for (const [group, { first, layout: part }] of groupsOf(layout, rows).entries()) {
     const streams = cut(read.streams, spans[group]);
     if (!streams) onDamage('a restart point lies outside its stream');
     if (!streams || isDoubted(read, spans[group])) continue;
     const decoded = written[group]?.every((stream, at) => sameBits(stream, streams[at]))
-      ? sound?.subarray(first, first + sizeOf(part.shape))
+      ? faultFree?.subarray(first, first + sizeOf(part.shape))
       : decodeGroup(inner, { parameters: parameters[group], streams }, part, onDamage);
     if (decoded) symbols.set(decoded, first);
   }

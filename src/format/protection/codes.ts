@@ -1,10 +1,10 @@
-// A guard adds check bits to a stream. They follow its data in the same run of cells, and fail like any other.
+// An ECC adds check bits to a stream. They follow its data in the same run of cells, and fail like any other.
 
 import { bitAt, type Span, setBit } from '../../base/cells.ts';
 import { InputError } from '../../base/errors.ts';
 import { Bch, degreeFor, HIGHEST_DEGREE } from './bch.ts';
 
-export type Guard =
+export type Ecc =
   /** Each run of `bits` data bits is a word. */
   | { kind: 'secded'; bits: number }
   /** The data is dealt out in turn to words of up to `bits`, which spreads a burst over them. */
@@ -14,7 +14,7 @@ export type Guard =
 
 const MOST_CORRECTIONS = 256;
 
-/** A guard on a stream of a known length. */
+/** An ECC on a stream of a known length. */
 export interface Scheme {
   checkBits: number;
   /** Fills in the check bits, which are zero before. */
@@ -90,31 +90,31 @@ function tripleScheme(length: number, top: number, width: number): Scheme {
 }
 
 /** `width` is that of the stream's words, or 1 if it has none. */
-export function schemeOf(guard: Guard, length: number, width: number): Scheme {
-  if (guard.kind === 'triple') return tripleScheme(length, Math.min(guard.top ?? width, width), width);
-  return blockScheme(length, guard.bits, correctionsOf(guard), guard.kind === 'bch');
+export function schemeOf(ecc: Ecc, length: number, width: number): Scheme {
+  if (ecc.kind === 'triple') return tripleScheme(length, Math.min(ecc.top ?? width, width), width);
+  return blockScheme(length, ecc.bits, correctionsOf(ecc), ecc.kind === 'bch');
 }
 
-export function correctionsOf(guard: Guard): number {
-  return guard.kind === 'bch' ? guard.corrects : 1;
+export function correctionsOf(ecc: Ecc): number {
+  return ecc.kind === 'bch' ? ecc.corrects : 1;
 }
 
-export function isPossible(guard: Guard): boolean {
-  if (guard.kind === 'triple') return true;
-  const corrects = correctionsOf(guard);
-  return corrects <= MOST_CORRECTIONS && degreeFor(guard.bits, corrects) !== undefined;
+export function isPossible(ecc: Ecc): boolean {
+  if (ecc.kind === 'triple') return true;
+  const corrects = correctionsOf(ecc);
+  return corrects <= MOST_CORRECTIONS && degreeFor(ecc.bits, corrects) !== undefined;
 }
 
 /** As recipes and results write it: `secded:64`, `bch:943:8`, `triple`, `triple:2` or `none`. */
-export function guardName(guard: Guard | undefined): string {
-  if (!guard) return 'none';
-  if (guard.kind === 'triple') return guard.top ? `triple:${guard.top}` : 'triple';
-  return guard.kind === 'bch' ? `bch:${guard.bits}:${guard.corrects}` : `secded:${guard.bits}`;
+export function eccName(ecc: Ecc | undefined): string {
+  if (!ecc) return 'none';
+  if (ecc.kind === 'triple') return ecc.top ? `triple:${ecc.top}` : 'triple';
+  return ecc.kind === 'bch' ? `bch:${ecc.bits}:${ecc.corrects}` : `secded:${ecc.bits}`;
 }
 
 const USUAL_SECDED_BITS = 64;
 
-function spelledGuard(name: string): Guard | undefined {
+function spelledEcc(name: string): Ecc | undefined {
   if (!/^[a-z]+(:[1-9]\d{0,5})*$/.test(name)) return undefined;
   const [kind, ...rest] = name.split(':');
   const [first, second] = rest.map(Number);
@@ -124,15 +124,15 @@ function spelledGuard(name: string): Guard | undefined {
   return kind === 'triple' ? { kind, top: first } : undefined;
 }
 
-export function parseGuard(name: string): Guard | undefined {
+export function parseEcc(name: string): Ecc | undefined {
   if (name === 'none') return undefined;
-  const guard = spelledGuard(name);
-  if (!guard) {
+  const ecc = spelledEcc(name);
+  if (!ecc) {
     throw new InputError(
       `unknown protection "${name}"; write none, secded, secded:BITS, bch:BITS:ERRORS, triple or triple:TOP`,
     );
   }
-  if (isPossible(guard)) return guard;
+  if (isPossible(ecc)) return ecc;
   throw new InputError(
     `there is no code ${name}: a word has at most ${2 ** HIGHEST_DEGREE} bits with its check bits, and ${MOST_CORRECTIONS} corrections`,
   );

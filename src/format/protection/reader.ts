@@ -2,14 +2,14 @@
 import { BitReader } from '../../base/bits.ts';
 import { bitAt, joinBits, setBit, sliceBits } from '../../base/cells.ts';
 import { checkIntact } from '../../base/fields.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Quantization } from '../../program/tensor.ts';
 import type { Codec, Layout } from '../codecs/codec.ts';
 import { bitsOf } from '../container.ts';
 import type { Scheme } from './codes.ts';
-import { clipField, guardField, type Protected, restartField, streamScheme } from './record.ts';
+import { clipField, eccField, type Protected, restartField, streamScheme } from './record.ts';
 
 /** Places are in bits: of the data among all streams, and of the check bits in the section. */
-interface GuardedStream {
+interface ProtectedStream {
   scheme: Scheme;
   data: number;
   length: number;
@@ -19,7 +19,7 @@ interface GuardedStream {
 export class ProtectionReader {
   private readonly section: Uint8Array;
   private readonly reader: BitReader;
-  private readonly guarded: GuardedStream[] = [];
+  private readonly protectedOnes: ProtectedStream[] = [];
 
   constructor(section: Uint8Array) {
     this.section = section;
@@ -41,17 +41,17 @@ export class ProtectionReader {
     lengths: readonly number[],
     start: number,
     layout: Layout,
-    edge: Edge,
+    quantization: Quantization,
   ): Pick<Protected, 'checks' | 'clip'> {
     const { reader } = this;
-    const clip = clipField(edge, layout.shape[0]).read(reader);
+    const clip = clipField(quantization, layout.shape[0]).read(reader);
     const checks = lengths.map((length, at) => {
-      const guard = guardField.read(reader);
-      if (!guard) return undefined;
-      const scheme = streamScheme(guard, codec, at, length, layout);
+      const ecc = eccField.read(reader);
+      if (!ecc) return undefined;
+      const scheme = streamScheme(ecc, codec, at, length, layout);
       const data = lengths.slice(0, at).reduce((sum, earlier) => sum + earlier, start);
-      this.guarded.push({ scheme, data, length, check: reader.position });
-      return { guard, bits: reader.take(scheme.checkBits) };
+      this.protectedOnes.push({ scheme, data, length, check: reader.position });
+      return { ecc, bits: reader.take(scheme.checkBits) };
     });
     return { checks, clip };
   }
@@ -62,7 +62,7 @@ export class ProtectionReader {
 
   /** Corrects both sections in place. The streams begin at the bit `first` of the network's. */
   repair(network: Uint8Array, first: number): void {
-    for (const { scheme, data, length, check } of this.guarded) {
+    for (const { scheme, data, length, check } of this.protectedOnes) {
       const { bytes } = joinBits([
         sliceBits(bitsOf(network), first + data, length),
         sliceBits(bitsOf(this.section), check, scheme.checkBits),

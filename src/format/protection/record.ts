@@ -13,16 +13,16 @@ import {
   repeated,
   whole,
 } from '../../base/fields.ts';
-import type { Edge } from '../../program/tensor.ts';
+import type { Quantization } from '../../program/tensor.ts';
 import { integerRange } from '../../program/tensor.ts';
 import { type Codec, type Layout, VALUES, wordWidth } from '../codecs/codec.ts';
 import type { Stored } from '../codecs/codecs.ts';
 import { type Restarted, restarted } from '../codecs/restarts.ts';
 import type { IntegerGraph } from '../integer-graph.ts';
-import { type Guard, isPossible, type Scheme, schemeOf } from './codes.ts';
+import { type Ecc, isPossible, type Scheme, schemeOf } from './codes.ts';
 
 interface Check {
-  guard: Guard;
+  ecc: Ecc;
   bits: Bits;
 }
 
@@ -47,46 +47,36 @@ export function hasWords(codec: Codec, stream: number): boolean {
   return codec.streams[stream] === VALUES && WORDED.includes(codec.name);
 }
 
-export function streamScheme(
-  guard: Guard,
-  codec: Codec,
-  stream: number,
-  length: number,
-  layout: Layout,
-): Scheme {
-  return schemeOf(guard, length, hasWords(codec, stream) ? Math.max(1, wordWidth(layout)) : 1);
+export function streamScheme(ecc: Ecc, codec: Codec, stream: number, length: number, layout: Layout): Scheme {
+  return schemeOf(ecc, length, hasWords(codec, stream) ? Math.max(1, wordWidth(layout)) : 1);
 }
 
-/** A guard for each stream, or none. */
-export function guarded(
-  stored: Protected,
-  guards: readonly (Guard | undefined)[],
-  layout: Layout,
-): Protected {
+/** An ECC for each stream, or none. */
+export function withEcc(stored: Protected, eccs: readonly (Ecc | undefined)[], layout: Layout): Protected {
   const checks = stored.streams.map((data, at) => {
-    const guard = guards[at];
-    if (!guard) return undefined;
-    const { checkBits, encode } = streamScheme(guard, stored.codec, at, data.length, layout);
+    const ecc = eccs[at];
+    if (!ecc) return undefined;
+    const { checkBits, encode } = streamScheme(ecc, stored.codec, at, data.length, layout);
     const cells = joinBits([data, { bytes: new Uint8Array(Math.ceil(checkBits / 8)), length: checkBits }]);
     encode(cells.bytes);
-    return { guard, bits: sliceBits(cells, data.length, checkBits) };
+    return { ecc, bits: sliceBits(cells, data.length, checkBits) };
   });
   return { ...stored, checks };
 }
 
-export function isGuarded(stored: Protected | undefined): boolean {
+export function hasEcc(stored: Protected | undefined): boolean {
   return stored?.checks?.some((check) => check) ?? false;
 }
 
 export function isProtected(stored: Protected | undefined): boolean {
-  return isGuarded(stored) || stored?.codec.restart !== undefined || stored?.clip !== undefined;
+  return hasEcc(stored) || stored?.codec.restart !== undefined || stored?.clip !== undefined;
 }
 
 /** For a command whose result has no protection. `remedy` says how to get it back. */
 export function protectionNotes({ layers }: IntegerGraph, remedy: string): string[] {
   const all: Protected[] = layers.flatMap(({ weights }) => weights?.stored ?? []);
   const lost = [
-    all.some(isGuarded) && 'check bits',
+    all.some(hasEcc) && 'check bits',
     all.some(({ codec }) => codec.restart) && 'restart points',
     all.some(({ clip }) => clip) && 'clipping',
     layers.some(({ schedule }) => schedule?.slots) && 'placement',
@@ -97,33 +87,33 @@ export function protectionNotes({ layers }: IntegerGraph, remedy: string): strin
     : [];
 }
 
-export function codeRange(edge: Edge): [low: number, high: number] {
-  return edge.codebook ? [0, edge.codebook.length - 1] : integerRange(edge);
+export function codeRange(quantization: Quantization): [low: number, high: number] {
+  return quantization.codebook ? [0, quantization.codebook.length - 1] : integerRange(quantization);
 }
 
 const positive = whole(1, 3);
 
-/** A guard's place in this list stands for it in files, for ever. */
-const GUARDS = [
+/** An ECC's place in this list stands for it in files, for ever. */
+const ECCS = [
   ['secded', record({ kind: constant('secded'), bits: positive })],
   ['bch', record({ kind: constant('bch'), bits: whole(1, 8), corrects: positive })],
   ['triple', record({ kind: constant('triple'), top: optional(whole(1)) })],
-] as [Guard['kind'], Field<object>][];
+] as [Ecc['kind'], Field<object>][];
 
-const anyGuard: Field<Guard> = {
-  write(writer, guard) {
-    const code = GUARDS.findIndex(([kind]) => kind === guard.kind);
+const anyEcc: Field<Ecc> = {
+  write(writer, ecc) {
+    const code = ECCS.findIndex(([kind]) => kind === ecc.kind);
     writer.natural(code, 1);
-    GUARDS[code][1].write(writer, guard);
+    ECCS[code][1].write(writer, ecc);
   },
   read(reader) {
-    const known = GUARDS[reader.natural(1)];
+    const known = ECCS[reader.natural(1)];
     if (!known) throw new InputError('the file has a kind of protection that needs a newer netpress');
-    return known[1].read(reader) as Guard;
+    return known[1].read(reader) as Ecc;
   },
 };
 
-export const guardField = optional(checked(anyGuard, isPossible, 'a code is too long'));
+export const eccField = optional(checked(anyEcc, isPossible, 'a code is too long'));
 
 /** A format, with or without restart points. */
 export function restartField(codec: Codec): Field<Restarted> {
@@ -134,9 +124,9 @@ export function restartField(codec: Codec): Field<Restarted> {
   );
 }
 
-/** By how much each limit lies inside the edge's range. */
-export function clipField(edge: Edge, channels: number): Field<Clip | undefined> {
-  const [least, most] = codeRange(edge);
+/** By how much each limit lies inside the tensor's range. */
+export function clipField(quantization: Quantization, channels: number): Field<Clip | undefined> {
+  const [least, most] = codeRange(quantization);
   const limits = converted(
     repeated(2, naturals(channels)),
     ({ low, high }: Clip) => [low.map((code) => code - least), high.map((code) => most - code)],
@@ -146,12 +136,17 @@ export function clipField(edge: Edge, channels: number): Field<Clip | undefined>
   return optional(checked(limits, isOrdered, 'a range to clip to is empty'));
 }
 
-export function writeProtection(writer: BitWriter, stored: Protected, edge: Edge, channels: number): void {
+export function writeProtection(
+  writer: BitWriter,
+  stored: Protected,
+  quantization: Quantization,
+  channels: number,
+): void {
   restartField(stored.codec).write(writer, stored.codec);
-  clipField(edge, channels).write(writer, stored.clip);
+  clipField(quantization, channels).write(writer, stored.clip);
   for (const at of stored.streams.keys()) {
     const check = stored.checks?.[at];
-    guardField.write(writer, check?.guard);
+    eccField.write(writer, check?.ecc);
     if (check) writer.append(check.bits);
   }
 }

@@ -9,13 +9,13 @@ export interface BlockCut {
   outputs(array: Float32Array): Float32Array;
 }
 
-export function cutOf(wiring: Wiring, kept: Uint8Array, edge: string): BlockCut {
-  const channels = wiring.of(edge);
-  const matrix = wiring.matrices.find(({ block }) => block.name === edge);
+export function cutOf(wiring: Wiring, kept: Uint8Array, tensor: string): BlockCut {
+  const channels = wiring.of(tensor);
+  const matrix = wiring.matrices.find(({ block }) => block.name === tensor);
   return {
     outputs: (array) => array.filter((_, index) => kept[channels[index]]),
     weights(array) {
-      if (!matrix) throw new Error(`${edge} has no weights`);
+      if (!matrix) throw new Error(`${tensor} has no weights`);
       const remaining = new Float32Array(array.length);
       let count = 0;
       forEachWeight(matrix, (at, output, source) => {
@@ -28,15 +28,15 @@ export function cutOf(wiring: Wiring, kept: Uint8Array, edge: string): BlockCut 
 
 /** The graph needs the shapes of the one that was wired, and may have other values. */
 export function cutGraph(graph: Graph, wiring: Wiring, kept: Uint8Array): Graph {
-  const flagsOf = (edge: string): number[] => wiring.of(edge).map((channel) => kept[channel]);
+  const flagsOf = (tensor: string): number[] => wiring.of(tensor).map((channel) => kept[channel]);
   const liveGroups = (matrix?: Matrix): number =>
     matrix ? groupsOf(matrix).filter(([inputs]) => inputs.some((channel) => kept[channel])).length : 1;
   const owners = new Map([[INPUT, INPUT]]);
   const nodes = graph.nodes.map((node) => {
     const before = owners.get(node.inputs[0]) as string;
-    const edge = wiring.edges.has(node.name) ? node.name : before;
-    owners.set(node.name, edge);
-    const cut = cutOf(wiring, kept, edge);
+    const tensor = wiring.activations.has(node.name) ? node.name : before;
+    owners.set(node.name, tensor);
+    const cut = cutOf(wiring, kept, tensor);
     const tensors = Object.entries(node.tensors).map(([role, values]) => [
       role,
       role === 'weights' ? cut.weights(values) : cut.outputs(values),
@@ -44,7 +44,7 @@ export function cutGraph(graph: Graph, wiring: Wiring, kept: Uint8Array): Graph 
     const groups = liveGroups(wiring.matrices.find(({ block }) => block.name === node.name));
     const resized = kindOf(node).wiring.shrunk?.(node, {
       inputs: flagsOf(before),
-      outputs: flagsOf(edge),
+      outputs: flagsOf(tensor),
       groups,
     });
     return { ...node, ...resized, tensors: Object.fromEntries(tensors) } as GraphNode;

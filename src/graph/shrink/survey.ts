@@ -52,7 +52,7 @@ function findNeeded(wiring: Wiring, absorbs: Survey['absorbs']): Uint8Array {
   return needed;
 }
 
-/** No edge may be empty, and the groups that remain of a layer must all be of one size. */
+/** No tensor may be empty, and the groups that remain of a layer must all be of one size. */
 function findKept(wiring: Wiring, needed: Uint8Array): Uint8Array {
   const ties = wiring.ties();
   const labels = new Set(ties.filter((_, channel) => needed[channel]));
@@ -61,7 +61,7 @@ function findKept(wiring: Wiring, needed: Uint8Array): Uint8Array {
   const fillUp = (channels: number[], wanted: number): void => {
     for (let at = 0; countKept(channels) < wanted; at++) labels.add(ties[channels[at]]);
   };
-  for (const channels of wiring.edges.values()) fillUp(channels, 1);
+  for (const channels of wiring.activations.values()) fillUp(channels, 1);
   for (let before = -1; before < labels.size; ) {
     before = labels.size;
     for (const matrix of wiring.matrices) {

@@ -43,7 +43,7 @@ export class Wiring {
   readonly blocks: WiredBlock[];
   readonly matrices: Matrix[];
   /** By the name of a block, or of the graph's input. */
-  readonly edges = new Map<string, number[]>();
+  readonly activations = new Map<string, number[]>();
   /** Channels that no shrinking may touch: those of the input and output, and around what mixes them. */
   readonly pinned: number[];
   count = 0;
@@ -52,14 +52,14 @@ export class Wiring {
     const shapes = new Shapes(graph.input.shape, graph.nodes);
     const number = (name: string): number[] => {
       const channels = Array.from({ length: shapes.of(name)[2] }, () => this.count++);
-      this.edges.set(name, channels);
+      this.activations.set(name, channels);
       return channels;
     };
     const input = number(INPUT);
     this.blocks = blocksOf(graph).map((block) => {
       const { name, node } = block;
       const outputs = number(name);
-      const inputs = block.inputs.map((edge) => this.of(edge));
+      const inputs = block.inputs.map((tensor) => this.of(tensor));
       if (!hasWeights(node))
         return { block, outputs, inputs, sources: kindOf(node).wiring.sources(node, inputs, outputs.length) };
       const weights = tensorOf(node, 'weights');
@@ -76,14 +76,14 @@ export class Wiring {
     const mixing = this.blocks.filter(({ matrix, sources }) => !matrix && !sources);
     this.pinned = [
       input,
-      this.of(outputEdge(graph, this.edges)),
+      this.of(outputTensor(graph, this.activations)),
       ...mixing.flatMap(({ inputs, outputs }) => [...inputs, outputs]),
     ].flat();
   }
 
-  of(edge: string): number[] {
-    const channels = this.edges.get(edge);
-    if (!channels) throw new Error(`${edge} is not a block`);
+  of(tensor: string): number[] {
+    const channels = this.activations.get(tensor);
+    if (!channels) throw new Error(`${tensor} is not a block`);
     return channels;
   }
 
@@ -106,9 +106,10 @@ export class Wiring {
 }
 
 /** The block that holds the graph's last node, which need not be the block that starts last. */
-function outputEdge({ nodes }: Graph, edges: ReadonlyMap<string, unknown>): string {
+function outputTensor({ nodes }: Graph, activations: ReadonlyMap<string, unknown>): string {
   let name = nodes.at(-1)?.name ?? INPUT;
-  for (const node of nodes.toReversed()) if (node.name === name && !edges.has(name)) [name] = node.inputs;
+  for (const node of nodes.toReversed())
+    if (node.name === name && !activations.has(name)) [name] = node.inputs;
   return name;
 }
 

@@ -11,7 +11,7 @@ function move(value: Value, change: <T extends Layout>(layout: T) => T): Value {
   return isView(value) ? change(value) : moved(value, change);
 }
 
-export function take(value: Value, axis: number, indices: readonly number[]): Value {
+function take(value: Value, axis: number, indices: readonly number[]): Value {
   demand(indices.length > 0 || !isView(value), 'its output would be empty');
   return move(value, (layout) => picked(layout, axis, indices));
 }

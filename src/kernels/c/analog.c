@@ -1,4 +1,4 @@
-// The sums of a layer in an analog memory, where each row of weights has a converter. ../analog.ts has the twin.
+// The sums of a layer in an analog memory, where each row of weights has a converter. ../analog.ts has the reference.
 #include "integer-window.h"
 
 enum { ROW_WEIGHTS = 128 };

@@ -1,4 +1,4 @@
-// The copies of struck results, and the votes on them; ../ballots.ts and ../votes.ts have the twins.
+// The copies of hit results, and the votes on them; ../ballots.ts and ../votes.ts have the reference kernels.
 #include "elements.h"
 
 enum { LOW, HIGH, CHECK, PARTS };
@@ -50,11 +50,11 @@ INLINE Box arg_box(Call *call) {
   return box;
 }
 
-static const Struck *arg_struck(Call *call, size_t *count) {
-  Array struck = arg_any_array(call, 0);
-  require(call, struck.element == I32, "the wrong kind of typed array");
-  *count = struck.length * sizeof(int32_t) / sizeof(Struck);
-  return struck.data;
+static const Corrupted *arg_corrupted(Call *call, size_t *count) {
+  Array corrupted = arg_any_array(call, 0);
+  require(call, corrupted.element == I32, "the wrong kind of typed array");
+  *count = corrupted.length * sizeof(int32_t) / sizeof(Corrupted);
+  return corrupted.data;
 }
 
 INLINE Ballot *ballot_at(Call *call, const Box *box, size_t start) {
@@ -88,18 +88,18 @@ INLINE void open_ballot(Call *call, Box *box, uint32_t place) {
 KERNEL(enterCopy) {
   Box box = arg_box(call);
   size_t count;
-  const Struck *struck = arg_struck(call, &count);
+  const Corrupted *corrupted = arg_corrupted(call, &count);
   size_t copy = arg_size(call);
   bool only_open = arg_flag(call);
   require(call, copy < box.shape.most_copies, "the copy is out of range");
   for (size_t at = 0; at < count; at++) {
-    uint32_t place = (uint32_t)struck[at].place;
+    uint32_t place = (uint32_t)corrupted[at].place;
     insist(call, place < box.places, "a place is out of range");
     if (!box.starts[place] && only_open) continue;
     if (!box.starts[place]) open_ballot(call, &box, place);
     size_t start = box.starts[place] - 1;
     insist(call, start + box.size <= box.shape.end, "a ballot is out of range");
-    set_word(((Ballot *)(box.cells + start))->copies + copy, struck[at].low, struck[at].high);
+    set_word(((Ballot *)(box.cells + start))->copies + copy, corrupted[at].low, corrupted[at].high);
   }
   return_number(call, box.shape.end);
 }
@@ -115,19 +115,19 @@ KERNEL(deliverResults) {
   }
 }
 
-KERNEL(deliverStruck) {
+KERNEL(deliverCorrupted) {
   size_t count, changed = 0;
-  const Struck *struck = arg_struck(call, &count);
+  const Corrupted *corrupted = arg_corrupted(call, &count);
   bool is_wide = arg_flag(call);
   Array sums = arg_any_array(call, 0);
   require(call, sums.element == I32, "the wrong kind of typed array");
   for (size_t at = 0; at < count; at++) {
-    size_t place = (uint32_t)struck[at].place;
+    size_t place = (uint32_t)corrupted[at].place;
     insist(call, place < sums.length >> is_wide, "a place is out of range");
     uint32_t *sum = (uint32_t *)sums.data + (place << is_wide);
-    changed += (sum[0] != struck[at].low) | (is_wide && sum[1] != struck[at].high);
-    sum[0] = struck[at].low;
-    if (is_wide) sum[1] = struck[at].high;
+    changed += (sum[0] != corrupted[at].low) | (is_wide && sum[1] != corrupted[at].high);
+    sum[0] = corrupted[at].low;
+    if (is_wide) sum[1] = corrupted[at].high;
   }
   return_number(call, (double)changed);
 }

@@ -1,7 +1,7 @@
-// The rows of faulty processing elements, with samples across the lanes; ../elements.ts has the twin.
+// The rows of faulty processing elements, with samples across the lanes; ../elements.ts has the reference.
 #include "elements.h"
 #include "sample-panel.h"
-#include "strikes.h"
+#include "upsets.h"
 
 enum { OUTPUT = 0 };
 
@@ -17,7 +17,7 @@ typedef struct {
 typedef struct {
   Stream stream;
   Pairs change;
-  bool struck;
+  bool corrupted;
 } Track;
 
 typedef struct {
@@ -39,7 +39,7 @@ typedef struct {
   size_t panel_bytes;
   Track *tracks;
   // Each sample has room for all of its sums, and a count of them.
-  Struck *struck;
+  Corrupted *corrupted;
   size_t *counts;
 } Job;
 
@@ -102,20 +102,20 @@ INLINE size_t corner_of(const Geometry *g, size_t channel, uint32_t pixel) {
 INLINE uint32_t redo_step(const Job *job, const Group *group, const Run *run, size_t in_tree, size_t corner,
                           uint64_t step, size_t tile, Pairs *change) {
   size_t terms = fan_in(&job->g);
-  uint32_t struck = 0;
+  uint32_t corrupted = 0;
   for (Track *track = group->tracks; track < group->tracks + in_tree; track++) {
-    track->struck = track->stream.soonest == step;
-    if (!track->struck) continue;
-    struck |= take_step(&track->stream);
+    track->corrupted = track->stream.soonest == step;
+    if (!track->corrupted) continue;
+    corrupted |= take_step(&track->stream);
     uint32_t node = track->stream.fault->node;
     size_t from = first_term(job, node, tile), leaves = leaves_of(job, node);
     Pairs value = sum_terms(job, group->panel, job->weights + run->row * terms, corner, from, MIN(from + leaves, terms));
     for (const Track *below = group->tracks; below < track; below++)
-      if (below->struck && feeds(below->stream.fault->node, node)) value = add_pairs(value, below->change);
-    track->change = subtract_pairs(strike(&track->stream, value), value);
+      if (below->corrupted && feeds(below->stream.fault->node, node)) value = add_pairs(value, below->change);
+    track->change = subtract_pairs(upset(&track->stream, value), value);
     *change = add_pairs(*change, track->change);
   }
-  return struck;
+  return corrupted;
 }
 
 INLINE uint64_t soonest_of(const Track *tracks, size_t from, size_t to) {
@@ -124,31 +124,31 @@ INLINE uint64_t soonest_of(const Track *tracks, size_t from, size_t to) {
   return soonest;
 }
 
-// Adds the exact sums to the change from the tree, strikes the output, and records the struck lanes.
+// Adds the exact sums to the change from the tree, hits the output, and records the hit lanes.
 INLINE void finish_pixel(const Job *job, const Group *group, const Run *run, size_t in_tree, size_t pixel, Pairs change,
-                         uint32_t struck) {
+                         uint32_t corrupted) {
   const Geometry *g = &job->g;
   size_t size = out_size(g), first = group->first * size + pixel * g->out_channels + run->row;
   size_t room = job->work.runs * out_pixels(g);
   for (size_t at = in_tree; at < (size_t)run->faults; at++) {
     Track *track = group->tracks + at;
-    track->struck = track->stream.soonest == pixel;
-    if (track->struck) struck |= take_step(&track->stream);
+    track->corrupted = track->stream.soonest == pixel;
+    if (track->corrupted) corrupted |= take_step(&track->stream);
   }
   uint32_t lows[LANES], highs[LANES];
   store_ints(lows, (Ints)change.low);
   store_ints(highs, (Ints)change.high);
-  for (struck &= (1u << group->count) - 1; struck; struck &= struck - 1) {
-    size_t lane = (size_t)__builtin_ctz(struck), place = first + lane * size, sample = group->first + lane;
+  for (corrupted &= (1u << group->count) - 1; corrupted; corrupted &= corrupted - 1) {
+    size_t lane = (size_t)__builtin_ctz(corrupted), place = first + lane * size, sample = group->first + lane;
     uint64_t exact = job->is_wide ? (uint64_t)job->sums[2 * place + 1] << 32 | job->sums[2 * place] : job->sums[place];
     uint64_t sum = exact + ((uint64_t)highs[lane] << 32 | lows[lane]);
     uint32_t low = (uint32_t)sum, high = (uint32_t)(sum >> 32);
     for (const Track *track = group->tracks + in_tree; track < group->tracks + run->faults; track++) {
-      if (!track->struck) continue;
+      if (!track->corrupted) continue;
       low = (low & ~track->stream.cleared.low[lane]) ^ track->stream.toggled.low[lane];
       high = (high & ~track->stream.cleared.high[lane]) ^ track->stream.toggled.high[lane];
     }
-    job->struck[sample * room + job->counts[sample]++] = (Struck){(int32_t)place, low, job->is_wide ? high : 0};
+    job->corrupted[sample * room + job->counts[sample]++] = (Corrupted){(int32_t)place, low, job->is_wide ? high : 0};
   }
 }
 
@@ -168,7 +168,7 @@ INLINE void redo_tiles(const Job *job, const Group *group, const Run *run, Eleme
   }
 }
 
-// The usual defect needs no draws and strikes every sum: narrow words, permanent faults, at most one of them in the tree.
+// The usual defect needs no draws and upsets every sum: narrow words, permanent faults, at most one of them in the tree.
 static void run_defective_row(const Job *job, const Group *group, const Run *run, size_t in_tree, size_t channel) {
   enum { BLOCK = 64 };
   const Geometry *g = &job->g;
@@ -186,9 +186,9 @@ static void run_defective_row(const Job *job, const Group *group, const Run *run
     else if (in_tree) redo_tiles(job, group, run, I8, corners, pixels, changes);
     for (size_t lane = 0; lane < group->count; lane++) {
       size_t sample = group->first + lane, place = sample * out_size(g) + first * rows + run->row;
-      Struck *struck = job->struck + sample * job->work.runs * out_pixels(g) + job->counts[sample];
+      Corrupted *corrupted = job->corrupted + sample * job->work.runs * out_pixels(g) + job->counts[sample];
       for (size_t at = 0; at < pixels; at++, place += rows)
-        struck[at] = (Struck){(int32_t)place, ((job->sums[place] + changes[at][lane]) & kept) ^ toggled, 0};
+        corrupted[at] = (Corrupted){(int32_t)place, ((job->sums[place] + changes[at][lane]) & kept) ^ toggled, 0};
       job->counts[sample] += pixels;
     }
   }
@@ -215,10 +215,10 @@ static void run_row(const Job *job, const Group *group, const Run *run) {
     if (pixel == NEVER) return;
     size_t corner = corner_of(g, channel, (uint32_t)pixel);
     Pairs change = {{0}, {0}};
-    uint32_t struck = 0;
+    uint32_t corrupted = 0;
     for (; step < (pixel + 1) * job->tiles; step = soonest_of(group->tracks, 0, in_tree))
-      struck |= redo_step(job, group, run, in_tree, corner, step, step - pixel * job->tiles, &change);
-    finish_pixel(job, group, run, in_tree, pixel, change, struck);
+      corrupted |= redo_step(job, group, run, in_tree, corner, step, step - pixel * job->tiles, &change);
+    finish_pixel(job, group, run, in_tree, pixel, change, corrupted);
   }
 }
 
@@ -287,7 +287,7 @@ KERNEL(runElements) {
   const PackedFault *faults = arg_array(call, I32, job.work.faults * sizeof(PackedFault) / sizeof(int32_t));
   const double *rates = arg_array(call, F64, job.work.faults);
   size_t room = job.work.runs * out_pixels(&job.g);
-  job.struck = arg_array(call, I32, job.batch * room * sizeof(Struck) / sizeof(int32_t));
+  job.corrupted = arg_array(call, I32, job.batch * room * sizeof(Corrupted) / sizeof(int32_t));
   job.table = arg_optional_array(call, I32, 1 << 16);
   job.shift = arg_size(call);
   require(call, job.shift < (job.table ? 32 : 1), "the shift is out of range");
@@ -301,6 +301,6 @@ KERNEL(runElements) {
 
   size_t total = 0;
   for (size_t sample = 0; sample < job.batch; total += job.counts[sample++])
-    if (job.counts[sample] > 0) memmove(job.struck + total, job.struck + sample * room, job.counts[sample] * sizeof(Struck));
+    if (job.counts[sample] > 0) memmove(job.corrupted + total, job.corrupted + sample * room, job.counts[sample] * sizeof(Corrupted));
   return_number(call, (double)total);
 }

@@ -8,6 +8,6 @@
 typedef struct {
   int32_t place;
   uint32_t low, high;
-} Struck;
+} Corrupted;
 
 #endif

@@ -184,7 +184,7 @@ static void round_block(const void *context, size_t block, size_t worker) {
   }
 }
 
-KERNEL(roundToGrid) {
+KERNEL(roundToSteps) {
   Pass pass = arg_input_and_output(call);
   size_t rows;
   pass.other = arg_floats(call, 1, &rows);

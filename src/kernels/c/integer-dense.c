@@ -1,5 +1,5 @@
 // 8-bit layers with filters across the lanes: a word of inputs is broadcast against vectors of weights.
-// ../integer-bytes.ts has the twins.
+// ../integer-bytes.ts has the reference kernels.
 #include "integer-rows.h"
 
 // A tile is some pixels by a block of up to BLOCK vectors of filters, all in registers.

@@ -1,4 +1,4 @@
-// What the fast paths for 8-bit layers share: the dot product of words, packing, and the output step.
+// What the fast paths for 8-bit layers share: the dot product of words, packing, and the requantization.
 #ifndef NETPRESS_INTEGER_DOT_H
 #define NETPRESS_INTEGER_DOT_H
 
@@ -217,7 +217,7 @@ INLINE Ints round_down(Floats values) {
 
 INLINE const int32_t *starting_sums(const ByteLayer *layer) { return (const int32_t *)layer->packed.data + 1; }
 
-// Runs the output step on `count` vectors in place. Their lanes hold the channels from `channel` on or, if
+// Runs the requantization on `count` vectors in place. Their lanes hold the channels from `channel` on or, if
 // `across` is false, that one channel of several pixels.
 INLINE void finish_sums(const ByteLayer *layer, size_t channel, bool across, Ints *sums, size_t count) {
   const Scaling *scaling = &layer->scaling;

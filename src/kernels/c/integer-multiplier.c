@@ -1,5 +1,5 @@
 // Sums of products that an 8-bit multiplier's table gives. Pixels lie across the lanes, so that all lanes read the
-// row of one weight. ../integer-multiplier.ts has the twin and describes the table.
+// row of one weight. ../integer-multiplier.ts has the reference and describes the table.
 #include "geometry.h"
 #include "integer.h"
 #include "transpose.h"

@@ -1,4 +1,4 @@
-// The last step of an integer layer; ../integer-output.ts has the twins.
+// The last step of an integer layer; ../integer-output.ts has the reference kernels.
 #include "integer.h"
 
 INLINE Reals load_numbers(Array numbers, size_t at, size_t count) {

@@ -1,5 +1,5 @@
 // Pruned 8-bit dense layers on few samples, with filters across the lanes. In one step, each filter picks the inputs
-// of its next two weights out of a short window that they all share. ../integer-bytes.ts has the twins.
+// of its next two weights out of a short window that they all share. ../integer-bytes.ts has the reference kernels.
 #include "integer-dot.h"
 
 // A pick is 16 bits: the weight in the high byte, and the input's place in the window in the low one.

@@ -1,4 +1,4 @@
-// Integer layers without weights; ../integer-pointwise.ts has the twins.
+// Integer layers without weights; ../integer-pointwise.ts has the reference kernels.
 #include "geometry.h"
 #include "integer-zip.h"
 

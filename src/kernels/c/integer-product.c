@@ -1,5 +1,5 @@
 // The sums of a convolution in 64 bits, of a few of its weights, and of a depthwise one in 32.
-// ../integer-product.ts has the twins.
+// ../integer-product.ts has the reference kernels.
 #include "integer-window.h"
 
 typedef struct {

@@ -1,4 +1,4 @@
-// Between the trainer's floats and the engine's integers; ../integer-reals.ts has the twins.
+// Between the trainer's floats and the engine's integers; ../integer-reals.ts has the reference kernels.
 #include "integer.h"
 
 typedef struct {

@@ -1,6 +1,6 @@
 // 8-bit layers with pixels and samples across the lanes, so that the cost follows the weights that are not zero.
 // Any few of a filter's weights make a word, and the planes of their inputs are zipped to match.
-// ../integer-bytes.ts has the twins.
+// ../integer-bytes.ts has the reference kernels.
 #include "integer-planes.h"
 
 // A layer with fewer vectors of work is over before a second thread has started on it.

@@ -1,4 +1,4 @@
-// What the integer kernels share: codes of any storage type as 32-bit lanes, and the output step.
+// What the integer kernels share: codes of any storage type as 32-bit lanes, and the requantization.
 #ifndef NETPRESS_INTEGER_H
 #define NETPRESS_INTEGER_H
 
@@ -238,7 +238,7 @@ INLINE Ints scale_reals(Reals sums, Reals factors, Reals terms, Doubles low, Dou
                              clamp_doubles(sums.high * factors.high + terms.high, low, high)});
 }
 
-// The output step, for lanes that hold the channels from `channel` on.
+// The requantization, for lanes that hold the channels from `channel` on.
 INLINE Ints scale_channels(const Scaling *scaling, size_t channel, Reals sums) {
   return scale_reals(sums, load_reals(scaling->factors + channel), load_reals(scaling->terms + channel),
                      splat_double(scaling->low), splat_double(scaling->high));

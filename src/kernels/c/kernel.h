@@ -57,7 +57,7 @@ typedef struct Kernel {
 
 void register_kernel(Kernel *kernel);
 
-// Defines a kernel and exports it under the name that its TypeScript twin gives to defineKernel.
+// Defines a kernel and exports it under the name that its TypeScript reference gives to defineKernel.
 #define KERNEL(name)                                               \
   static void run_##name(Call *call);                              \
   __attribute__((constructor)) static void register_##name(void) { \

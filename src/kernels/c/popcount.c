@@ -1,5 +1,5 @@
 // Saturating population counters, with pixels across the lanes. A cell is bitwise logic, so applied to whole codes it
-// serves all their bit planes at once, each already at its power of two. ../popcount.ts has the twin.
+// serves all their bit planes at once, each already at its power of two. ../popcount.ts has the reference.
 #include "integer-window.h"
 
 typedef struct {

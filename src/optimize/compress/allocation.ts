@@ -10,7 +10,7 @@ import { Shapes } from '../../graph/shapes.ts';
 import { Judge } from '../../judge/judge.ts';
 import type { PackOptions } from '../../model/packing.ts';
 import { type Constraint, makeConstraint } from '../../train/constraints/constraint.ts';
-import { imposeEdges, lowerModel } from '../../train/constraints/lowering.ts';
+import { imposeActivationFormats, lowerModel } from '../../train/constraints/lowering.ts';
 import { mask } from '../../train/constraints/mask.ts';
 import {
   constrainedWeights,
@@ -20,11 +20,11 @@ import {
   weightLayers,
 } from '../../train/constraints/model.ts';
 import { countKept, pruneTo } from '../../train/constraints/pruning.ts';
-import { fitGrid, grid } from '../../train/constraints/uniform.ts';
+import { fitUniform, uniformQuantizer } from '../../train/constraints/uniform.ts';
 
 /** The share of its present weights that a layer keeps. */
 const KEEPS = [1, 0.85, 0.7, 0.55, 0.42, 0.3, 0.2, 0.12];
-/** The grid's step, in spreads of the layer's weights: from some 60 levels in use down to 3. */
+/** The uniform quantizer's step, in spreads of the layer's weights: from some 60 levels in use down to 3. */
 const STEPS = [0.1, 0.2, 0.3, 0.45, 0.65, 0.9, 1.2, 1.6];
 const FIRST_STEP = 0.3;
 /** Each weight that is left costs more to place, so weights must fall by this power of the bytes. */
@@ -32,11 +32,11 @@ const WEIGHTS_PER_BYTES = 1.4;
 const SCALES = ['channel', 'layer'] as const;
 const KNOBS = { keep: KEEPS, step: STEPS, scales: SCALES };
 /** The coder pays for the levels in use, not for the width. */
-export const GRID_BITS = 8;
-/** Harm is a divergence from the model itself, which needs no labels and few samples. */
-const SAMPLES = { harm: 256, calibration: 64 };
+export const WORD_BITS = 8;
+/** Distortion is a divergence from the model itself, which needs no labels and few samples. */
+const SAMPLES = { distortion: 256, calibration: 64 };
 
-export interface Rounding {
+interface Rounding {
   step: number;
   scales: (typeof SCALES)[number];
 }
@@ -100,10 +100,10 @@ class Layer {
     const count = Math.max(1, Math.round(this.original * (1 - share.sparsity)));
     pruneTo([{ magnitudes: this.weights.map(Math.abs), kept }], count, 'magnitude');
     const pruned = this.weights.map((weight, at) => weight * kept[at]);
-    const levels = fitGrid(pruned, GRID_BITS, share.scales === 'channel' ? this.rows : 1, share.step);
+    const levels = fitUniform(pruned, WORD_BITS, share.scales === 'channel' ? this.rows : 1, share.step);
     const constraints = [
       makeConstraint(mask, this.name, 'weights', { kept }),
-      makeConstraint(grid, this.name, 'weights', levels),
+      makeConstraint(uniformQuantizer, this.name, 'weights', levels),
     ];
     this.latest = { key, constraints };
     return constraints;
@@ -114,10 +114,10 @@ class Layer {
   }
 }
 
-/** A format for every edge, so that no variant has to be calibrated. */
-function edgeFormats(model: Model, calibration: LoadedSamples): Constraint[] {
+/** A format for every tensor, so that no variant has to be calibrated. */
+function activationFormats(model: Model, calibration: LoadedSamples): Constraint[] {
   const bare: Model = { graph: model.graph, constraints: [] };
-  imposeEdges(bare, lowerModel(model, { calibration }));
+  imposeActivationFormats(bare, lowerModel(model, { calibration }));
   return bare.constraints;
 }
 
@@ -137,14 +137,14 @@ export async function allocate(request: Request): Promise<Allocation> {
   const layers = weightLayers(model).map((node) => new Layer(model, node, shapes.of(node.name)[2]));
   const total = sumBy(layers, ({ count }) => count);
   const isLarge = ({ count }: Layer): boolean => count * layers.length >= total;
-  const samples = sliceSamples(request.samples, 0, SAMPLES.harm);
+  const samples = sliceSamples(request.samples, 0, SAMPLES.distortion);
   const calibration = sliceSamples(samples, 0, SAMPLES.calibration);
-  const edges = edgeFormats(model, calibration);
+  const activations = activationFormats(model, calibration);
   const judge = new Judge({ samples, pack, calibration });
   const scorer = judge.scorer(networkOf(model).run(samples.values));
   const variant = (choices: Choices): Model => ({
     graph: model.graph,
-    constraints: [...edges, ...layers.flatMap((layer) => layer.constraintsFor(layer.shareIn(choices)))],
+    constraints: [...activations, ...layers.flatMap((layer) => layer.constraintsFor(layer.shareIn(choices)))],
   });
 
   const found = await search<number | string>({

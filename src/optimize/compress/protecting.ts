@@ -3,7 +3,7 @@
 import type { Score } from '../../base/search/budget.ts';
 import type { Device } from '../../device/device.ts';
 import { partsOf } from '../../device/device.ts';
-import type { Site } from '../../device/part.ts';
+import type { MemorySite } from '../../device/part.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { describeProtection } from '../../model/protection.ts';
 import { type Hardening, hardenGraph } from '../../reliability/harden/harden.ts';
@@ -15,7 +15,7 @@ export interface Protecting extends Omit<Hardening, 'maxDrop'> {
   maxDrop?: number;
 }
 
-export function hasFaultsIn(device: Device | undefined, site: Site): boolean {
+export function hasFaultsIn(device: Device | undefined, site: MemorySite): boolean {
   return [device?.memory ?? []].flat().some((faults) => faults.site === site);
 }
 

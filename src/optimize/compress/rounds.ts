@@ -41,14 +41,14 @@ interface Trunk {
 
 export type Ending = 'clock' | 'no headway' | 'met';
 
-export interface Outcome {
+export interface Found {
   best: Trial;
   /** In order, the best among them. */
   tried: { bytes: number; validationAccuracy: number }[];
 }
 
 class Rounds {
-  readonly outcome: Outcome;
+  readonly outcome: Found;
   private readonly course: Course;
   private readonly tuning: Tuning;
   private trunk: Trunk;
@@ -168,7 +168,7 @@ class Rounds {
 }
 
 /** However short the time, the model is packed once as it is. */
-export async function compressInRounds(course: Course): Promise<Outcome & { endedBy: Ending }> {
+export async function compressInRounds(course: Course): Promise<Found & { endedBy: Ending }> {
   const rounds = new Rounds(course, (await course.trials.attempt([])) as Trial);
   await rounds.roundWithoutTraining();
   const endedBy = await rounds.train();

@@ -7,7 +7,7 @@ import { readRange } from '../../base/samples.ts';
 import { parameterCount } from '../../graph/graph.ts';
 import type { Start } from '../../recipe/start.ts';
 import { constrainedWeights, weightLayers } from '../../train/constraints/model.ts';
-import { type Allocation, GRID_BITS, type Share } from './allocation.ts';
+import { type Allocation, type Share, WORD_BITS } from './allocation.ts';
 import { hasFaultsIn } from './protecting.ts';
 
 export type StageText = Record<string, object>;
@@ -67,7 +67,7 @@ export class Tuning {
 
   /** Rounds every layer alike, without training. */
   roundingAlone(step: number): StageText[] {
-    const quantize = { weights: GRID_BITS, activations: false, step, epochs: 0, keep: 'last' };
+    const quantize = { weights: WORD_BITS, activations: false, step, epochs: 0, keep: 'last' };
     return [{ quantize }, ...(this.exposed.multiplier ? [{ approximate: { epochs: 0 } }] : [])];
   }
 
@@ -91,7 +91,7 @@ export class Tuning {
       layers: this.layers(shares, pace, ({ sparsity }) => ({ sparsity })),
     };
     const quantize = {
-      weights: GRID_BITS,
+      weights: WORD_BITS,
       activations: false,
       epochs: short(epochs * (1 - part)),
       settle: 0.3,
@@ -108,7 +108,7 @@ export class Tuning {
   }
 
   private width(step: number): { weights?: number } {
-    return this.exposed.weights ? { weights: Math.min(GRID_BITS, bitsFor((2 * REACH) / step)) } : {};
+    return this.exposed.weights ? { weights: Math.min(WORD_BITS, bitsFor((2 * REACH) / step)) } : {};
   }
 
   private onFaults(stage: string, shares: readonly Share[], epochs: number): StageText {

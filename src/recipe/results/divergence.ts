@@ -35,12 +35,12 @@ function layerErrors(model: Model, engine: IntegerEngine, { values }: LoadedSamp
   };
   new FloatEngine(constrainedGraph(model, 'device'), tap, arithmeticOf(model, 'device')).run(values);
   let snapshot = engine.begin(values);
-  return engine.graph.layers.map(({ name, edge }, index) => {
+  return engine.graph.layers.map(({ name, quantization }, index) => {
     snapshot = engine.advance(snapshot, index + 1);
-    const [wanted = [], codes = []] = [expected.get(name), snapshot.edges.get(name)];
+    const [wanted = [], codes = []] = [expected.get(name), snapshot.activations.get(name)];
     const error = sumBy(
       wanted,
-      (value, at) => (value - (edge.codebook?.[codes[at]] ?? codes[at]) * edge.scale) ** 2,
+      (value, at) => (value - (quantization.codebook?.[codes[at]] ?? codes[at]) * quantization.scale) ** 2,
     );
     return Math.sqrt(error / (sumBy(wanted, (value) => value ** 2) || 1));
   });

@@ -19,7 +19,7 @@ import type { Outcome, StageRecord } from '../outcome.ts';
 import type { Start } from '../start.ts';
 
 /** Of the file in the engine. */
-export interface Figures {
+interface Figures {
   bytes: number;
   /** Without faults, on test data. */
   accuracy: number;

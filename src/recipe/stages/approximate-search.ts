@@ -13,7 +13,7 @@ import {
   type MultiplierEntry,
 } from '../../device/multipliers/part.ts';
 import type { IntegerLayer } from '../../format/integer-graph.ts';
-import { logitsEdge } from '../../lower/calibrate.ts';
+import { logitsTensor } from '../../lower/calibrate.ts';
 import { followFormats, imposeProducts, productConstraints } from '../../train/constraints/fault-training.ts';
 import type { FloatLayer } from '../../train/constraints/float-device.ts';
 import { imposeFormat } from '../../train/constraints/lowering.ts';
@@ -22,7 +22,7 @@ import { type Drift, measureDrifts, recalibrate } from '../../train/constraints/
 import type { Findings, StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 
-export interface Task {
+export interface MultiplierProblem {
   /** Its formats are final. */
   model: Model;
   device: Device;
@@ -42,7 +42,7 @@ export interface Assignment {
 
 type Choices = ReadonlyMap<string, MultiplierEntry>;
 type Options = ReadonlyMap<string, MultiplierEntry[]>;
-type Site = SearchSite<MultiplierEntry>;
+type MultiplierSite = SearchSite<MultiplierEntry>;
 
 /** The same weights, on a device's arithmetic. A layer that has met other chips at every step goes on doing so. */
 export function onArithmetic(model: Model, layers: readonly FloatLayer[], device: Device): Model {
@@ -55,7 +55,7 @@ export function onArithmetic(model: Model, layers: readonly FloatLayer[], device
 }
 
 /** A layer's options. One that the stage leaves alone has no choice, and is exact if open. */
-function optionsOf({ device, layers }: Task, name: string): MultiplierEntry[] {
+function optionsOf({ device, layers }: MultiplierProblem, name: string): MultiplierEntry[] {
   const entry = entryFor(device.multiplier, name);
   const { layers: _, candidates, ...wiring } = entry ?? {};
   if (entry?.table) return [wiring];
@@ -76,7 +76,7 @@ function deviceWith(device: Device, choices: Choices): Device {
 }
 
 /** Gives the model for any choices among `options`. It takes one pass over the data for each layer's nth option. */
-function fitter(task: Task, options: Options): (choices: Choices) => Model {
+function fitter(task: MultiplierProblem, options: Options): (choices: Choices) => Model {
   const { model, device, layers, context, recalibrates } = task;
   const rounds = recalibrates ? Math.max(...[...options.values()].map(({ length }) => length)) : 0;
   const drifts = Array.from({ length: rounds }, (_, round) => {
@@ -97,7 +97,11 @@ function fitter(task: Task, options: Options): (choices: Choices) => Model {
 }
 
 /** A cost is the mean over all products: in percent of an exact multiplier's power, or else in the prices' unit. */
-function sitesOf({ graph }: Model, options: Options, needsPower: boolean): { sites: Site[]; unit: string } {
+function sitesOf(
+  { graph }: Model,
+  options: Options,
+  needsPower: boolean,
+): { sites: MultiplierSite[]; unit: string } {
   const all = [...options.values()].flat();
   const countsAll = needsPower || all.every((one) => relativePower(one) !== undefined);
   // Otherwise a layer without a choice needs no price.
@@ -121,7 +125,7 @@ function sitesOf({ graph }: Model, options: Options, needsPower: boolean): { sit
 
 /** Gives the device with the multipliers that it finds. */
 export async function assignMultipliers(
-  task: Task,
+  task: MultiplierProblem,
   { maxDrop, maxPower }: { maxDrop?: number; maxPower?: number },
   baseline: Float32Array,
 ): Promise<{ device: Device; assignment: Assignment }> {
@@ -131,14 +135,14 @@ export async function assignMultipliers(
   const { judge } = context;
   const scorer = judge.scorer(baseline);
   const fitted = fitter(task, options);
-  const { edge } = judge.lower(model).layers.at(-1) as IntegerLayer;
+  const { quantization } = judge.lower(model).layers.at(-1) as IntegerLayer;
 
   const measure = (choices: Choices): Score => {
     const variant = fitted(choices);
     // Recalibration keeps the range of the logits, so it is not measured again.
-    imposeFormat(variant, logitsEdge(model.graph), 'activations', {
-      ...edge,
-      scales: Float32Array.of(edge.scale),
+    imposeFormat(variant, logitsTensor(model.graph), 'activations', {
+      ...quantization,
+      scales: Float32Array.of(quantization.scale),
     });
     return scorer.score(judge.run(variant).outputs);
   };

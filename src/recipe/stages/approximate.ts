@@ -15,10 +15,10 @@ import {
   type Assignment,
   assignMultipliers,
   judgeAssignment,
+  type MultiplierProblem,
   onArithmetic,
-  type Task,
 } from './approximate-search.ts';
-import { deviceOf, giveEdgeWords, giveGrids } from './faults.ts';
+import { deviceOf, giveActivationWords, giveUniformFormats } from './faults.ts';
 
 const schema = stageSchema(
   { bits: whole(2, 9).default(8) },
@@ -36,8 +36,8 @@ interface Plan {
 }
 
 function giveFormats(model: Model, options: Options, calibration: LoadedSamples): void {
-  giveGrids(model, options);
-  giveEdgeWords(model, calibration);
+  giveUniformFormats(model, options);
+  giveActivationWords(model, calibration);
 }
 
 /** The model that a stage with these options starts from, in the formats that it gives. */
@@ -47,7 +47,7 @@ export function untunedModel(earlier: Model, options: unknown, calibration: Load
   return model;
 }
 
-function taskOf(model: Model, options: Options, context: StageContext): Task {
+function taskOf(model: Model, options: Options, context: StageContext): MultiplierProblem {
   const device = deviceOf(context);
   const named = graphLayers(model.graph).filter(
     ({ name, weighted }) => weighted && optionsFor(options, name),
@@ -60,7 +60,7 @@ function taskOf(model: Model, options: Options, context: StageContext): Task {
 }
 
 /** A model that was fitted to this multiplier once, and then packed, would only be harmed by a second recalibration. */
-function adopt({ model, device, layers, context, recalibrates }: Task): Plan['beforeTraining'] {
+function adopt({ model, device, layers, context, recalibrates }: MultiplierProblem): Plan['beforeTraining'] {
   const { judge } = context;
   const plain = onArithmetic(model, layers, device);
   const beforeTraining: Plan['beforeTraining'] = { plain: judge.accuracyOf(plain) };

@@ -14,7 +14,7 @@ import { countAdders, MOST_TERMS, planTerms } from '../../train/constraints/shif
 import type { StageContext } from '../stage.ts';
 import { searchSetting } from '../stage.ts';
 import { SEARCHED_TERMS } from './codebook-options.ts';
-import { imposeSize, type Place } from './codebook-places.ts';
+import { type CodebookSite, imposeSize } from './codebook-places.ts';
 
 /** What the search went through, for the stage's findings. */
 export interface SearchFindings {
@@ -23,16 +23,16 @@ export interface SearchFindings {
   plannedTerms?: Record<string, number>;
 }
 
-export interface Task {
+export interface SizeProblem {
   model: Model;
 
-  places: readonly Place[];
+  places: readonly CodebookSite[];
   scorer: Scorer;
   budget: Budget;
   context: StageContext;
 }
 
-const nameOf = ({ site, layer }: Place): string => `${site} of ${layer}`;
+const nameOf = ({ site, layer }: CodebookSite): string => `${site} of ${layer}`;
 
 /** The adders of a layer whose weights have a shift-add codebook. */
 export function addersOf(model: Model, layer: string): number {
@@ -43,14 +43,14 @@ export function addersOf(model: Model, layer: string): number {
   return countAdders(weights[0].map((weight) => Math.round(weight / scale)));
 }
 
-function withSizes(model: Model, places: readonly Place[], sizes: ReadonlyMap<string, number>): Model {
+function withSizes(model: Model, places: readonly CodebookSite[], sizes: ReadonlyMap<string, number>): Model {
   const variant = { ...model, constraints: [...model.constraints] };
   for (const place of places) imposeSize(variant, place, sizes.get(nameOf(place)) ?? place.design.size);
   return variant;
 }
 
 interface Space {
-  sizesOf(place: Place): number[];
+  sizesOf(place: CodebookSite): number[];
   /** Given the length of the file. */
   costOf(variant: Model, bytes: number): number;
   from?: ReadonlyMap<string, number>;
@@ -58,7 +58,7 @@ interface Space {
 
 /** Leaves the model with the sizes that it finds. */
 async function searchSizes(
-  { model, places, scorer, budget, context }: Task,
+  { model, places, scorer, budget, context }: SizeProblem,
   space: Space,
 ): Promise<Found<number>> {
   const measure = (sizes: ReadonlyMap<string, number>): Measurement => {
@@ -82,13 +82,13 @@ async function searchSizes(
 }
 
 /** The given size, and then each narrower index in full. */
-function narrowing({ design: { size } }: Place): number[] {
+function narrowing({ design: { size } }: CodebookSite): number[] {
   const width = bitsFor(size);
   return Array.from({ length: width }, (_, less) => Math.min(size, 2 ** (width - less)));
 }
 
 /** Activations take no room in the file, so only a search for the least memory narrows them. */
-export async function searchWidths(task: Task): Promise<SearchFindings> {
+export async function searchWidths(task: SizeProblem): Promise<SearchFindings> {
   const { graph } = task.model;
   const shapes = new Shapes(graph.input.shape, graph.nodes);
   const places = task.places.filter(
@@ -97,7 +97,7 @@ export async function searchWidths(task: Task): Promise<SearchFindings> {
       wanted !== 'ternary' &&
       (site === 'weights' || task.budget.maxDrop !== undefined),
   );
-  const edgeBytes = (variant: Model, { layer, site }: Place): number => {
+  const activationBytes = (variant: Model, { layer, site }: CodebookSite): number => {
     const state = site === 'activations' ? stateOf(variant, codebook, layer, site) : undefined;
     return state ? Math.ceil((sizeOf(shapes.of(layer)) * bitsFor(state.entries.length)) / 8) : 0;
   };
@@ -105,14 +105,14 @@ export async function searchWidths(task: Task): Promise<SearchFindings> {
     { ...task, places },
     {
       sizesOf: narrowing,
-      costOf: (variant, bytes) => places.reduce((sum, place) => sum + edgeBytes(variant, place), bytes),
+      costOf: (variant, bytes) => places.reduce((sum, place) => sum + activationBytes(variant, place), bytes),
     },
   );
   return { trace: trace.map(({ accuracy, cost }) => ({ accuracy, memory: cost })) };
 }
 
 /** The planner proposes, and the search corrects it on data. */
-export async function searchTerms(task: Task): Promise<SearchFindings> {
+export async function searchTerms(task: SizeProblem): Promise<SearchFindings> {
   const { graph } = task.model;
   const shapes = new Shapes(graph.input.shape, graph.nodes);
   const places = task.places.filter(({ wanted }) => wanted === SEARCHED_TERMS);

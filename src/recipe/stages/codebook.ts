@@ -22,7 +22,7 @@ import { termsIn } from '../../train/constraints/shift-add.ts';
 import { freezeCodebook, startTraining, trainedCodebook } from '../../train/constraints/trained-codebook.ts';
 import type { Findings, Stage, StageContext } from '../stage.ts';
 import { type CodebookOptions, codebookSchema, hasBudget, searchesTerms } from './codebook-options.ts';
-import { imposeCodebooks, type Place } from './codebook-places.ts';
+import { type CodebookSite, imposeCodebooks } from './codebook-places.ts';
 import { addersOf, type SearchFindings, searchTerms, searchWidths } from './codebook-search.ts';
 
 /** Training changes the coded size a little, so a search for a size stays this far below it. */
@@ -37,7 +37,7 @@ interface Promised {
 }
 
 interface Plan {
-  places: Pick<Place, 'layer' | 'site' | 'design'>[];
+  places: Pick<CodebookSite, 'layer' | 'site' | 'design'>[];
   promised?: Promised;
 }
 
@@ -47,7 +47,7 @@ function epochsOf({ method, epochs }: CodebookOptions): number {
 
 async function fitBudget(
   model: Model,
-  places: readonly Place[],
+  places: readonly CodebookSite[],
   baseline: Float32Array,
   options: CodebookOptions,
   context: StageContext,
@@ -97,7 +97,7 @@ function placeForMultiplier(
   if (even > plain) Object.assign(model, evened);
 }
 
-function thaw(model: Model, { layer, site }: Place): void {
+function thaw(model: Model, { layer, site }: CodebookSite): void {
   const state = stateOf(model, frozenCodebook, layer, site);
   if (state) impose(model, trainedCodebook, layer, site, startTraining(state));
 }

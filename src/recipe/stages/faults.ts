@@ -12,7 +12,7 @@ import { Shapes } from '../../graph/shapes.ts';
 import { type Layered, optionsFor } from '../../model/per-layer.ts';
 import { codedLayers } from '../../train/constraints/coded.ts';
 import {
-  type Chips,
+  type ChipChoice,
   imposeFaults,
   imposeProducts,
   settledDevice,
@@ -20,9 +20,9 @@ import {
 import { formatOn, graphLayers } from '../../train/constraints/float-device.ts';
 import { effectsAt } from '../../train/constraints/memory-faults.ts';
 import { constrainedWeights, impose, type Model, weightLayers } from '../../train/constraints/model.ts';
-import { fitGrid, type GridState, grid } from '../../train/constraints/uniform.ts';
+import { fitUniform, type UniformState, uniformQuantizer } from '../../train/constraints/uniform.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
-import { quantizeEdges } from './quantize.ts';
+import { quantizeActivations } from './quantize.ts';
 
 const ACTIVATION_BITS = 8;
 /** The words of AEP, and the widest that a device's multiplier takes. */
@@ -33,30 +33,39 @@ const TRAINABLE = ['stored', 'weights', 'activations', 'products'] as const;
 function giveWords<Options extends Layered>(
   model: Model,
   options: Options,
-  wordsFor: (node: GraphNode, own: Options) => GridState,
+  wordsFor: (node: GraphNode, own: Options) => UniformState,
 ): void {
   for (const node of weightLayers(model)) {
     const own = optionsFor(options, node.name);
     if (own && !formatOn(model, node.name, 'weights'))
-      impose(model, grid, node.name, 'weights', wordsFor(node, own));
+      impose(model, uniformQuantizer, node.name, 'weights', wordsFor(node, own));
   }
 }
 
-function channelGrid(model: Model, node: GraphNode, bits: number): GridState {
+function perChannelFormat(model: Model, node: GraphNode, bits: number): UniformState {
   const channels = new Shapes(model.graph.input.shape, model.graph.nodes).of(node.name)[2];
-  return fitGrid(constrainedWeights(model, node, 'mask'), bits, channels);
+  return fitUniform(constrainedWeights(model, node, 'mask'), bits, channels);
 }
 
-/** A grid with a scale for each channel, for the weights that have no format yet. */
-export function giveGrids(model: Model, options: Layered & { bits: number }): void {
-  giveWords(model, options, (node, { bits }) => channelGrid(model, node, bits));
+/** A uniform quantizer with a scale for each channel, for the weights that have no format yet. */
+export function giveUniformFormats(model: Model, options: Layered & { bits: number }): void {
+  giveWords(model, options, (node, { bits }) => perChannelFormat(model, node, bits));
 }
 
-export function giveEdgeWords(model: Model, calibration: LoadedSamples): void {
-  quantizeEdges(model, calibration, (edge) => !formatOn(model, edge, 'activations') && ACTIVATION_BITS);
+export function giveActivationWords(model: Model, calibration: LoadedSamples): void {
+  quantizeActivations(
+    model,
+    calibration,
+    (tensor) => !formatOn(model, tensor, 'activations') && ACTIVATION_BITS,
+  );
 }
 
-function expose(model: Model, options: Layered, chips: Chips, { calibration, progress }: StageContext): void {
+function expose(
+  model: Model,
+  options: Layered,
+  chips: ChipChoice,
+  { calibration, progress }: StageContext,
+): void {
   const coded = codedLayers(model);
   const layers = graphLayers(model.graph)
     .filter(({ name }) => optionsFor(options, name))
@@ -77,13 +86,13 @@ function expose(model: Model, options: Layered, chips: Chips, { calibration, pro
 
   for (const { layer, own, stored, weights } of layers)
     if (stored ?? weights) imposeFaults(model, layer, 'weights', own);
-  const edges = layers.filter(({ activations }) => activations).map(({ layer }) => layer);
+  const faulty = layers.filter(({ activations }) => activations).map(({ layer }) => layer);
   const multiplying = layers.filter(({ layer, product }) => layer.weighted && product);
-  if (edges.length + multiplying.length === 0) return;
-  giveEdgeWords(model, calibration);
+  if (faulty.length + multiplying.length === 0) return;
+  giveActivationWords(model, calibration);
   for (const { layer } of multiplying) imposeProducts(model, layer, chips);
   // The logits get their format only when the model is packed.
-  for (const layer of edges)
+  for (const layer of faulty)
     if (formatOn(model, layer.name, 'activations')) imposeFaults(model, layer, 'activations', chips);
 }
 
@@ -107,7 +116,7 @@ export const errorMask: Stage<z.output<typeof maskSchema>, void> = {
     giveWords(model, options, (node, own) => {
       const isMultiplied = isApproximate(entryFor(device.multiplier, node.name));
       if (isMultiplied && (own.bits ?? own.fractionBits) === undefined)
-        return channelGrid(model, node, MASK_BITS.multiplied);
+        return perChannelFormat(model, node, MASK_BITS.multiplied);
       const { bits = MASK_BITS.usual, fractionBits = bits - 1 } = own;
       return { bits, signed: true, scales: Float32Array.of(2 ** -fractionBits) };
     });
@@ -127,7 +136,7 @@ export const faultAware: Stage<z.output<typeof awareSchema>, void> = {
   habits: () => ({ epochs: 4, rateShare: 1, keep: 'last' }),
 
   prepare(model, options, context) {
-    giveGrids(model, options);
+    giveUniformFormats(model, options);
     const device = settledDevice(model, deviceOf(context));
     expose(model, options, { device, chips: context.seed, stored: options.stored }, context);
   },

@@ -12,7 +12,7 @@ import { fitLookup, type Rows, refitTables } from '../../lower/lookup.ts';
 import { optionsFor } from '../../model/per-layer.ts';
 import { MOST_TREE_DEPTH } from '../../ops/trees.ts';
 import { constrainedWeights, impose, type Model, networkOf } from '../../train/constraints/model.ts';
-import { fitGrid, grid } from '../../train/constraints/uniform.ts';
+import { fitUniform, uniformQuantizer } from '../../train/constraints/uniform.ts';
 import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 
 const schema = stageSchema(
@@ -74,7 +74,7 @@ function convert(model: Model, layer: GraphNode, options: Options, context: Stag
   const nodes = graph.nodes.flatMap((node) => (node === layer ? replacements : node));
   model.graph = { ...graph, nodes, originalParameters: parameterCount(graph) };
   model.constraints = constraints.filter((constraint) => !own.includes(constraint));
-  impose(model, grid, layer.name, 'weights', fitGrid(tables, options.bits, 1));
+  impose(model, uniformQuantizer, layer.name, 'weights', fitUniform(tables, options.bits, 1));
 }
 
 export const lookup: Stage<Options, { converted: string[]; before: number }> = {

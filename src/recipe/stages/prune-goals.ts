@@ -16,7 +16,7 @@ import { maskOf } from '../../train/constraints/shrinking.ts';
 import type { PruneOptions } from './prune.ts';
 
 /** Sets of pieces that compete for the same places, and how many pieces they have at the start and the end. */
-export interface Goal {
+export interface PruneGoal {
   sets: number[];
   from: number;
   to: number;
@@ -61,7 +61,7 @@ export function wireRadix(model: Model, options: PruneOptions): void {
   wireRadixNet(layers);
 }
 
-function rowGoals(model: Model, options: PruneOptions): Goal[] {
+function rowGoals(model: Model, options: PruneOptions): PruneGoal[] {
   return matricesOf(model, options).flatMap((matrix, index) => {
     const [fanIn, rows] = [fanInOf(matrix, options), matrix.outputs.length];
     return fanIn
@@ -70,7 +70,7 @@ function rowGoals(model: Model, options: PruneOptions): Goal[] {
   });
 }
 
-export function goalsOf(model: Model, options: PruneOptions): Goal[] {
+export function goalsOf(model: Model, options: PruneOptions): PruneGoal[] {
   if (options.pattern === 'row') return rowGoals(model, options);
   const pieces = piecesOf(model, options);
   const wanted: { sets: number[]; sparsity: number }[] = [];
@@ -104,7 +104,7 @@ function splitRows({ magnitudes, kept }: Prunable, rows: number): Prunable[] {
 export function pruneTowards(
   model: Model,
   options: PruneOptions,
-  goals: readonly Goal[],
+  goals: readonly PruneGoal[],
   done: number,
 ): void {
   if (goals.length === 0) return;

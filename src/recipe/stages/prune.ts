@@ -11,7 +11,7 @@ import { liftPenalties, press } from '../../train/constraints/penalties.ts';
 import { maskOf, shrinkModel } from '../../train/constraints/shrinking.ts';
 import type { StageContext } from '../stage.ts';
 import { type Stage, stageSchema } from '../stage.ts';
-import { type Goal, goalsOf, pruneTowards, wireRadix } from './prune-goals.ts';
+import { goalsOf, type PruneGoal, pruneTowards, wireRadix } from './prune-goals.ts';
 
 const fields = stageSchema(
   { sparsity: shareBelowOne.optional(), fanIn: whole(1).optional(), lasso: nonNegative.default(0) },
@@ -46,7 +46,7 @@ const schema = fields
 
 interface Plan {
   options: PruneOptions;
-  goals: Goal[];
+  goals: PruneGoal[];
   shrink: boolean;
 }
 

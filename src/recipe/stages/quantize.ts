@@ -5,7 +5,7 @@ import type { LoadedSamples } from '../../base/samples.ts';
 import { nonNegative, oneOf, positive, share, whole } from '../../base/schema.ts';
 import { INPUT } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
-import { calibrateEdges, logitsEdge } from '../../lower/calibrate.ts';
+import { calibrateActivations, logitsTensor } from '../../lower/calibrate.ts';
 import { optionsFor, overridesFor } from '../../model/per-layer.ts';
 import { imposeFormat } from '../../train/constraints/lowering.ts';
 import {
@@ -19,7 +19,7 @@ import {
 import { liftPenalties, press } from '../../train/constraints/penalties.ts';
 import { settleWeights } from '../../train/constraints/settling.ts';
 import { shrinkModel } from '../../train/constraints/shrinking.ts';
-import { fitGrid, grid } from '../../train/constraints/uniform.ts';
+import { fitUniform, uniformQuantizer } from '../../train/constraints/uniform.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 
 const width = z.union([whole(2, 16), z.literal(false)]).default(8);
@@ -46,29 +46,29 @@ function quantizeWeights(model: Model, options: Options): void {
     const rows = own.scales === 'channel' ? shapes.of(node.name)[2] : 1;
     impose(
       model,
-      grid,
+      uniformQuantizer,
       node.name,
       'weights',
-      fitGrid(constrainedWeights(model, node, 'mask'), own.weights, rows, own.step),
+      fitUniform(constrainedWeights(model, node, 'mask'), own.weights, rows, own.step),
     );
   }
 }
 
-/** Puts a calibrated grid on each edge that `bitsOf` gives a width. The logits keep their full precision. */
-export function quantizeEdges(
+/** Puts a calibrated uniform quantizer on each tensor that `bitsOf` gives a width. The logits keep their full precision. */
+export function quantizeActivations(
   model: Model,
   calibration: LoadedSamples,
-  bitsOf: (edge: string) => number | false | undefined,
+  bitsOf: (tensor: string) => number | false | undefined,
 ): void {
-  const logits = logitsEdge(model.graph);
-  for (const [name, edge] of calibrateEdges(
+  const logits = logitsTensor(model.graph);
+  for (const [name, tensor] of calibrateActivations(
     constrainedGraph(model, 'device'),
     calibration,
     (block) => bitsOf(block) || 8,
     arithmeticOf(model, 'device'),
   )) {
     if (name !== logits && bitsOf(name))
-      imposeFormat(model, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+      imposeFormat(model, name, 'activations', { ...tensor, scales: Float32Array.of(tensor.scale) });
   }
 }
 
@@ -96,11 +96,11 @@ export const quantize: Stage<Options, Plan> = {
 
   prepare(model, options, { calibration }) {
     quantizeWeights(model, options);
-    quantizeEdges(model, calibration, (edge) => {
-      const own = overridesFor(options, edge);
+    quantizeActivations(model, calibration, (tensor) => {
+      const own = overridesFor(options, tensor);
       // Narrow activations are meant for the layers: the input keeps 8 bits unless it is named.
       const usual =
-        edge === INPUT && options.activations ? Math.max(8, options.activations) : options.activations;
+        tensor === INPUT && options.activations ? Math.max(8, options.activations) : options.activations;
       return own && (own.activations ?? usual);
     });
     press(model, (layer) => optionsFor(options, layer));

@@ -15,7 +15,7 @@ import type { IntegerWeights } from '../../format/integer-graph.ts';
 import type { Protected } from '../../format/protection/record.ts';
 import { decodeWeights, toSymbols } from '../../format/symbols.ts';
 import { optionsFor } from '../../model/per-layer.ts';
-import type { Tensor } from '../../model/protection.ts';
+import type { WeightTensor } from '../../model/protection.ts';
 import type { Limits } from '../../reliability/harden/candidates.ts';
 import { storagesFor } from '../../reliability/harden/candidates.ts';
 import { faultConstraints } from '../../train/constraints/fault-training.ts';
@@ -60,12 +60,12 @@ export class CodedLayer implements SearchSite<number> {
   readonly name: string;
   readonly planes: number;
   readonly candidates: SearchSite<number>['candidates'];
-  private readonly tensor: Tensor;
+  private readonly tensor: WeightTensor;
   private readonly limits?: Limits;
   private readonly streams: Encoded[];
   private readonly decoded: IntegerWeights[] = [];
 
-  constructor(tensor: Tensor, blockLength: number, { stuck, random }: Memory, maxDrop: number) {
+  constructor(tensor: WeightTensor, blockLength: number, { stuck, random }: Memory, maxDrop: number) {
     const encoding = new XorEncoding(toSymbols(tensor.weights, tensor.shape), { blockLength }, stuck);
     this.name = tensor.layer.name;
     this.planes = encoding.planes;
@@ -88,13 +88,13 @@ export class CodedLayer implements SearchSite<number> {
 
   weights(corrected: number): IntegerWeights {
     const { weights, shape } = this.tensor;
-    this.decoded[corrected] ??= this.guarded(
+    this.decoded[corrected] ??= this.withEcc(
       decodeWeights(weights, shape, { codec: xor, ...this.streams[corrected] }),
     );
     return this.decoded[corrected];
   }
 
-  private guarded(weights: IntegerWeights): IntegerWeights {
+  private withEcc(weights: IntegerWeights): IntegerWeights {
     const { limits } = this;
     if (!limits) return weights;
     const storages = storagesFor({ ...this.tensor, weights }, limits);

@@ -20,11 +20,11 @@ import type { NumberFormat } from '../../train/constraints/constraint.ts';
 import { faultConstraints, narrowWords } from '../../train/constraints/fault-training.ts';
 import { weightFaults } from '../../train/constraints/faulty-reals.ts';
 import { formatOn, graphLayers } from '../../train/constraints/float-device.ts';
-import { adoptWeights, imposeEdges } from '../../train/constraints/lowering.ts';
+import { adoptWeights, imposeActivationFormats } from '../../train/constraints/lowering.ts';
 import { effectsAt, memoryFaults } from '../../train/constraints/memory-faults.ts';
 import type { Model } from '../../train/constraints/model.ts';
 import { cloneModel, constrainedWeights, impose, weightLayers } from '../../train/constraints/model.ts';
-import { grid } from '../../train/constraints/uniform.ts';
+import { uniformQuantizer } from '../../train/constraints/uniform.ts';
 import type { Findings, StageContext } from '../stage.ts';
 import { type Stage, stageSchema } from '../stage.ts';
 import type { Memory } from './xor-layers.ts';
@@ -67,7 +67,7 @@ function settleWords(model: Model, nodes: readonly GraphNode[]): void {
     narrowWords(model, node);
     if (formatOn(model, node.name, 'weights')) continue;
     const { bits, scales } = int8Format(constrainedWeights(model, node), shapes.of(node.name)[2]);
-    impose(model, grid, node.name, 'weights', { bits, signed: true, scales });
+    impose(model, uniformQuantizer, node.name, 'weights', { bits, signed: true, scales });
   }
 }
 
@@ -104,13 +104,13 @@ function checkBinding(memories: ReadonlyMap<string, Memory>, { pack }: StageCont
     [...memories.values()].some(({ stuck }) => stuck),
     'bind needs one chip with stuck cells: give the device such a memory, and leave out fault-aware',
   );
-  const guarded = [...memories].find(
+  const protectedOnes = [...memories].find(
     ([layer, { stuck, random }]) =>
       stuck && (random || (optionsFor(pack, layer)?.protect ?? 'none') !== 'none'),
   );
   demand(
-    !guarded,
-    `check bits on "${guarded?.[0]}" would undo what bind stores; give that layer protect: none under pack, or leave out bind`,
+    !protectedOnes,
+    `check bits on "${protectedOnes?.[0]}" would undo what bind stores; give that layer protect: none under pack, or leave out bind`,
   );
 }
 
@@ -143,7 +143,7 @@ async function encode(model: Model, options: Options, context: StageContext): Pr
   leaveWords(model, nodes, context);
   const lowered = judge.lower(model);
   // So that the final file is the very one that the search measures.
-  imposeEdges(model, lowered);
+  imposeActivationFormats(model, lowered);
   const pin = (layer: IntegerLayer): IntegerLayer =>
     memories.get(layer.name)?.stuck ? { ...layer, pinned: true } : layer;
   const graph = { ...lowered, layers: lowered.layers.map(pin) };

@@ -19,7 +19,7 @@ export const sentSamples = z.strictObject({
 
 type SentSamples = z.output<typeof sentSamples>;
 
-interface Place {
+interface SampleLocation {
   store: { name: string };
   index: number;
 }
@@ -27,7 +27,7 @@ interface Place {
 export class SampleBank {
   private readonly blobs: Blobs;
   /** By the digest of a sample. */
-  private readonly places = new Map<string, Place>();
+  private readonly places = new Map<string, SampleLocation>();
 
   constructor(blobs: Blobs) {
     this.blobs = blobs;

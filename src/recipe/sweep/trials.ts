@@ -39,14 +39,14 @@ const step = z.strictObject({
 });
 
 export type SweepSetting = z.output<typeof setting>;
-export type Step = z.output<typeof step>;
+export type SweepStep = z.output<typeof step>;
 
 /** A point that fails, as by diverging, must not take the others with it. */
-export type OrProblem<Row> = Row | { problem: string };
+export type OrProblem<Result> = Result | { problem: string };
 
 const problem = z.strictObject({ problem: z.string() });
 
-async function orProblem<Row>(action: () => Row | Promise<Row>): Promise<OrProblem<Row>> {
+async function orProblem<Result>(action: () => Result | Promise<Result>): Promise<OrProblem<Result>> {
   try {
     return await action();
   } catch (error) {
@@ -60,11 +60,16 @@ const common = {
   long: true,
   setting,
   trial: step,
-  identify: ({ key }: Step): string => key,
+  identify: ({ key }: SweepStep): string => key,
   isFailure: (row: object): boolean => 'problem' in row,
 };
 
-export const sweepStage: TrialKind<SweepSetting, Step, OrProblem<z.output<typeof sentOutcome>>, Backend> = {
+export const sweepStage: TrialKind<
+  SweepSetting,
+  SweepStep,
+  OrProblem<z.output<typeof sentOutcome>>,
+  Backend
+> = {
   ...common,
   name: 'sweep-stage',
   row: z.union([sentOutcome, problem]),
@@ -108,7 +113,7 @@ const measures: z.ZodType<Measures> = z.looseObject({
 
 export const sweepFile: TrialKind<
   SweepSetting,
-  Step,
+  SweepStep,
   OrProblem<{ content: string; measures: Measures; device?: string }>,
   void
 > = {

@@ -10,8 +10,8 @@ import {
 import { complaintAbout, type Device } from '../../device/device.ts';
 import type { KindName } from '../../device/memory/fault-kinds.ts';
 import { type MemoryFaults, memoryFaultsSchema, reaches } from '../../device/memory/memory.ts';
-import { type Layer, type Region, SITES, type Site } from '../../device/part.ts';
-import type { StrikeKind } from '../../kernels/injection.ts';
+import { type Layer, type MemorySite, type Region, SITES } from '../../device/part.ts';
+import type { UpsetKind } from '../../kernels/upsets.ts';
 import { arrayWith, partsOfArray } from './array-plan.ts';
 import type { DeviceTrial } from './trial.ts';
 
@@ -21,12 +21,12 @@ export type Breakdown = (typeof BREAKDOWNS)[number];
 
 /** The faults that a campaign injects. */
 export interface Injection {
-  /** The shares of faulty cells to try or, in an array, of struck steps. */
+  /** The shares of faulty cells to try or, in an array, of hit steps. */
   rates?: readonly number[];
   /** `stored` by default. */
-  site?: Site | ArraySite;
+  site?: MemorySite | ArraySite;
   /** `flip` by default. */
-  kind?: KindName | StrikeKind;
+  kind?: KindName | UpsetKind;
   /** Names or globs. */
   layers?: readonly string[];
   streams?: readonly string[];

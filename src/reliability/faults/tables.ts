@@ -19,7 +19,7 @@ interface FaultTrial extends Labels, Partial<ErrorCounts> {
   accuracy: number;
   /** The share of predictions that the faults changed. */
   changed: number;
-  /** How many cells were faulty. In activations and accumulators, summed over the samples; in an array, struck sums. */
+  /** How many cells were faulty. In activations and accumulators, summed over the samples; in an array, hit sums. */
   faults: number;
 }
 

@@ -128,7 +128,7 @@ function scorerOf({ labels, predict }: Runner, base?: Device): (device: Device) 
       correct: countMatches(predictions, labels),
       usual,
       changed,
-      faults: faults + tally.struck,
+      faults: faults + tally.corrupted,
       ...errors,
     };
   };

@@ -5,7 +5,7 @@ import { type ArraySettings, wordWidthOf } from '../../device/array/settings.ts'
 import type { Effects, Layer } from '../../device/part.ts';
 import { mostCopiesOf, type Redundancy } from '../../format/schedule.ts';
 import type { ElementFault } from '../../kernels/elements.ts';
-import { soundCopiesPrevail, votesRight } from './outvoting.ts';
+import { faultFreeCopiesPrevail, votesRight } from './outvoting.ts';
 import { boundOf, type Shift, shifted } from './ranges.ts';
 import { type Diagnosis, SelfTest } from './self-test.ts';
 import { rowShift, sumRange } from './tree.ts';
@@ -19,7 +19,7 @@ export interface Findings {
   doubtful: Set<number>;
 }
 
-const SOUND: Diagnosis = { located: [], isExplained: true };
+const FAULT_FREE: Diagnosis = { located: [], isExplained: true };
 const UNKNOWN = { bound: Infinity, hidden: Infinity };
 
 function isStuckLine({ kind, lines, rate }: ElementFault): boolean {
@@ -54,7 +54,7 @@ export class Inspector {
 
   /** The self-test looks for stuck lines. Any other fault may pass it, and so leaves its element unexplained. */
   diagnose(faults: readonly ElementFault[], width: number): Diagnosis {
-    if (faults.length === 0) return SOUND;
+    if (faults.length === 0) return FAULT_FREE;
     const stuck = faults.filter(isStuckLine);
     const key = `${width} ${stuck.map(({ node, kind, lines }) => [node, kind, lines])}`;
     const found = this.diagnoses.get(key) ?? this.selfTest.diagnose(stuck, width);
@@ -113,7 +113,9 @@ export class Inspector {
       // One faulty copy in three or more loses whatever its faults are, so it needs no self-test.
       if (!voter && most > 2 && faults.filter((own) => own.length > 0).length < 2) return true;
       const copies = faults.map((own) => this.diagnose(own, width));
-      return soundCopiesPrevail(redundancy, copies, tiles, width) && votesRight(redundancy, copies, voter);
+      return (
+        faultFreeCopiesPrevail(redundancy, copies, tiles, width) && votesRight(redundancy, copies, voter)
+      );
     };
     const isSafeAt = new Map<number, boolean>();
     for (const row of rows) {

@@ -7,7 +7,7 @@ import type { Diagnosis } from './self-test.ts';
 /** The rows of a voter's truth table: all of them, and those whose three inputs agree. */
 const [ANY_INPUTS, LIKE_INPUTS] = [0b1111_1111, 0b1000_0001];
 
-function isSound({ located, isExplained }: Diagnosis): boolean {
+function isFaultFree({ located, isExplained }: Diagnosis): boolean {
   return isExplained && located.length === 0;
 }
 
@@ -20,17 +20,17 @@ function neverErrAlike(first: Diagnosis, second: Diagnosis, tiles: number, width
 }
 
 /** `copies` are the elements that one result may be given to, in order. */
-export function soundCopiesPrevail(
+export function faultFreeCopiesPrevail(
   { kind }: Redundancy,
   copies: readonly Diagnosis[],
   tiles: number,
   width: number,
 ): boolean {
-  const sound = copies.flatMap((copy, at) => (isSound(copy) ? at : []));
-  if (kind !== 'retry') return 2 * sound.length > copies.length;
-  if (sound.length < 2) return false;
-  // The second sound copy confirms the first, unless two wrong ones have agreed before.
-  const faulty = copies.slice(0, sound[1]).filter((copy) => !isSound(copy));
+  const faultFree = copies.flatMap((copy, at) => (isFaultFree(copy) ? at : []));
+  if (kind !== 'retry') return 2 * faultFree.length > copies.length;
+  if (faultFree.length < 2) return false;
+  // The second fault-free copy confirms the first, unless two wrong ones have agreed before.
+  const faulty = copies.slice(0, faultFree[1]).filter((copy) => !isFaultFree(copy));
   return faulty.every((copy, at) =>
     faulty.slice(0, at).every((earlier) => neverErrAlike(earlier, copy, tiles, width)),
   );
@@ -39,9 +39,9 @@ export function soundCopiesPrevail(
 /** A broken voter does no harm if it errs only on inputs that it never gets. Only three copies reach it apart. */
 export function votesRight(redundancy: Redundancy, copies: readonly Diagnosis[], voter?: Voter): boolean {
   if (!voter) return true;
-  const inputs = copiesOf(redundancy) === 3 && !copies.every(isSound) ? ANY_INPUTS : LIKE_INPUTS;
+  const inputs = copiesOf(redundancy) === 3 && !copies.every(isFaultFree) ? ANY_INPUTS : LIKE_INPUTS;
   return (
-    voter.strikers.length === 0 &&
+    voter.upsetSources.length === 0 &&
     [...voter.tables.values()].every((table) => ((table ^ MAJORITY) & inputs) === 0)
   );
 }

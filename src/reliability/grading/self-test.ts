@@ -1,12 +1,12 @@
 // Runs test vectors on an element, and finds its stuck lines from the sums that come out.
 import {
+  CORRUPTED_WORDS,
+  corruptedSums,
   type ElementFault,
   type IntegerSums,
   OUTPUT,
   packWork,
   ROOT,
-  STRUCK_WORDS,
-  struckSums,
 } from '../../kernels/elements.ts';
 import { geometryOf } from '../../ops/operations.ts';
 import type { StuckLine } from './ranges.ts';
@@ -77,11 +77,11 @@ export class SelfTest {
 
   private respond(faults: readonly ElementFault[]): Responses {
     const runs = faults.length > 0 ? [{ row: 0, element: 0, pass: 0, faults }] : [];
-    const struck = struckSums(this.layer, packWork({ tile: this.tile, attempt: 0, runs }));
+    const corrupted = corruptedSums(this.layer, packWork({ tile: this.tile, attempt: 0, runs }));
     const responses = this.layer.sums.slice();
-    for (let at = 0; at < struck.length; at += STRUCK_WORDS) {
-      responses[2 * struck[at]] = struck[at + 1];
-      responses[2 * struck[at] + 1] = struck[at + 2];
+    for (let at = 0; at < corrupted.length; at += CORRUPTED_WORDS) {
+      responses[2 * corrupted[at]] = corrupted[at + 1];
+      responses[2 * corrupted[at] + 1] = corrupted[at + 2];
     }
     return responses;
   }

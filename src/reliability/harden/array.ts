@@ -84,7 +84,7 @@ export function checkArrayOptions(options: ArrayOptions, device: Device): void {
     throw new InputError('--ring-target needs a --pe-failure');
 }
 
-/** A placement suits one chip, so the trials keep its rates and draw only the strikes anew. */
+/** A placement suits one chip, so the trials keep its rates and draw only the upsets anew. */
 export function onOneChip(device: Device, { place }: ArrayOptions): Device {
   if (!device.array || place === 'none') return device;
   return { ...device, array: { ...device.array, chip: device.array.chip ?? device.seed } };
@@ -94,7 +94,7 @@ interface Scheduled extends Hardened {
   placed: (Placed & { method: PlacementMethod })[];
 }
 
-/** The search takes a transistor that its voters lack for a sound one, so that is refused before it. */
+/** The search takes a transistor that its voters lack for a fault-free one, so that is refused before it. */
 function checkVoters(graph: IntegerGraph, settings: ArraySettings, voter: VoterBuild = 'plain'): void {
   const schedule = { redundancy: { kind: 'tmr', voter } } as const;
   const complaint = checkArray(

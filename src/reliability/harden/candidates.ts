@@ -8,10 +8,10 @@ import { fixed } from '../../format/codecs/fixed.ts';
 import { xor } from '../../format/codecs/xor.ts';
 import type { IntegerWeights } from '../../format/integer-graph.ts';
 import { capacityOf, HIGHEST_DEGREE } from '../../format/protection/bch.ts';
-import type { Guard } from '../../format/protection/codes.ts';
-import { guarded, hasWords, type Protected, streamScheme } from '../../format/protection/record.ts';
+import type { Ecc } from '../../format/protection/codes.ts';
+import { hasWords, type Protected, streamScheme, withEcc } from '../../format/protection/record.ts';
 import { toSymbols } from '../../format/symbols.ts';
-import { type Tensor, withRestarts } from '../../model/protection.ts';
+import { type WeightTensor, withRestarts } from '../../model/protection.ts';
 import { type Exposure, exposureOf, failuresOf } from './risk.ts';
 
 export const PROTECTIONS = ['secded', 'bch', 'triple', 'restart', 'clip', 'tmr', 'ring', 'retry'] as const;
@@ -28,9 +28,9 @@ const CORRECTIONS = [
 ];
 const LOWEST_DEGREE = 5;
 const GROUPS = [4, 16, 64, 256];
-/** About what naming a guard takes in the file. */
-const GUARD_BITS = 16;
-/** A mean would hide a few dead chips among many sound ones, so the chance of losing a whole tensor counts more. */
+/** About what naming an ECC takes in the file. */
+const ECC_NAME_BITS = 16;
+/** A mean would hide a few dead chips among many fault-free ones, so the chance of losing a whole tensor counts more. */
 const RUIN_WEIGHT = 20;
 const NEGLIGIBLE = 1e-6;
 /** The risks of the candidates that are measured, in budgets. Hidden layers bear far more than their share. */
@@ -53,7 +53,7 @@ interface Estimate {
 }
 
 interface Mix extends Estimate {
-  guards: (Guard | undefined)[];
+  eccs: (Ecc | undefined)[];
 }
 
 interface Design extends Mix {
@@ -78,22 +78,22 @@ function front<T extends Estimate>(all: readonly T[]): T[] {
 }
 
 /** Words of equal length, as long as each field allows. */
-function bchGuards(length: number): Guard[] {
+function bchCodes(length: number): Ecc[] {
   const degrees = Array.from({ length: HIGHEST_DEGREE - LOWEST_DEGREE + 1 }, (_, at) => LOWEST_DEGREE + at);
   return degrees.flatMap((degree) =>
-    CORRECTIONS.flatMap((corrects): Guard[] => {
+    CORRECTIONS.flatMap((corrects): Ecc[] => {
       const most = capacityOf(degree, corrects);
       return most > 0 ? [{ kind: 'bch', bits: Math.ceil(length / Math.ceil(length / most)), corrects }] : [];
     }),
   );
 }
 
-function guardsFor(length: number, width: number, allowed: readonly ProtectionKind[]): Guard[] {
+function eccsFor(length: number, width: number, allowed: readonly ProtectionKind[]): Ecc[] {
   if (length === 0) return [];
-  const all: Guard[] = [
-    ...SECDED_BITS.map((bits): Guard => ({ kind: 'secded', bits })),
-    ...bchGuards(length),
-    ...Array.from({ length: width }, (_, top): Guard => ({ kind: 'triple', top: top || undefined })),
+  const all: Ecc[] = [
+    ...SECDED_BITS.map((bits): Ecc => ({ kind: 'secded', bits })),
+    ...bchCodes(length),
+    ...Array.from({ length: width }, (_, top): Ecc => ({ kind: 'triple', top: top || undefined })),
   ];
   return all.filter(({ kind }) => allowed.includes(kind));
 }
@@ -110,19 +110,19 @@ class Designer {
     this.squares = symbols.symbols.reduce((sum, symbol) => sum + symbol * symbol, 0) || 1;
   }
 
-  /** The best guards for the streams of one format. */
+  /** The best ECCs for the streams of one format. */
   designs(stored: Protected): Design[] {
-    let mixes: Mix[] = [{ bits: storedBits(stored), risk: 0, ruin: 0, guards: [] }];
+    let mixes: Mix[] = [{ bits: storedBits(stored), risk: 0, ruin: 0, eccs: [] }];
     for (const [stream, { length }] of stored.streams.entries()) {
       const width = hasWords(stored.codec, stream) ? wordWidth(this.symbols) : 1;
-      const guards = [undefined, ...guardsFor(length, width, this.limits.protections)];
-      const own = front(guards.map((guard) => ({ guard, ...this.estimate(stored, stream, guard) })));
+      const eccs = [undefined, ...eccsFor(length, width, this.limits.protections)];
+      const own = front(eccs.map((ecc) => ({ ecc, ...this.estimate(stored, stream, ecc) })));
       const joined = mixes.flatMap((mix) =>
-        own.map(({ guard, bits, risk, ruin }) => ({
+        own.map(({ ecc, bits, risk, ruin }) => ({
           bits: mix.bits + bits,
           risk: mix.risk + risk,
           ruin: mix.ruin + ruin,
-          guards: [...mix.guards, guard],
+          eccs: [...mix.eccs, ecc],
         })),
       );
       mixes = front(joined);
@@ -138,18 +138,18 @@ class Designer {
     return found;
   }
 
-  private estimate({ codec, streams }: Protected, stream: number, guard?: Guard): Estimate {
+  private estimate({ codec, streams }: Protected, stream: number, ecc?: Ecc): Estimate {
     const { length } = streams[stream];
     const exposure = this.exposure(codec, codec.streams[stream]);
-    const { count, span, rate } = failuresOf(guard, length, exposure);
-    const bits = guard ? GUARD_BITS + streamScheme(guard, codec, stream, length, this.symbols).checkBits : 0;
+    const { count, span, rate } = failuresOf(ecc, length, exposure);
+    const bits = ecc ? ECC_NAME_BITS + streamScheme(ecc, codec, stream, length, this.symbols).checkBits : 0;
     if (codec.restart) {
       const groups = Math.ceil(this.symbols.shape[0] / codec.restart.rows);
       const share = 1 / groups + span / (length || 1);
       if (share < 1) return { bits, risk: -Math.expm1(-count * share), ruin: 0 };
     } else if (hasWords(codec, stream)) {
       const width = wordWidth(this.symbols);
-      const bare = guard?.kind === 'triple' ? width - (guard.top ?? width) : 0;
+      const bare = ecc?.kind === 'triple' ? width - (ecc.top ?? width) : 0;
       // A flip of bit b moves a weight by 2^b, and the squares of the lowest n bits add up to (4^n - 1) / 3.
       const error = (rate * (4 ** width - 4 ** bare) + exposure.rate * (4 ** bare - 1)) / 3;
       return { bits, risk: (error * length) / (width || 1) / this.squares, ruin: 0 };
@@ -160,7 +160,7 @@ class Designer {
 }
 
 /** Restart points cost more as they grow in number, so they are tried only while they are cheaper than safety. */
-function allDesigns({ layer, weights }: Tensor, symbols: SymbolTensor, limits: Limits): Design[] {
+function allDesigns({ layer, weights }: WeightTensor, symbols: SymbolTensor, limits: Limits): Design[] {
   const designer = new Designer(symbols, limits);
   const mayRestart = limits.protections.includes('restart');
   const given: Protected | undefined = weights.stored;
@@ -183,20 +183,20 @@ function allDesigns({ layer, weights }: Tensor, symbols: SymbolTensor, limits: L
   return designs;
 }
 
-export function storagesFor(tensor: Tensor, limits: Limits): Storage[] {
+export function storagesFor(tensor: WeightTensor, limits: Limits): Storage[] {
   const symbols = toSymbols(tensor.weights, tensor.shape);
   const all = allDesigns(tensor, symbols, limits);
   const tolerable = all.filter(({ ruin }) => ruin <= Math.max(NEGLIGIBLE, limits.budget));
   const best = front(tolerable.length > 0 ? tolerable : all);
   const rungs = [0, ...RUNGS].map((rung) => Math.max(NEGLIGIBLE, rung * limits.budget));
   const ladder = new Set(rungs.map((most) => best.find(({ risk }) => risk <= most) ?? best[best.length - 1]));
-  return [...ladder].map(({ stored: { codec, parameters, streams }, guards, bits, risk }) => {
+  return [...ladder].map(({ stored: { codec, parameters, streams }, eccs, bits, risk }) => {
     let stored: Protected | undefined;
     return {
       bytes: bits / 8,
       risk: risk > NEGLIGIBLE ? Math.min(1, risk) : 0,
       weights() {
-        stored ??= guarded({ codec, parameters, streams }, guards, symbols);
+        stored ??= withEcc({ codec, parameters, streams }, eccs, symbols);
         return { ...tensor.weights, floats: undefined, stored };
       },
     };

@@ -14,7 +14,7 @@ export function faultsByElement({ settings, layer }: LayerBench): ElementFault[]
   return Array.from({ length: settings.elements }, (_, element) => chip.faultsOf(element));
 }
 
-/** An error larger than any real sum does no more harm than that, since the output step saturates. */
+/** An error larger than any real sum does no more harm than that, since the requantization saturates. */
 function largestSum(bench: LayerBench): number {
   let largest = 1;
   bench.logitsWith({
@@ -31,8 +31,8 @@ function squaredError({ lines }: ElementFault, largest: number): number {
 }
 
 /** Of the logits, less what moves them all alike. */
-function squaredShift(sound: Float32Array, found: Float32Array): number {
-  const shifts = Array.from(found, (logit, at) => logit - sound[at]);
+function squaredShift(faultFree: Float32Array, found: Float32Array): number {
+  const shifts = Array.from(found, (logit, at) => logit - faultFree[at]);
   return mean(shifts.map((shift) => shift ** 2)) - mean(shifts) ** 2;
 }
 
@@ -63,7 +63,7 @@ function rowSensitivities(
     });
     for (let sample = 0; sample < count; sample++)
       shifts[rowFor(sample)].push(
-        squaredShift(bench.rowOf(bench.sound, sample), bench.rowOf(logits, sample)),
+        squaredShift(bench.rowOf(bench.faultFree, sample), bench.rowOf(logits, sample)),
       );
   }
   const usual = mean(shifts.flat());

@@ -12,7 +12,7 @@ import type { IntegerGraph, IntegerWeights } from '../../format/integer-graph.ts
 import { type Clip, codeRange, type Protected } from '../../format/protection/record.ts';
 import { writePress } from '../../format/write.ts';
 import { Chips } from '../../judge/chips.ts';
-import { type Tensor, tensorsOf, withWeights } from '../../model/protection.ts';
+import { tensorsOf, type WeightTensor, withWeights } from '../../model/protection.ts';
 import { PROTECTIONS, type ProtectionKind, type Storage, storagesFor } from './candidates.ts';
 
 export interface Hardening {
@@ -45,9 +45,9 @@ interface Menu {
 const storageSite = (layer: string): string => `storage ${layer}`;
 const clipSite = (layer: string): string => `clip ${layer}`;
 
-function usefulClip({ layer, weights, input }: Tensor): Clip | undefined {
+function usefulClip({ layer, weights, input }: WeightTensor): Clip | undefined {
   const clip = reachableCodes(layer, weights, input);
-  const [least, most] = codeRange(layer.edge);
+  const [least, most] = codeRange(layer.quantization);
   return clip.low.some((code) => code > least) || clip.high.some((code) => code < most) ? clip : undefined;
 }
 
@@ -95,7 +95,7 @@ export async function hardenGraph(graph: IntegerGraph, hardening: Hardening): Pr
   const menus = menusOf(graph, hardening);
   const chips = new Chips(graph, device, samples, seed);
   const scorer = new Scorer(samples, hardening.baseline ?? chips.logits);
-  const sound = scorer.score(chips.logits);
+  const faultFree = scorer.score(chips.logits);
   const graphOf = (choices: Choices): IntegerGraph =>
     withWeights(graph, new Map(menus.map((menu) => [menu.name, weightsIn(menu, choices)])));
 
@@ -103,17 +103,19 @@ export async function hardenGraph(graph: IntegerGraph, hardening: Hardening): Pr
     sites: menus.flatMap(sitesOf),
     measure(tried) {
       const variant = graphOf(tried);
-      const { drop, error, harm, damaged } = chips.measure(variant, (layer) => tried.get(storageSite(layer)));
+      const { drop, error, distortion, damaged } = chips.measure(variant, (layer) =>
+        tried.get(storageSite(layer)),
+      );
       // A few chips miss rare failures, so a layer's estimate counts until they have shown what its failures do.
       const unseen = menus.reduce(
         (sum, menu) => sum + storageIn(menu, tried).risk / (1 + (damaged.get(menu.name) ?? 0)),
         0,
       );
-      const reached = sound.accuracy - drop;
+      const reached = faultFree.accuracy - drop;
       return {
         accuracy: reached,
-        margin: Math.hypot(noiseMargin(error), sound.margin) + reached * Math.min(1, unseen),
-        harm: harm + unseen,
+        margin: Math.hypot(noiseMargin(error), faultFree.margin) + reached * Math.min(1, unseen),
+        distortion: distortion + unseen,
         cost: writePress(variant).length,
       };
     },

@@ -1,4 +1,4 @@
-// Runs some samples again and again with faults in one layer alone, from the sound activations before it.
+// Runs some samples again and again with faults in one layer alone, from the fault-free activations before it.
 
 import { engineOnDevice, type PlacedLayer } from '../../backends/engine/fault-injection.ts';
 import type { IntegerEngine, Snapshot } from '../../backends/engine/integer-engine.ts';
@@ -13,17 +13,17 @@ export class LayerBench {
   readonly settings: ArraySettings;
   readonly samples: LoadedSamples;
   /** The logits without faults. */
-  readonly sound: Float32Array;
+  readonly faultFree: Float32Array;
   readonly scorer: Scorer;
   private readonly engine: IntegerEngine;
   private readonly before: Snapshot;
 
-  /** `settings` name their chip, so a seed only draws the moments of the strikes. */
+  /** `settings` name their chip, so a seed only draws the moments of the upsets. */
   constructor(engine: IntegerEngine, layer: PlacedLayer, settings: ArraySettings, samples: LoadedSamples) {
     [this.engine, this.layer, this.settings, this.samples] = [engine, layer, settings, samples];
     this.before = engine.advance(engine.begin(samples.values), layer.index);
-    this.sound = engine.finish(this.before);
-    this.scorer = new Scorer(samples, this.sound);
+    this.faultFree = engine.finish(this.before);
+    this.scorer = new Scorer(samples, this.faultFree);
   }
 
   logitsWith(effects: Effects): Float32Array {
@@ -32,7 +32,7 @@ export class LayerBench {
 
   logitsOn(slots: readonly number[] | undefined, seed: number): Float32Array {
     const [effects] = array.effects(this.settings, { ...this.layer, schedule: { slots } }, seed);
-    return effects ? this.logitsWith(effects) : this.sound;
+    return effects ? this.logitsWith(effects) : this.faultFree;
   }
 
   /** One sample's part of some logits. */

@@ -1,4 +1,4 @@
-// Searches for an order of 0..n-1 with the least harm, within a number of evaluations.
+// Searches for an order of 0..n-1 with the least distortion, within a number of evaluations.
 import { below, permutation, type Random } from '../../base/random.ts';
 
 const POPULATION = 20;
@@ -12,14 +12,14 @@ interface OrderProblem {
   starts: readonly Int32Array[];
   /** Orders with the same key are the same solution. */
   keyOf(order: Int32Array): string;
-  harmOf(order: Int32Array): Promise<number>;
+  distortionOf(order: Int32Array): Promise<number>;
   evaluations: number;
   random: Random;
 }
 
 interface Member {
   order: Int32Array;
-  harm: number;
+  distortion: number;
 }
 
 /** The best orders so far, the best first. */
@@ -43,9 +43,9 @@ class Population {
       const key = this.problem.keyOf(order);
       if (this.seen.has(key) || (this.isSpent && this.members.length > 0)) continue;
       this.seen.add(key);
-      this.members.push({ order, harm: await this.problem.harmOf(order) });
+      this.members.push({ order, distortion: await this.problem.distortionOf(order) });
     }
-    this.members = this.members.sort((a, b) => a.harm - b.harm).slice(0, POPULATION);
+    this.members = this.members.sort((a, b) => a.distortion - b.distortion).slice(0, POPULATION);
     return this.seen.size > before;
   }
 }

@@ -55,7 +55,7 @@ export interface Placed {
 interface Loss {
   drop: number;
   /** For each sample. */
-  harms: number[];
+  distortions: number[];
 }
 
 function lossOf(bench: LayerBench, slots: readonly number[] | undefined, seed: number): Loss {
@@ -63,31 +63,31 @@ function lossOf(bench: LayerBench, slots: readonly number[] | undefined, seed: n
   const runs = Array.from({ length: CONFIRMING_RUNS }, (_, run) =>
     bench.logitsOn(slots, streamKey(seed, 'confirm', run)),
   );
-  const harms = Array.from(labels, (_, sample) => {
+  const distortions = Array.from(labels, (_, sample) => {
     const scorer = new Scorer(
       sliceSamples(bench.samples, sample, sample + 1),
-      bench.rowOf(bench.sound, sample),
+      bench.rowOf(bench.faultFree, sample),
     );
-    return mean(runs.map((logits) => scorer.score(bench.rowOf(logits, sample)).harm));
+    return mean(runs.map((logits) => scorer.score(bench.rowOf(logits, sample)).distortion));
   });
   return {
     drop: bench.scorer.baseline - mean(runs.map((logits) => bench.scorer.score(logits).accuracy)),
-    harms,
+    distortions,
   };
 }
 
 function isClearGain(before: Loss, after: Loss): boolean {
-  const gains = before.harms.map((harm, sample) => harm - after.harms[sample]);
+  const gains = before.distortions.map((distortion, sample) => distortion - after.distortions[sample]);
   const gain = mean(gains);
   return gain > STANDARD_ERRORS * Math.sqrt(mean(gains.map((own) => (own - gain) ** 2)) / gains.length);
 }
 
 /** Among like elements, an order could only fit the draws of the search. */
-function isWorthSearching(bench: LayerBench, { harms }: Loss): boolean {
+function isWorthSearching(bench: LayerBench, { distortions }: Loss): boolean {
   const kinds = faultsByElement(bench).map((faults) =>
     JSON.stringify(faults.map(({ key: _, ...fault }) => fault)),
   );
-  return new Set(kinds).size > 1 && mean(harms) > 0.5 / harms.length;
+  return new Set(kinds).size > 1 && mean(distortions) > 0.5 / distortions.length;
 }
 
 function slotsOf(order: Int32Array, rows: number): number[] {
@@ -118,11 +118,11 @@ async function searchLayer(
       slotsOf(tried, rows)
         .map((slot) => slot % settings.elements)
         .join(),
-    async harmOf(tried) {
+    async distortionOf(tried) {
       // An evaluation blocks, so progress and signals get their turn here.
       await setImmediate();
       tick(1);
-      return bench.scorer.score(bench.logitsOn(slotsOf(tried, rows), draws)).harm;
+      return bench.scorer.score(bench.logitsOn(slotsOf(tried, rows), draws)).distortion;
     },
     evaluations: evaluations - probes,
     random: randomStream(seed, 'place', id),

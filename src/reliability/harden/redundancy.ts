@@ -73,14 +73,14 @@ function siteOf(layer: Layer, menu: readonly Choice[], settings: ArraySettings):
   return { name: layer.name, unordered: true, candidates: candidates.sort((a, b) => b.cost - a.cost) };
 }
 
-/** Memory is taken to be sound: no copy outvotes a weight that all of them read. */
+/** Memory is taken to be fault-free: no copy outvotes a weight that all of them read. */
 export async function addRedundancy(graph: IntegerGraph, replicating: Replicating): Promise<Hardened> {
   const { settings, device, maxDrop, seed, progress } = replicating;
   const samples = sliceSamples(replicating.samples, 0, MOST_SAMPLES);
   const chips = new Chips(graph, { ...device, memory: undefined }, samples, seed, PART_SAMPLES);
   const baseline = replicating.baseline?.subarray(0, chips.logits.length);
   const scorer = new Scorer(samples, baseline ?? chips.logits);
-  const [sound, goal] = [scorer.score(chips.logits), new Goal({ maxDrop }, scorer.baseline)];
+  const [faultFree, goal] = [scorer.score(chips.logits), new Goal({ maxDrop }, scorer.baseline)];
   const layers = placeLayers(graph).filter(({ weighted }) => weighted);
   const graphOf = (choices: ReadonlyMap<string, Choice>): IntegerGraph =>
     withSchedules(
@@ -88,9 +88,9 @@ export async function addRedundancy(graph: IntegerGraph, replicating: Replicatin
       new Map(layers.map((layer) => [layer.name, scheduleOf(layer, choices.get(layer.name))])),
     );
   const measure = (tried: ReadonlyMap<string, Choice>): Measurement => {
-    const { drop, error, harm, areaTime } = chips.measureArray(graphOf(tried), settings);
-    const margin = Math.hypot(noiseMargin(error), sound.margin);
-    return { accuracy: sound.accuracy - drop, margin, harm, cost: areaTime };
+    const { drop, error, distortion, areaTime } = chips.measureArray(graphOf(tried), settings);
+    const margin = Math.hypot(noiseMargin(error), faultFree.margin);
+    return { accuracy: faultFree.accuracy - drop, margin, distortion, cost: areaTime };
   };
 
   const found: Found<Choice>[] = [];

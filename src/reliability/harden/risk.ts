@@ -1,6 +1,6 @@
-// Estimates of what faults do to a guarded stream. They only order the candidates and widen the margin.
+// Estimates of what faults do to a protected stream. They only order the candidates and widen the margin.
 import type { Faults } from '../../device/part.ts';
-import { correctionsOf, type Guard, schemeOf } from '../../format/protection/codes.ts';
+import { correctionsOf, type Ecc, schemeOf } from '../../format/protection/codes.ts';
 
 const SURVEY = { firstCells: 2 ** 14, mostCells: 2 ** 30, runs: 2000, faults: 2 ** 20 };
 
@@ -49,24 +49,24 @@ interface Failures {
   count: number;
   /** The length of the data that one puts in doubt. */
   span: number;
-  /** The chance that a guarded bit is wrong after correction. */
+  /** The chance that a protected bit is wrong after correction. */
   rate: number;
 }
 
-export function failuresOf(guard: Guard | undefined, length: number, { rate, run }: Exposure): Failures {
-  if (!guard || length === 0) return { count: (length * rate) / run, span: run, rate };
-  if (guard.kind === 'triple') {
+export function failuresOf(ecc: Ecc | undefined, length: number, { rate, run }: Exposure): Failures {
+  if (!ecc || length === 0) return { count: (length * rate) / run, span: run, rate };
+  if (ecc.kind === 'triple') {
     const outvoted = run > length ? rate : rate ** 2 * (3 - 2 * rate);
     return { count: length * outvoted, span: 1, rate: outvoted };
   }
-  const [words, corrects] = [Math.ceil(length / guard.bits), correctionsOf(guard)];
-  const cells = (length + schemeOf(guard, length, 1).checkBits) / words;
-  const blow = Math.min(cells, guard.kind === 'bch' ? Math.ceil(run / words) : run);
+  const [words, corrects] = [Math.ceil(length / ecc.bits), correctionsOf(ecc)];
+  const cells = (length + schemeOf(ecc, length, 1).checkBits) / words;
+  const blow = Math.min(cells, ecc.kind === 'bch' ? Math.ceil(run / words) : run);
   const borne = Math.floor(corrects / blow);
   const chance = poissonTail((cells * rate) / blow, borne);
   return {
     count: words * chance,
-    span: guard.kind === 'bch' ? length : guard.bits,
+    span: ecc.kind === 'bch' ? length : ecc.bits,
     rate: Math.min(rate, (chance * (borne + 1) * blow) / cells),
   };
 }

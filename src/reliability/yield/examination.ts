@@ -12,23 +12,23 @@ import { noiseMargin, Scorer } from '../../data/tasks/scorer.ts';
 const SHORTEST_PIECE = 32;
 
 export class Examination {
-  /** The outputs of a sound chip, and how many of its predictions are correct. */
-  readonly sound: Float32Array;
+  /** The outputs of a fault-free chip, and how many of its predictions are correct. */
+  readonly faultFree: Float32Array;
   readonly usual: number;
   readonly baseline: number;
   readonly total: number;
   private readonly labels: Int32Array;
   private readonly width: number;
-  private readonly soundPredictions: Int32Array;
+  private readonly faultFreePredictions: Int32Array;
   private readonly resumable: Resumable;
   private scorer?: Scorer;
 
   constructor(plain: IntegerEngine, samples: LoadedSamples) {
     [this.labels, this.total, this.width] = [samples.labels, samples.labels.length, plain.outputs];
     this.resumable = new Resumable(plain, samples);
-    this.sound = plain.run(samples.values);
-    this.soundPredictions = this.predictionsOf(this.sound);
-    this.usual = countMatches(this.soundPredictions, this.labels);
+    this.faultFree = plain.run(samples.values);
+    this.faultFreePredictions = this.predictionsOf(this.faultFree);
+    this.usual = countMatches(this.faultFreePredictions, this.labels);
     this.baseline = this.usual / this.total;
   }
 
@@ -36,15 +36,15 @@ export class Examination {
     return countMatches(this.resumable.predict(engine), this.labels);
   }
 
-  /** Whether every output is that of a sound chip. */
+  /** Whether every output is that of a fault-free chip. */
   isExact(engine: FaultyEngine): boolean {
-    for (const [start, outputs] of this.pieces(engine)) if (!this.isSound(outputs, start)) return false;
+    for (const [start, outputs] of this.pieces(engine)) if (!this.isFaultFree(outputs, start)) return false;
     return true;
   }
 
   /** A chip passes if it holds the goal with the margin for noise that every search uses. */
   judge(engine: FaultyEngine, goal: Goal): { exact: boolean; passes: boolean } {
-    const all = new Float32Array(this.sound.length);
+    const all = new Float32Array(this.faultFree.length);
     let [wrong, changed] = [0, 0];
     for (const [start, outputs] of this.pieces(engine)) {
       all.set(outputs, start * this.width);
@@ -52,15 +52,15 @@ export class Examination {
       const unlike = (others: Int32Array): number =>
         predictions.length - countMatches(predictions, others.subarray(start, start + predictions.length));
       wrong += unlike(this.labels);
-      changed += unlike(this.soundPredictions);
+      changed += unlike(this.faultFreePredictions);
       if (goal.shortfall({ accuracy: 1 - wrong / this.total }) > 0) return { exact: false, passes: false };
     }
-    if (this.isSound(all, 0)) return { exact: true, passes: true };
+    if (this.isFaultFree(all, 0)) return { exact: true, passes: true };
     // The margin comes from changed predictions alone, and is at most this.
     const margin = noiseMargin(Math.sqrt(changed) / this.total);
     if (goal.shortfall({ accuracy: 1 - wrong / this.total, margin }) === 0)
       return { exact: false, passes: true };
-    this.scorer ??= new Scorer({ labels: this.labels }, this.sound);
+    this.scorer ??= new Scorer({ labels: this.labels }, this.faultFree);
     return { exact: false, passes: goal.shortfall(this.scorer.score(all)) === 0 };
   }
 
@@ -72,8 +72,8 @@ export class Examination {
     }
   }
 
-  private isSound(outputs: Float32Array, start: number): boolean {
-    return outputs.every((output, at) => output === this.sound[start * this.width + at]);
+  private isFaultFree(outputs: Float32Array, start: number): boolean {
+    return outputs.every((output, at) => output === this.faultFree[start * this.width + at]);
   }
 
   private predictionsOf(outputs: Float32Array): Int32Array {

@@ -19,13 +19,13 @@ import { Examination } from './examination.ts';
 export const CLASSES = ['faultFree', 'compensable', 'acceptable', 'rejected'] as const;
 export type ChipClass = (typeof CLASSES)[number];
 
-/** `exact` if every output on the validation data is that of a sound chip. */
+/** `exact` if every output on the validation data is that of a fault-free chip. */
 export const gradeSchema = z.strictObject({ class: z.enum(CLASSES), exact: z.boolean() });
 export type Grade = z.output<typeof gradeSchema>;
 
 export type ArrayDevice = Device & { array: ArraySettings };
 
-export interface Task {
+export interface GradingProblem {
   file: PressFile;
   device: ArrayDevice;
   maxDrop: number;
@@ -51,7 +51,7 @@ export class Grader {
   private readonly plain: IntegerEngine;
   private readonly goal: Goal;
 
-  constructor({ file, device, maxDrop, validation, test }: Task) {
+  constructor({ file, device, maxDrop, validation, test }: GradingProblem) {
     this.inspector = new Inspector(device.array.tile);
     this.plain = new IntegerEngine(file.graph);
     this.validation = new Examination(this.plain, validation);
@@ -88,7 +88,7 @@ export class Grader {
     });
   }
 
-  /** The grade of a chip that gives a sound one's bits on every input, as far as the analysis can show. */
+  /** The grade of a chip that gives a fault-free one's bits on every input, as far as the analysis can show. */
   settle({ device, isDisturbed, findings }: TestedChip): Grade | undefined {
     if (isDisturbed || findings.some(({ bounds }) => bounds.size > 0)) return undefined;
     return { class: device.array.faults.length === 0 ? 'faultFree' : 'compensable', exact: true };

@@ -1,4 +1,4 @@
-// The share of sound chips that still give exact results as their transistors wear out, at a constant rate.
+// The share of fault-free chips that still give exact results as their transistors wear out, at a constant rate.
 import { upTo } from '../../base/lists.ts';
 import { elementTransistors, ringSurvival } from '../../device/array/cost.ts';
 import type { ArraySettings } from '../../device/array/settings.ts';

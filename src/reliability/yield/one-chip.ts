@@ -12,7 +12,7 @@ import type { Findings, Inspector } from '../grading/inspection.ts';
 import type { StuckLine } from '../grading/ranges.ts';
 import type { DamagedVoter } from '../grading/repair.ts';
 import type { Examination } from './examination.ts';
-import { type ChipClass, Grader, type Task, type TestedChip } from './grader.ts';
+import { type ChipClass, Grader, type GradingProblem, type TestedChip } from './grader.ts';
 import { type Sales, salesOf } from './summary.ts';
 
 /** As a device file would name it. */
@@ -84,27 +84,30 @@ function layerGrade({ name }: PlacedLayer, { offsets, bounds }: Findings): Layer
   return { name, corrections, bound: largest('bound'), hiddenBound: largest('hidden') };
 }
 
-/** How far each output can move. The rounding of the output step adds a step to it. */
+/** How far each output can move. The rounding of the requantization adds a step to it. */
 function outputBounds(
   graph: IntegerGraph,
   { layers, findings, isDisturbed }: TestedChip,
 ): number[] | undefined {
   const { id, index, extent } = layers[layers.length - 1];
-  const { edge, gain, inputs } = graph.layers[index];
+  const { quantization, gain, inputs } = graph.layers[index];
   const errsEarlier = isDisturbed || findings.some(({ bounds }, at) => at !== id && bounds.size > 0);
-  if (errsEarlier || !gain || extent?.pixels !== 1 || edge.codebook) return undefined;
-  const { scale } = graph.layers.find(({ name }) => name === inputs[0])?.edge ?? graph.inputEdge;
+  if (errsEarlier || !gain || extent?.pixels !== 1 || quantization.codebook) return undefined;
+  const { scale } =
+    graph.layers.find(({ name }) => name === inputs[0])?.quantization ?? graph.inputQuantization;
   const bounds = Array.from(gain, (factor, row) => {
     const { bound = 0 } = findings[id].bounds.get(row) ?? {};
-    return bound && (Math.ceil((bound * Math.abs(factor) * scale) / edge.scale) + 1) * edge.scale;
+    return (
+      bound && (Math.ceil((bound * Math.abs(factor) * scale) / quantization.scale) + 1) * quantization.scale
+    );
   });
   return bounds.every(Number.isFinite) && bounds.some(Boolean) ? bounds : undefined;
 }
 
 /** A prediction is certain if it leads each rival by more than their two bounds. */
-function certainShare({ sound, total }: Examination, bounds: readonly number[]): number {
+function certainShare({ faultFree, total }: Examination, bounds: readonly number[]): number {
   const certain = upTo(total).filter((sample) => {
-    const outputs = sound.subarray(sample * bounds.length, (sample + 1) * bounds.length);
+    const outputs = faultFree.subarray(sample * bounds.length, (sample + 1) * bounds.length);
     const top = topClass(outputs);
     return outputs.every((rival, at) => at === top || outputs[top] - rival > bounds[top] + bounds[at]);
   });
@@ -112,7 +115,7 @@ function certainShare({ sound, total }: Examination, bounds: readonly number[]):
 }
 
 /** The chip runs with all of its faults, even where the analysis alone settles its class. */
-export function gradeOne(task: Task): Sales & { baselineAccuracy: number; chip: ChipGrade } {
+export function gradeOne(task: GradingProblem): Sales & { baselineAccuracy: number; chip: ChipGrade } {
   const [{ graph }, { device }, grader] = [task.file, task, new Grader(task)];
   const layers = placeLayers(graph);
   const tested = grader.examine(device, layers, grader.isDisturbed(device, layers));

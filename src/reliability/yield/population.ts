@@ -9,7 +9,7 @@ import { Blobs } from '../../trials/blobs.ts';
 import { runTrials, type TrialOptions } from '../../trials/runner.ts';
 import { subjectOf } from '../faults/trial.ts';
 import { type Design, type DesignOptions, designsFor } from './designs.ts';
-import type { ArrayDevice, Task } from './grader.ts';
+import type { ArrayDevice, GradingProblem } from './grader.ts';
 import { type DesignYield, type Sales, salesOf, summarise } from './summary.ts';
 import { LOWEST_BASE_YIELD, type YieldTrial, yieldTrials } from './trial.ts';
 
@@ -79,7 +79,7 @@ export function planPopulation(file: PressFile, { array }: ArrayDevice, options:
 }
 
 export async function gradePopulation(
-  { file, device, maxDrop, ...samples }: Task,
+  { file, device, maxDrop, ...samples }: GradingProblem,
   { chips, assumptions, designs }: Plan,
   options: TrialOptions & { seed: number },
 ): Promise<Sales & PopulationYield & { baselineAccuracy: number }> {

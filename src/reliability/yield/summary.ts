@@ -56,7 +56,7 @@ export interface DesignYield extends Design {
   /** Over those of the plain chip. */
   area: number;
   cycles: number;
-  /** The chips within the drop, and those that give a sound chip's outputs on all validation samples. */
+  /** The chips within the drop, and those that give a fault-free chip's outputs on all validation samples. */
   sold: Share;
   exact: Share;
   /** For `tmr`, to hold against `exact`. */
@@ -92,7 +92,7 @@ export function salesOf(chips: readonly GradedChip[], testSamples: number): Sale
   };
 }
 
-/** Wilson's, which stays sound when nearly all chips are good or nearly none. */
+/** Wilson's, which stays fault-free when nearly all chips are good or nearly none. */
 export function intervalOf(good: number, count: number): { low: number; high: number } {
   const square = NORMAL_95 ** 2;
   const middle = (good + square / 2) / (count + square);

@@ -41,7 +41,7 @@ function withFaults(device: ArrayDevice, faults: ArrayFault[]): ArrayDevice {
   return { ...device, array: { ...device.array, faults } };
 }
 
-/** Two forms of one chip with the same key give the same outputs. A sound voter is the same in every build. */
+/** Two forms of one chip with the same key give the same outputs. A fault-free voter is the same in every build. */
 function outcomeKey({ device, layers, findings }: TestedChip): string {
   const { faults } = device.array;
   const hasFaultyVoter = faults.some(({ site, pe }) => site === 'voter' && pe?.length);

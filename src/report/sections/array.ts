@@ -81,7 +81,7 @@ export function arrayErrors(outcomes: readonly NamedOutcome[]): Html | undefined
   if (!last) return undefined;
   return section(
     'Errors in the array',
-    'Sums that a fault struck: masked if no copy changed, corrected if a wrong copy was outvoted, detected if wrong and flagged, and silent if wrong unnoticed. Cycles are for one sample, and area is in plain arrays.',
+    'Sums that a fault hit: masked if no copy changed, corrected if a wrong copy was outvoted, detected if wrong and flagged, and silent if wrong unnoticed. Cycles are for one sample, and area is in plain arrays.',
     table(outcomes, OUTCOME_COLUMNS),
     outcomeFacts(last).map(
       ([label, value]) => html`<p>${label[0].toUpperCase()}${label.slice(1)}: ${value}.</p>`,

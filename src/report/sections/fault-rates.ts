@@ -30,12 +30,19 @@ function band(lines: readonly SummaryLine[], { colour }: Key): Plot.Markish {
     : Plot.ruleX(lines, { ...interval, stroke: colour, strokeOpacity: 0.25, strokeWidth: 14 });
 }
 
-function curve(lines: readonly SummaryLine[], sound: object, { colour, symbol }: Key): Plot.Markish {
+function curve(lines: readonly SummaryLine[], faultFree: object, { colour, symbol }: Key): Plot.Markish {
   const point = { x: 'rate', y: 'mean' };
   return [
-    Plot.line([sound, ...lines.slice(0, 1)], { ...point, stroke: colour, strokeDasharray: '1 4' }),
+    Plot.line([faultFree, ...lines.slice(0, 1)], { ...point, stroke: colour, strokeDasharray: '1 4' }),
     Plot.line(lines, { ...point, stroke: colour, strokeWidth: 2 }),
-    Plot.dot([sound, ...lines], { ...point, r: 4, symbol, fill: colour, stroke: 'white', strokeWidth: 0.75 }),
+    Plot.dot([faultFree, ...lines], {
+      ...point,
+      r: 4,
+      symbol,
+      fill: colour,
+      stroke: 'white',
+      strokeWidth: 0.75,
+    }),
   ];
 }
 

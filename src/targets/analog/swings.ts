@@ -51,7 +51,7 @@ function overChips(scores: readonly Required<Score>[]): Score {
   const spread =
     mean(scores.map((score) => (score.accuracy - accuracy) ** 2)) / Math.max(1, scores.length - 1);
   const margin = Math.hypot(mean(scores.map((score) => score.margin)), noiseMargin(Math.sqrt(spread)));
-  return { accuracy, margin, harm: mean(scores.map((score) => score.harm)) };
+  return { accuracy, margin, distortion: mean(scores.map((score) => score.distortion)) };
 }
 
 export async function chooseSwings(workload: Workload, request: SwingRequest): Promise<SwingChoice> {

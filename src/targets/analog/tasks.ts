@@ -56,7 +56,7 @@ export const NETWORK_CONSTANTS = [
 ];
 
 /** The function's results are always aggregated and converted. */
-export interface Task {
+export interface AnalogTask {
   swing: number;
   /** W_ADDR and RPT_NUM. */
   firstRow: number;
@@ -68,7 +68,7 @@ export interface Task {
 }
 
 /** The 48 bits, in hexadecimal. Every bank has one input vector, at address 0, and results go to the accumulator. */
-export function encodeTask(task: Task): string {
+export function encodeTask(task: AnalogTask): string {
   const fields = [
     [task.swing, 3],
     [0, 2],
@@ -86,17 +86,17 @@ export function encodeTask(task: Task): string {
 }
 
 /** Cycles from one row to the next. */
-export function periodOf(task: Task): number {
+export function periodOf(task: AnalogTask): number {
   return Math.max(task.access.cycles, task.function.cycles);
 }
 
 /** Cycles from the start of a row to its result. */
-export function latencyOf(task: Task): number {
+export function latencyOf(task: AnalogTask): number {
   return task.access.cycles + task.function.cycles + CONVERT.cycles + task.decision.cycles;
 }
 
 /** For `rows` rows of such tasks. `swingShare` of an access's energy follows the voltage on the bit lines. */
-export function taskEvents(task: Task, rows: number, swingShare: number): Events {
+export function taskEvents(task: AnalogTask, rows: number, swingShare: number): Events {
   const size = 1 - swingShare * (1 - millivoltsAt(task.swing) / millivoltsAt(FULL_SWING));
   return {
     reads: { constant: task.access.constant, count: rows, size },
@@ -117,7 +117,7 @@ function bankGroups(banks: number): number[] {
 export function tasksOf(
   { groups, rows, columns }: Pick<MatrixLayer, 'groups' | 'rows' | 'columns'>,
   swing: number,
-): Task[] {
+): AnalogTask[] {
   const stages = { access: ACCESSES.read, function: FUNCTIONS.multiply, decision: DECISIONS.accumulate };
   const ofGroup = spansOf(rows, BANK_ROWS).flatMap((outputs) =>
     bankGroups(Math.ceil(columns / ROW_WEIGHTS)).flatMap((banks) =>

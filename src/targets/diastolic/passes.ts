@@ -4,7 +4,7 @@ import type { Geometry } from '../../kernels/geometry.ts';
 import { partOf, type Span, spansOf } from '../spans.ts';
 import { type Alignment, type Packing, packingOf } from './packing.ts';
 
-export interface Chip {
+export interface DiastolicChip {
   /** The side of one tile's array. */
   array: number;
   tiles: number;
@@ -39,7 +39,7 @@ export interface Schedule {
 /** What the output buffer holds at one time, by class. */
 type Allocation = Map<number, Span>;
 
-export function bufferRows({ accumulators, tiles }: Chip): number {
+export function bufferRows({ accumulators, tiles }: DiastolicChip): number {
   return Math.max(1, Math.floor(accumulators / Math.sqrt(tiles)));
 }
 
@@ -102,7 +102,7 @@ function* passesOf(
 }
 
 /** Tiles split the channels no finer than the array, and then space no finer than a vector for each column. */
-export function scheduleOf(g: Geometry, chip: Chip): Schedule {
+export function scheduleOf(g: Geometry, chip: DiastolicChip): Schedule {
   const packing = packingOf(g, chip.array);
   const channelSets = spansOf(g.channels / g.groups, chip.array);
   const filterSets = Array.from({ length: g.groups }, (_, group) =>

@@ -3,7 +3,7 @@ import { countBits } from '../../base/bits.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import type { Cell } from './clocks.ts';
 import { type Packing, tapAt } from './packing.ts';
-import { type Chip, linesOf, type Pass, scheduleOf } from './passes.ts';
+import { type DiastolicChip, linesOf, type Pass, scheduleOf } from './passes.ts';
 
 export const OPERAND_BITS = 8;
 export const SUM_BITS = 16;
@@ -124,7 +124,13 @@ class Lane {
   }
 }
 
-function runPass(layer: MatrixLayer, packing: Packing, pass: Pass, chip: Chip & Cell, trace: Trace): void {
+function runPass(
+  layer: MatrixLayer,
+  packing: Packing,
+  pass: Pass,
+  chip: DiastolicChip & Cell,
+  trace: Trace,
+): void {
   const { geometry: g, weights } = layer;
   const { filters, channels, alignment } = pass;
   const { inputs, pixels } = streamOf(layer, packing, pass);
@@ -154,7 +160,7 @@ function runPass(layer: MatrixLayer, packing: Packing, pass: Pass, chip: Chip & 
 }
 
 /** Runs the layer's first `chip.batch` samples as one batch. */
-export function traceOf(layer: MatrixLayer, chip: Chip & Cell): Trace {
+export function traceOf(layer: MatrixLayer, chip: DiastolicChip & Cell): Trace {
   const { packing, tiles } = scheduleOf(layer.geometry, chip);
   const sums = new Float64Array(chip.batch * layer.positions * layer.geometry.outChannels);
   const trace = { sums, overflows: 0, toggles: 0, systolicToggles: 0 };

@@ -19,7 +19,7 @@ export interface Tile {
 }
 
 /** What one element does between two barriers, as indices into the plan's lists. */
-export interface Job {
+interface Job {
   tile: number;
   filters: number;
 }

@@ -24,18 +24,18 @@ export const chipKeys = {
   activationKiB: positive.default(1024),
 };
 
-export type Chip = z.output<z.ZodObject<typeof chipKeys>> & { batch: number };
+export type TiledChip = z.output<z.ZodObject<typeof chipKeys>> & { batch: number };
 
 export function operandsOf({ weights, input, output }: MatrixLayer): ByLink<Operand> {
   return { weights, inputs: input, outputs: output };
 }
 
 /** The bytes of the memory at the far end of each link. */
-export function capacitiesOf({ weightKiB, activationKiB }: Chip): ByLink<number> {
+export function capacitiesOf({ weightKiB, activationKiB }: TiledChip): ByLink<number> {
   return { weights: weightKiB * KIB, inputs: activationKiB * KIB, outputs: activationKiB * KIB };
 }
 
-export function chipFigures(layer: MatrixLayer, chip: Chip, { tileWeights }: Run): Figures {
+export function chipFigures(layer: MatrixLayer, chip: TiledChip, { tileWeights }: Run): Figures {
   const [datapath, { weights, input }] = [datapathFor(layer, chip.datapath), layer];
   const entries = datapath === 'table' ? (weights.codebook?.length ?? 0) * (input.codebook?.length ?? 0) : 0;
   return {
@@ -45,7 +45,7 @@ export function chipFigures(layer: MatrixLayer, chip: Chip, { tileWeights }: Run
   };
 }
 
-function overflows(layers: readonly MatrixLayer[], costs: readonly LayerCost[], chip: Chip): string[] {
+function overflows(layers: readonly MatrixLayer[], costs: readonly LayerCost[], chip: TiledChip): string[] {
   const capacity = capacitiesOf(chip);
   const bytes = sumBy(costs, ({ figures }) => Number(figures?.tileWeightBytes));
   const spilled = layers.find((layer) => spilledBytes(layer, chip.batch, capacity.inputs) > 0);
@@ -61,7 +61,7 @@ function overflows(layers: readonly MatrixLayer[], costs: readonly LayerCost[], 
 export function chipEstimate(
   all: readonly MatrixLayer[],
   outcomes: readonly (LayerCost | Unsupported)[],
-  chip: Chip,
+  chip: TiledChip,
 ): Estimate & { notes: string[] } {
   const layers = all.filter((_, at) => isCost(outcomes[at]));
   const costs = outcomes.filter((outcome) => isCost(outcome));

@@ -1,6 +1,5 @@
 // What happens inside a tile, as events: the three ways to a product, the adder trees and the buffers.
 
-import type { Datapath } from '../../backends/engine/hooks.ts';
 import { bitsFor } from '../../base/bits.ts';
 import {
   additions,
@@ -15,7 +14,8 @@ import { sramBytes } from '../memory.ts';
 import { LANES } from './cut.ts';
 import type { Counts, Hardware } from './tile.ts';
 
-export const DATAPATHS = ['premult', 'postmult', 'table'] as const satisfies readonly Datapath[];
+export const DATAPATHS = ['premult', 'postmult', 'table'] as const;
+type Datapath = (typeof DATAPATHS)[number];
 
 export const GATE: Constant = {
   name: 'gate',

@@ -11,8 +11,8 @@ import { type Model, networkOf } from './model.ts';
 const SAMPLED_VALUES = 100_000;
 const BATCH = 16;
 
-/** The edges whose values meet weights, perhaps after pooling or flattening, by the block that sets their format. */
-export function multipliedEdges(graph: Graph): string[] {
+/** The tensors whose values meet weights, perhaps after pooling or flattening, by the block that sets their format. */
+export function multipliedTensors(graph: Graph): string[] {
   const owners = new Map<string, string>();
   const found = new Set<string>();
   for (const { name, node, inputs } of blocksOf(graph)) {
@@ -23,13 +23,13 @@ export function multipliedEdges(graph: Graph): string[] {
   return [...found];
 }
 
-/** A sample of the values on each of these edges, before the edge's own constraints. */
-export function sampleEdges(
+/** A sample of the values on each of these tensors, before the tensor's own constraints. */
+export function sampleActivations(
   model: Model,
   samples: LoadedSamples,
-  edges: readonly string[],
+  activations: readonly string[],
 ): Map<string, Float32Array> {
-  const sampled = new Map(edges.map((name) => [name, [] as number[]]));
+  const sampled = new Map(activations.map((name) => [name, [] as number[]]));
   const perBatch = Math.ceil(SAMPLED_VALUES / Math.ceil(samples.labels.length / BATCH));
   const watch = (name: string, values: Float32Array, firstSample: number): void => {
     const list = sampled.get(name);

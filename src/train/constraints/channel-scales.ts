@@ -6,11 +6,11 @@ import { freeName, parameterCount, tensorOf } from '../../graph/graph.ts';
 import { frozenNorm } from '../../graph/merge-norms.ts';
 import type { Model } from './model.ts';
 import { impose, stateOf } from './model.ts';
-import { grid } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
 /** Moves the scales of a layer's channels into its batch norm, a new one if need be. The layer computes the same. */
 export function shareOneScale(model: Model, name: string): void {
-  const state = stateOf(model, grid, name, 'weights');
+  const state = stateOf(model, uniformQuantizer, name, 'weights');
   const block = blocksOf(model.graph).find((candidate) => candidate.name === name);
   if (!state || !block || state.scales.length === 1) return;
   const { node, norm } = block;
@@ -21,7 +21,7 @@ export function shareOneScale(model: Model, name: string): void {
   for (let at = 0; at < weights.length; at++) weights[at] /= factors[Math.floor(at / fanIn)];
   node.tensors.bias = node.tensors.bias?.map((bias, at) => bias / factors[at]);
   if (!node.tensors.bias) delete node.tensors.bias;
-  impose(model, grid, name, 'weights', { ...state, scales: Float32Array.of(common) });
+  impose(model, uniformQuantizer, name, 'weights', { ...state, scales: Float32Array.of(common) });
 
   if (norm) {
     const [means, variances] = [tensorOf(norm, 'mean'), tensorOf(norm, 'variance')];

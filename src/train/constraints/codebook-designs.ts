@@ -1,7 +1,7 @@
 // The ways to choose a codebook's entries: by k-means, or as a fixed pattern with a fitted scale.
 import { bitsFor } from '../../base/bits.ts';
 import { type CodebookState, codebookScale, fixedPointCodebook } from './codebook.ts';
-import type { Site } from './constraint.ts';
+import type { ConstraintSite } from './constraint.ts';
 import { clusterValues, scaleFor } from './kmeans.ts';
 import { SHIFT_ADD_BITS, shiftAddEntries } from './shift-add.ts';
 
@@ -16,7 +16,7 @@ export function fitCodebook(
   values: Float32Array,
   { family, size }: Design,
   bits: number,
-  site: Site,
+  site: ConstraintSite,
 ): CodebookState {
   const patterned = (entries: number[], width: number, signed: boolean): CodebookState => {
     return {

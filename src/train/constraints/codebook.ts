@@ -5,7 +5,7 @@ import { affine } from '../../kernels/channels.ts';
 import { snapToLevels } from '../../kernels/elementwise.ts';
 import { RESCALE_BITS } from '../../lower/calibrate.ts';
 import { integerRange } from '../../program/tensor.ts';
-import type { ConstraintKind, Site } from './constraint.ts';
+import type { ConstraintKind, ConstraintSite } from './constraint.ts';
 import { shortScale } from './uniform.ts';
 
 export interface CodebookState {
@@ -50,8 +50,8 @@ export const codebook: ConstraintKind<CodebookState> = {
   },
 };
 
-/** An edge needs a long scale: with short ones, many sums of an add would lie exactly between two entries. */
-export function codebookScale(scale: number, site: Site): number {
+/** A tensor needs a long scale: with short ones, many sums of an add would lie exactly between two entries. */
+export function codebookScale(scale: number, site: ConstraintSite): number {
   return shortScale(scale, site === 'activations' ? RESCALE_BITS : undefined);
 }
 
@@ -60,7 +60,7 @@ export function fixedPointCodebook(
   levels: ArrayLike<number>,
   bits: number,
   signed: boolean,
-  site: Site = 'weights',
+  site: ConstraintSite = 'weights',
 ): CodebookState {
   const reals = Array.from(levels);
   const scale = codebookScale(Math.max(...reals.map(Math.abs)) / integerRange({ bits, signed })[1], site);

@@ -5,9 +5,9 @@ import { findByName } from '../../base/errors.ts';
 import type { WeightShape } from '../../base/shape.ts';
 import { CODECS } from '../../format/codecs/codecs.ts';
 import type { IntegerWeights, WeightAlphabet } from '../../format/integer-graph.ts';
-import { guardName, parseGuard } from '../../format/protection/codes.ts';
+import { eccName, parseEcc } from '../../format/protection/codes.ts';
 import type { Protected } from '../../format/protection/record.ts';
-import { guarded, isGuarded } from '../../format/protection/record.ts';
+import { hasEcc, withEcc } from '../../format/protection/record.ts';
 import { decodeWeights, layoutOf } from '../../format/symbols.ts';
 import type { ConstraintKind } from './constraint.ts';
 import type { Model } from './model.ts';
@@ -18,7 +18,7 @@ interface CodedState {
   /** A byte in each float, since a checkpoint holds no other arrays. */
   streams: { length: number; bytes: Float32Array }[];
   /** For each stream, where it is protected whatever `pack` says. */
-  guards?: string[];
+  eccs?: string[];
   /** The layer's `id`, if the streams were fitted to the stuck cells that lie there. */
   fittedAt?: number;
 }
@@ -39,7 +39,7 @@ export function codedState(stored: Protected, fittedAt?: number): CodedState {
     format: stored.codec.name,
     parameters: stored.parameters,
     streams: stored.streams.map(({ length, bytes }) => ({ length, bytes: Float32Array.from(bytes) })),
-    guards: isGuarded(stored) ? stored.checks?.map((check) => guardName(check?.guard)) : undefined,
+    eccs: hasEcc(stored) ? stored.checks?.map((check) => eccName(check?.ecc)) : undefined,
     fittedAt,
   };
 }
@@ -55,6 +55,6 @@ export function codedWeights(
     parameters: state.parameters,
     streams: state.streams.map(({ length, bytes }) => ({ length, bytes: Uint8Array.from(bytes) })),
   };
-  const guards = state.guards?.map(parseGuard);
-  return decodeWeights(alphabet, shape, guards ? guarded(stored, guards, layoutOf(alphabet, shape)) : stored);
+  const eccs = state.eccs?.map(parseEcc);
+  return decodeWeights(alphabet, shape, eccs ? withEcc(stored, eccs, layoutOf(alphabet, shape)) : stored);
 }

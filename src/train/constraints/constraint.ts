@@ -1,7 +1,7 @@
 // Something training must respect. It changes values in the forward pass and lets the gradient through.
 import type { FloatProducts } from '../../backends/float/float-engine.ts';
 
-export type Site = 'weights' | 'activations' | 'products';
+export type ConstraintSite = 'weights' | 'activations' | 'products';
 
 /** The order in which the constraints of one site apply. A later quantizer replaces an earlier one. */
 export const ROLES = ['mask', 'quantizer', 'device'] as const;
@@ -11,7 +11,7 @@ export interface Saved<State = unknown> {
   kind: string;
   /** A block's name, or for activations also the graph's input. */
   layer: string;
-  site: Site;
+  site: ConstraintSite;
   state: State;
 }
 
@@ -25,7 +25,7 @@ export interface NumberFormat {
 }
 
 /** Cuts a layer's arrays down to the channels that remain. */
-export interface Cut {
+interface Cut {
   weights(array: Float32Array): Float32Array;
   outputs(array: Float32Array): Float32Array;
 }
@@ -53,7 +53,7 @@ export interface Behaviour<State = unknown> {
 export interface ConstraintKind<State = unknown> {
   name: string;
   role: (typeof ROLES)[number];
-  behaviour(state: State, site: Site): Behaviour<State>;
+  behaviour(state: State, site: ConstraintSite): Behaviour<State>;
 }
 
 export interface Constraint<State = unknown> extends Saved<State>, Behaviour<State> {
@@ -63,7 +63,7 @@ export interface Constraint<State = unknown> extends Saved<State>, Behaviour<Sta
 export function makeConstraint<State>(
   kind: ConstraintKind<State>,
   layer: string,
-  site: Site,
+  site: ConstraintSite,
   state: State,
 ): Constraint<State> {
   return { kind: kind.name, role: kind.role, layer, site, state, ...kind.behaviour(state, site) };

@@ -9,13 +9,13 @@ import { memoryFaults } from './memory-faults.ts';
 import { narrow } from './narrow.ts';
 import { rate } from './rate.ts';
 import { trainedCodebook } from './trained-codebook.ts';
-import { grid } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
 export const CONSTRAINTS: readonly ConstraintKind[] = [
   mask,
   lasso,
   rate,
-  grid,
+  uniformQuantizer,
   narrow,
   codebook,
   trainedCodebook,

@@ -1,7 +1,7 @@
 // A device's arithmetic in the forward pass. Whatever its parts do to a layer's products in the engine, they do
 // here, to the same integers; the gradient stays that of the exact products.
 
-import { exactSums } from '../../backends/engine/datapaths.ts';
+import { exactSums } from '../../backends/engine/sums.ts';
 import { valueType, Workspace } from '../../backends/engine/workspace.ts';
 import type { FloatProducts } from '../../backends/float/float-engine.ts';
 import type { Effects, Operands, Products } from '../../device/part.ts';
@@ -25,21 +25,27 @@ const workspace = new Workspace();
 function integersOf(state: DeviceProductsState, job: FloatProducts): Products {
   const { block, input: reals, out, firstSample } = job;
   const { weightBits: bits, input: format } = state.layer.operands;
-  const edge = { ...format, scale: state.inputScale };
+  const quantization = { ...format, scale: state.inputScale };
   const geometry = block.geometry as Geometry;
   const batch = reals.length / (geometry.height * geometry.width * geometry.channels);
 
-  const input = workspace.take(valueType(edge), 'input', reals.length);
-  realsToCodes(reals.length, reals, input, Float32Array.of(edge.scale), ...integerRange(edge));
+  const input = workspace.take(valueType(quantization), 'input', reals.length);
+  realsToCodes(
+    reals.length,
+    reals,
+    input,
+    Float32Array.of(quantization.scale),
+    ...integerRange(quantization),
+  );
   // A part may keep what it derives from an array of weights, so other weights come in another array.
   const weights = { bits, values: new Int32Array(job.weights.length) };
   const range = integerRange({ bits, signed: true });
   realsToCodes(job.weights.length, job.weights, weights.values, state.weightScales, ...range);
 
-  const isWide = accumulatorBits(fanInOf(geometry), bits, edge) === 64;
+  const isWide = accumulatorBits(fanInOf(geometry), bits, quantization) === 64;
   const room = workspace.take<Products['sums']>(isWide ? BigInt64Array : Int32Array, 'sums', out.length);
   const sums = room.subarray(0, out.length);
-  const exact = (): void => exactSums(geometry, weights, edge, batch, input, sums);
+  const exact = (): void => exactSums(geometry, weights, quantization, batch, input, sums);
   return { geometry, weights, input, batch, firstSample, sums, exact };
 }
 

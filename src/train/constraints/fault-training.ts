@@ -10,15 +10,15 @@ import { blocksOf } from '../../graph/blocks.ts';
 import type { GraphNode } from '../../graph/graph.ts';
 import { integerWeights } from '../../lower/weights.ts';
 import { codedLayers } from './coded.ts';
-import type { Constraint, NumberFormat, Site } from './constraint.ts';
+import type { Constraint, ConstraintSite, NumberFormat } from './constraint.ts';
 import { type DeviceProductsState, deviceProducts } from './device-products.ts';
 import { formatOn, graphLayers } from './float-device.ts';
 import { effectsAt, type MemoryFaultsState, memoryFaults, type OnChips } from './memory-faults.ts';
 import { constrainedWeights, impose, type Model, stateOf, weightLayers } from './model.ts';
-import type { GridState } from './uniform.ts';
-import { grid } from './uniform.ts';
+import type { UniformState } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
-export type Chips = Pick<OnChips, 'device' | 'chips' | 'stored'>;
+export type ChipChoice = Pick<OnChips, 'device' | 'chips' | 'stored'>;
 
 export function faultConstraints(model: Model): Constraint<MemoryFaultsState>[] {
   return model.constraints.filter(
@@ -34,16 +34,16 @@ export function productConstraints(model: Model): Constraint<DeviceProductsState
 
 /** A spare bit is one more to store and to fail, and keeps the weights at the bottom of a multiplier's range. */
 export function narrowWords(model: Model, node: GraphNode): void {
-  const { fitsLevels, ...state } = stateOf(model, grid, node.name, 'weights') ?? {};
+  const { fitsLevels, ...state } = stateOf(model, uniformQuantizer, node.name, 'weights') ?? {};
   if (!fitsLevels) return;
-  const words = state as GridState;
+  const words = state as UniformState;
   const { values } = integerWeights(constrainedWeights(model, node), words);
   const reach = values.reduce((most, value) => Math.max(most, value + 1, -value), 2);
-  impose(model, grid, node.name, 'weights', { ...words, bits: 1 + bitsFor(reach) });
+  impose(model, uniformQuantizer, node.name, 'weights', { ...words, bits: 1 + bitsFor(reach) });
 }
 
 /** A device needs to know the words, so their width is settled here. */
-function wordsOn(model: Model, layer: string, site: Site): NumberFormat {
+function wordsOn(model: Model, layer: string, site: ConstraintSite): NumberFormat {
   const node = weightLayers(model).find(({ name }) => name === layer);
   if (node && site === 'weights') narrowWords(model, node);
   const format = formatOn(model, layer, site);
@@ -53,14 +53,19 @@ function wordsOn(model: Model, layer: string, site: Site): NumberFormat {
   );
 }
 
-export function imposeFaults(model: Model, layer: OnChips['layer'], site: Site, chips: Chips): void {
+export function imposeFaults(
+  model: Model,
+  layer: OnChips['layer'],
+  site: ConstraintSite,
+  chips: ChipChoice,
+): void {
   const { bits, signed, scales, codebook } = wordsOn(model, layer.name, site);
   const words = { bits, signed, scales, entries: codebook && [...codebook] };
   impose(model, memoryFaults, layer.name, site, { ...chips, layer, format: words });
 }
 
 /** The layer's weights and its input must have their formats. */
-export function imposeProducts(model: Model, layer: OnChips['layer'], chips: Chips): void {
+export function imposeProducts(model: Model, layer: OnChips['layer'], chips: ChipChoice): void {
   const [source] = blocksOf(model.graph).find(({ name }) => name === layer.name)?.inputs ?? [];
   const weights = wordsOn(model, layer.name, 'weights');
   const { bits, signed, scales } = wordsOn(model, source, 'activations');
@@ -78,7 +83,7 @@ export function imposeProducts(model: Model, layer: OnChips['layer'], chips: Chi
 /** A later stage may choose other formats. The faulty cells then hold the new words, and the multipliers get them. */
 export function followFormats(model: Model): void {
   const layers = new Map(graphLayers(model.graph).map((layer) => [layer.name, layer]));
-  const chipsOf = ({ device, chips, stored }: OnChips): Chips => ({ device, chips, stored });
+  const chipsOf = ({ device, chips, stored }: OnChips): ChipChoice => ({ device, chips, stored });
   for (const { layer, site, state } of faultConstraints(model))
     imposeFaults(model, layers.get(layer) ?? state.layer, site, chipsOf(state));
   for (const { layer, state } of productConstraints(model))
@@ -98,7 +103,8 @@ export function learntAddresses(model: Model): Map<string, number> {
 
 /** Whether the model has been made for what a device does at this place in a layer. */
 export function isTrainedFor(model: Model, layer: string, hazard: Hazard): boolean {
-  const faultsOn = (site: Site): MemoryFaultsState | undefined => stateOf(model, memoryFaults, layer, site);
+  const faultsOn = (site: ConstraintSite): MemoryFaultsState | undefined =>
+    stateOf(model, memoryFaults, layer, site);
   switch (hazard) {
     case 'stored':
       return pinnedLayers(model).has(layer) || codedLayers(model).has(layer);

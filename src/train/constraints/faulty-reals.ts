@@ -1,8 +1,8 @@
 // Memory faults on real numbers: in the words of their number format, or without one in their float32 bits.
 
-import { codeWidth, strikeCode } from '../../backends/engine/fault-injection.ts';
-import { FLOAT_WORDS, strikeWeights, wordFaults } from '../../backends/engine/faulty-weights.ts';
-import { strike } from '../../base/cells.ts';
+import { codeWidth, corruptCode } from '../../backends/engine/fault-injection.ts';
+import { corruptWeights, FLOAT_WORDS, wordFaults } from '../../backends/engine/faulty-weights.ts';
+import { applyFault } from '../../base/cells.ts';
 import { nearestEntry, roundHalfUp } from '../../base/rounding.ts';
 import { forEachSampleFault, wordRegion, wordsOf } from '../../device/memory/words.ts';
 import type { Effects, Faults } from '../../device/part.ts';
@@ -15,11 +15,11 @@ export function weightFaults(
   effects: Effects,
 ): (weights: Float32Array) => void {
   const passes = wordFaults(format ?? FLOAT_WORDS, count, effects);
-  return (weights) => strikeWeights(format ? weights : wordsOf(weights), passes, format?.scales);
+  return (weights) => corruptWeights(format ? weights : wordsOf(weights), passes, format?.scales);
 }
 
 /** `values` are whole samples of `size` activations each. */
-export function strikeActivations(
+export function corruptActivations(
   values: Float32Array,
   format: NumberFormat | undefined,
   size: number,
@@ -30,12 +30,12 @@ export function strikeActivations(
   const words = wordsOf(values);
   forEachSampleFault(region, faults, values.length, firstSample, (at, bit, fault) => {
     if (!format) {
-      words[at] = strike(words[at], bit, fault);
+      words[at] = applyFault(words[at], bit, fault);
       return;
     }
     const { codebook, scales } = format;
     const integer = roundHalfUp(values[at] / scales[0]);
-    const code = strikeCode(codebook ? nearestEntry(codebook, integer) : integer, bit, fault, format);
+    const code = corruptCode(codebook ? nearestEntry(codebook, integer) : integer, bit, fault, format);
     values[at] = (codebook ? codebook[code] : code) * scales[0];
   });
 }

@@ -14,8 +14,8 @@ import { type Graph, tensorOf } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import { keepsFormat } from '../../ops/operations.ts';
-import type { NumberFormat, Site } from './constraint.ts';
-import { strikeActivations, weightFaults } from './faulty-reals.ts';
+import type { ConstraintSite, NumberFormat } from './constraint.ts';
+import { corruptActivations, weightFaults } from './faulty-reals.ts';
 import { constrainedGraph, constraintsOn, type Model } from './model.ts';
 
 export interface FloatLayer extends Layer {
@@ -24,7 +24,7 @@ export interface FloatLayer extends Layer {
 }
 
 /** The words of a layer's weights or activations. A layer that only moves values keeps those of its input. */
-export function formatOn(model: Model, layer: string, site: Site): NumberFormat | undefined {
+export function formatOn(model: Model, layer: string, site: ConstraintSite): NumberFormat | undefined {
   const own = constraintsOn(model, layer, site).find(({ role }) => role === 'quantizer');
   if (own || site !== 'activations') return own?.format?.();
   const block = blocksOf(model.graph).find(({ name }) => name === layer);
@@ -42,8 +42,10 @@ export function modelLayers(model: Model): FloatLayer[] {
   const nodes = new Map(model.graph.nodes.map((node) => [node.name, node]));
   const shapes = new Shapes(model.graph.input.shape, model.graph.nodes);
   return graphLayers(model.graph).map((layer) => {
-    const edge = formatOn(model, layer.name, 'activations');
-    const activations = [wordRegion(layer.outputs, edge ? codeWidth(edge) : FLOAT_WORDS.bits)];
+    const quantization = formatOn(model, layer.name, 'activations');
+    const activations = [
+      wordRegion(layer.outputs, quantization ? codeWidth(quantization) : FLOAT_WORDS.bits),
+    ];
     const count = nodes.get(layer.name)?.tensors.weights?.length;
     if (count === undefined) return { ...layer, regions: { activations } };
     const format = formatOn(model, layer.name, 'weights') ?? FLOAT_WORDS;
@@ -83,7 +85,7 @@ export function modelOnDevice(model: Model, effectsOn: (layer: Layer) => Effects
       if (role !== 'device') apply?.(values, values);
     const layer = layers.get(name);
     if (layer?.effects.activations)
-      strikeActivations(
+      corruptActivations(
         values,
         formatOn(model, name, 'activations'),
         layer.outputs,

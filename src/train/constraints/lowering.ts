@@ -10,22 +10,22 @@ import { type LowerOptions, lower } from '../../lower/lower.ts';
 import { hasWeights, keepsFormat, weightShape } from '../../ops/operations.ts';
 import { codebook } from './codebook.ts';
 import { codedLayers, codedWeights } from './coded.ts';
-import type { NumberFormat, Site } from './constraint.ts';
+import type { ConstraintSite, NumberFormat } from './constraint.ts';
 import { narrowWords, pinnedLayers } from './fault-training.ts';
 import { formatOn } from './float-device.ts';
 import { mask } from './mask.ts';
 import { arithmeticOf, constrainedGraph, constraintsOn, impose, type Model, weightLayers } from './model.ts';
 import { maskOf } from './shrinking.ts';
-import { grid } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
 export function formatsOf(model: Model): Formats {
-  const formats: Formats = { weights: new Map(), edges: new Map() };
+  const formats: Formats = { weights: new Map(), activations: new Map() };
   for (const constraint of model.constraints) {
     const format = constraint.format?.();
     if (!format) continue;
     const { bits, signed, scales, codebook } = format;
     if (constraint.site === 'weights') formats.weights.set(constraint.layer, { bits, scales, codebook });
-    else formats.edges.set(constraint.layer, { bits, signed, scale: scales[0], codebook });
+    else formats.activations.set(constraint.layer, { bits, signed, scale: scales[0], codebook });
   }
   return formats;
 }
@@ -50,9 +50,9 @@ export function lowerModel(given: Model, options: LowerOptions): IntegerGraph {
   return { ...lowered, layers };
 }
 
-export function imposeFormat(model: Model, layer: string, site: Site, format: NumberFormat): void {
+export function imposeFormat(model: Model, layer: string, site: ConstraintSite, format: NumberFormat): void {
   const { bits, signed, scales } = format;
-  if (!format.codebook) impose(model, grid, layer, site, { bits, signed, scales });
+  if (!format.codebook) impose(model, uniformQuantizer, layer, site, { bits, signed, scales });
   else
     impose(model, codebook, layer, site, {
       bits,
@@ -74,8 +74,11 @@ export function liftModel(integerGraph: IntegerGraph): Model {
   }
   for (const [layer, format] of formats.weights)
     imposeFormat(model, layer, 'weights', { ...format, signed: true });
-  for (const [layer, edge] of formats.edges)
-    imposeFormat(model, layer, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+  for (const [layer, quantization] of formats.activations)
+    imposeFormat(model, layer, 'activations', {
+      ...quantization,
+      scales: Float32Array.of(quantization.scale),
+    });
   return model;
 }
 
@@ -91,12 +94,15 @@ export function adoptWeights(model: Model, layer: string, integers: Int32Array):
   });
 }
 
-/** Gives each edge that has no format yet the one that it has in the lowered model. */
-export function imposeEdges(model: Model, { inputEdge, layers }: IntegerGraph): void {
-  for (const { name, edge } of [
-    { name: INPUT, edge: inputEdge },
+/** Gives each tensor that has no format yet the one that it has in the lowered model. */
+export function imposeActivationFormats(model: Model, { inputQuantization, layers }: IntegerGraph): void {
+  for (const { name, quantization } of [
+    { name: INPUT, quantization: inputQuantization },
     ...layers.filter((layer) => !keepsFormat(layer)),
   ])
     if (!constraintsOn(model, name, 'activations').some(({ role }) => role === 'quantizer'))
-      imposeFormat(model, name, 'activations', { ...edge, scales: Float32Array.of(edge.scale) });
+      imposeFormat(model, name, 'activations', {
+        ...quantization,
+        scales: Float32Array.of(quantization.scale),
+      });
 }

@@ -5,7 +5,7 @@ import type { Effects, Layer } from '../../device/part.ts';
 import { affine } from '../../kernels/channels.ts';
 import { integerRange } from '../../program/tensor.ts';
 import type { Behaviour, ConstraintKind, NumberFormat } from './constraint.ts';
-import { strikeActivations, weightFaults } from './faulty-reals.ts';
+import { corruptActivations, weightFaults } from './faulty-reals.ts';
 
 const [ONE, ZERO] = [Float32Array.of(1), Float32Array.of(0)];
 
@@ -49,7 +49,7 @@ function onActivations(state: MemoryFaultsState, format: NumberFormat): Behaviou
     if (out !== values) out.set(values);
     const { activations } = effectsAt(state, step);
     if (activations)
-      strikeActivations(out, format, outputs, activations, ((step ?? 0) * out.length) / outputs);
+      corruptActivations(out, format, outputs, activations, ((step ?? 0) * out.length) / outputs);
   };
 }
 

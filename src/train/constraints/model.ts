@@ -6,10 +6,10 @@ import { hasWeights } from '../../ops/operations.ts';
 import {
   type Constraint,
   type ConstraintKind,
+  type ConstraintSite,
   makeConstraint,
   ROLES,
   type Saved,
-  type Site,
 } from './constraint.ts';
 import { restoreConstraint, saveConstraint } from './constraints.ts';
 
@@ -40,7 +40,7 @@ export function weightLayers(model: Model): GraphNode[] {
 }
 
 /** The constraints on one site of a layer, in the order in which they apply. */
-export function constraintsOn(model: Model, layer: string, site: Site): Constraint[] {
+export function constraintsOn(model: Model, layer: string, site: ConstraintSite): Constraint[] {
   const found = model.constraints.filter(
     (constraint) => constraint.layer === layer && constraint.site === site,
   );
@@ -51,7 +51,7 @@ export function stateOf<State>(
   model: Model,
   kind: ConstraintKind<State>,
   layer: string,
-  site: Site,
+  site: ConstraintSite,
 ): State | undefined {
   return constraintsOn(model, layer, site).find((constraint) => constraint.kind === kind.name)?.state as
     | State
@@ -63,7 +63,7 @@ export function impose<State>(
   model: Model,
   kind: ConstraintKind<State>,
   layer: string,
-  site: Site,
+  site: ConstraintSite,
   state: State,
 ): void {
   const replaced = constraintsOn(model, layer, site).filter(
@@ -76,13 +76,19 @@ export function impose<State>(
 /** How far along the order of roles to go. A file holds what the quantizers give; faults come on top. */
 type Through = Constraint['role'];
 
-function inForce(model: Model, layer: string, site: Site, through: Through): Constraint[] {
+function inForce(model: Model, layer: string, site: ConstraintSite, through: Through): Constraint[] {
   return constraintsOn(model, layer, site).filter(
     ({ role }) => ROLES.indexOf(role) <= ROLES.indexOf(through),
   );
 }
 
-function applyAll(model: Model, layer: string, site: Site, through: Through, values: Float32Array): void {
+function applyAll(
+  model: Model,
+  layer: string,
+  site: ConstraintSite,
+  through: Through,
+  values: Float32Array,
+): void {
   for (const constraint of inForce(model, layer, site, through)) constraint.apply?.(values, values);
 }
 
@@ -116,7 +122,7 @@ export function constrainedGraph(model: Model, through: Through = 'quantizer'): 
   return { ...model.graph, nodes };
 }
 
-/** Constrains each edge of a float engine. `watch` sees an edge before its own constraints apply. */
+/** Constrains each tensor of a float engine. `watch` sees a tensor before its own constraints apply. */
 export function activationTap(model: Model, through: Through, watch?: Tap): Tap {
   return (block, values, firstSample) => {
     watch?.(block, values, firstSample);

@@ -9,11 +9,11 @@ import { hasWeights, kindOf, weightShape } from '../../ops/operations.ts';
 import { lasso } from './lasso.ts';
 import { impose, type Model, stateOf } from './model.ts';
 import { rate } from './rate.ts';
-import { grid } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
 interface Pressure {
   lasso?: number;
-  /** The loss that 1,000 bytes are worth. It acts on layers that have a grid. */
+  /** The loss that 1,000 bytes are worth. It acts on layers that have a uniform quantizer. */
   rate?: number;
 }
 
@@ -39,7 +39,7 @@ export function press(model: Model, pressureOn: (layer: string) => Pressure | un
     const pressure = pressureOn(name);
     const rows = shapes.of(name)[2];
     if (pressure?.lasso) impose(model, lasso, name, 'weights', { strength: pressure.lasso, rows });
-    const scales = stateOf(model, grid, name, 'weights')?.scales;
+    const scales = stateOf(model, uniformQuantizer, name, 'weights')?.scales;
     if (!pressure?.rate || !scales) continue;
     const strength = pressure.rate / BITS_PER_KILOBYTE;
     impose(model, rate, name, 'weights', {

@@ -1,4 +1,4 @@
-// A loss on the bits that a layer's weights will take. Between two levels of the grid it is linear.
+// A loss on the bits that a layer's weights will take. Between two levels of the uniform quantizer it is linear.
 import type { Shape } from '../../base/shape.ts';
 import { addPriceSlopes } from '../../kernels/penalties.ts';
 import type { ConstraintKind } from './constraint.ts';
@@ -7,7 +7,7 @@ import { type Prices, priceWeights } from './prices.ts';
 interface RateState {
   /** The loss that one bit is worth. */
   strength: number;
-  /** The scales of the layer's grid. */
+  /** The scales of the layer's uniform quantizer. */
   scales: Float32Array;
   /** The shape of what one row is applied to. */
   picture: Shape;

@@ -11,7 +11,7 @@ import { tensorOf } from '../../graph/graph.ts';
 import { channelMoments } from '../../kernels/channels.ts';
 import { codebook } from './codebook.ts';
 import { activationTap, arithmeticOf, constrainedGraph, impose, type Model, stateOf } from './model.ts';
-import { grid } from './uniform.ts';
+import { uniformQuantizer } from './uniform.ts';
 
 /** A channel whose sums all but vanish on the new arithmetic would only have its noise blown up. */
 const MOST_GAIN = 16;
@@ -92,13 +92,13 @@ function mendNorm({ node }: Block, norm: NonNullable<Block['norm']>, { before, a
 
 /** Weights and their scale grow together, so the integers stay as they are. One scale takes one gain. */
 function mendScales(model: Model, { name, node }: Block, { before, after }: Drift): void {
-  const [onGrid, entries] = [
-    stateOf(model, grid, name, 'weights'),
+  const [uniform, entries] = [
+    stateOf(model, uniformQuantizer, name, 'weights'),
     stateOf(model, codebook, name, 'weights'),
   ];
   const pooled = ({ deviations }: Spread): number => Math.sqrt(sumBy(deviations, (one) => one ** 2));
   const common = gainOf(pooled(before), pooled(after));
-  const hasOwnScales = onGrid !== undefined && onGrid.scales.length > 1;
+  const hasOwnScales = uniform !== undefined && uniform.scales.length > 1;
   const gains = before.deviations.map((deviation, at) =>
     hasOwnScales ? gainOf(deviation, after.deviations[at]) : common,
   );
@@ -106,10 +106,10 @@ function mendScales(model: Model, { name, node }: Block, { before, after }: Drif
   const weights = tensorOf(node, 'weights');
   const fanIn = weights.length / gains.length;
   for (let at = 0; at < weights.length; at++) weights[at] *= gains[Math.floor(at / fanIn)];
-  if (onGrid)
-    impose(model, grid, name, 'weights', {
-      ...onGrid,
-      scales: onGrid.scales.map((scale, at) => scale * gains[at]),
+  if (uniform)
+    impose(model, uniformQuantizer, name, 'weights', {
+      ...uniform,
+      scales: uniform.scales.map((scale, at) => scale * gains[at]),
     });
   if (entries)
     impose(model, codebook, name, 'weights', { ...entries, scale: Math.fround(entries.scale * common) });

@@ -19,12 +19,12 @@ export function maskOf(model: Model, node: GraphNode): MaskState {
   return state;
 }
 
-/** One value of every channel. A constant is measured, so it has passed through its edge's rounding too. */
+/** One value of every channel. A constant is measured, so it has passed through its tensor's rounding too. */
 function probeChannels(model: Model, graph: Graph, wiring: Wiring): Float32Array {
   const probe = new Float32Array(wiring.count);
-  const engine = new FloatEngine(graph, (edge, values) => {
-    for (const { apply } of constraintsOn(model, edge, 'activations')) apply?.(values, values);
-    for (const [index, channel] of wiring.of(edge).entries()) probe[channel] = values[index];
+  const engine = new FloatEngine(graph, (tensor, values) => {
+    for (const { apply } of constraintsOn(model, tensor, 'activations')) apply?.(values, values);
+    for (const [index, channel] of wiring.of(tensor).entries()) probe[channel] = values[index];
   });
   engine.run(new Float32Array(sizeOf(graph.input.shape)));
   return probe;

@@ -3,7 +3,7 @@
 // entries, as in CodeX (Samragh et al., 2019). A stage ends by freezing it into a plain codebook.
 import { gateGradient, snapToLevels, sumByCell } from '../../kernels/elementwise.ts';
 import { type CodebookState, fixedPointCodebook, levelsOf, midpoints } from './codebook.ts';
-import type { ConstraintKind, Site } from './constraint.ts';
+import type { ConstraintKind, ConstraintSite } from './constraint.ts';
 
 interface TrainedCodebookState {
   start: CodebookState;
@@ -42,6 +42,9 @@ export function startTraining(start: CodebookState): TrainedCodebookState {
   return { start, levels: levelsOf(start) };
 }
 
-export function freezeCodebook({ start, levels }: TrainedCodebookState, site?: Site): CodebookState {
+export function freezeCodebook(
+  { start, levels }: TrainedCodebookState,
+  site?: ConstraintSite,
+): CodebookState {
   return { ...fixedPointCodebook(levels, start.bits, start.signed, site), clamp: start.clamp };
 }

@@ -2,11 +2,11 @@
 
 import { largestMagnitude } from '../../base/rounding.ts';
 import { FLOAT_BITS } from '../../format/number-formats.ts';
-import { gateGradient, roundToGrid } from '../../kernels/elementwise.ts';
+import { gateGradient, roundToSteps } from '../../kernels/elementwise.ts';
 import { integerRange } from '../../program/tensor.ts';
 import type { ConstraintKind } from './constraint.ts';
 
-export interface GridState {
+export interface UniformState {
   bits: number;
   signed: boolean;
   scales: Float32Array;
@@ -14,7 +14,7 @@ export interface GridState {
   fitsLevels?: boolean;
 }
 
-export const grid: ConstraintKind<GridState> = {
+export const uniformQuantizer: ConstraintKind<UniformState> = {
   name: 'grid',
   role: 'quantizer',
   behaviour(state, site) {
@@ -26,7 +26,7 @@ export const grid: ConstraintKind<GridState> = {
     return {
       // A tensor that a file holds as float32 keeps its format and is not rounded.
       apply:
-        state.bits === FLOAT_BITS ? undefined : (values, out) => roundToGrid(values, out, scales, low, high),
+        state.bits === FLOAT_BITS ? undefined : (values, out) => roundToSteps(values, out, scales, low, high),
       backward: site === 'activations' ? backward : undefined,
       format: () => state,
       slice: (cut) => ({ ...state, scales: scales.length > 1 ? cut.outputs(scales) : scales }),
@@ -54,7 +54,7 @@ function fitScale(values: Float32Array, bits: number): number {
   let best = { scale: 1, error: Infinity };
   for (let trial = 0; trial < CLIP_TRIALS; trial++) {
     const scale = shortScale(widest * CLIP_SHRINK ** trial);
-    roundToGrid(values, rounded, Float32Array.of(scale), low, high);
+    roundToSteps(values, rounded, Float32Array.of(scale), low, high);
     let error = 0;
     for (let at = 0; at < values.length; at++) error += (rounded[at] - values[at]) ** 2;
     if (error < best.error) best = { scale, error };
@@ -70,10 +70,10 @@ function spreadOf(values: Float32Array): number {
 }
 
 /**
- * A signed grid for weights, with one scale for each of `rows` equal parts.
+ * A signed uniform quantizer for weights, with one scale for each of `rows` equal parts.
  * With `step`, a scale is that many times the spread of its weights, whatever the rounding error.
  */
-export function fitGrid(weights: Float32Array, bits: number, rows: number, step?: number): GridState {
+export function fitUniform(weights: Float32Array, bits: number, rows: number, step?: number): UniformState {
   const fit = (values: Float32Array): number =>
     step ? shortScale(step * spreadOf(values)) : fitScale(values, bits);
   const length = weights.length / rows;

@@ -26,7 +26,7 @@ function withSamples(graph, count = 4) {
 function int8(graph) {
   return lower(
     graph,
-    { weights: new Map(), edges: new Map() },
+    { weights: new Map(), activations: new Map() },
     { calibration: randomSamples(graph.input.shape, 2) },
   );
 }
@@ -34,10 +34,10 @@ function int8(graph) {
 function featuresOf(graph) {
   return compileProgram(graph)
     .instructions.map((work, at) => ({ ...work, work, layer: graph.layers[at] }))
-    .flatMap(({ layer, work, step, inputs }) => [
+    .flatMap(({ layer, work, requant, inputs }) => [
       `${work.kind}${layer.op === 'dense' || layer.log || layer.groups > 1 ? ` ${layer.op}` : ''}`,
-      `${work.kind} of ${inputs[0].edge.codebook ? 'indices' : 'values'}`,
-      `${step?.kind} for ${step?.channels.length > 1 ? 'each' : 'all'}`,
+      `${work.kind} of ${inputs[0].quantization.codebook ? 'indices' : 'values'}`,
+      `${requant?.kind} for ${requant?.channels.length > 1 ? 'each' : 'all'}`,
       `${work.accumulatorBits} bits, codebook ${Boolean(layer.weights?.codebook)}`,
     ]);
 }
@@ -89,10 +89,19 @@ describe("the exported C gives the engine's logits", () => {
     );
     // These means put a raw 0 on a tie, where the engine's double decides which way a tiny input goes.
     const scaling = { mean: [0.5, -0.5, -1000.5, 4096.5, -3.5, 0.1], std: [1, 1, 1, 1, -1, 0.37] };
-    const edges = [WORDS, { bits: 8, signed: true, scale: 1, codebook: SIXTEEN_LEVELS }];
-    const cases = edges.map((edge) => {
-      const layer = { op: 'reshape', name: 'same', inputs: [INPUT], shape: [1, 1, values.length], edge };
-      return { graph: plainGraph([1, values.length / 6, 6], edge, [layer], scaling), inputs: [values] };
+    const activations = [WORDS, { bits: 8, signed: true, scale: 1, codebook: SIXTEEN_LEVELS }];
+    const cases = activations.map((quantization) => {
+      const layer = {
+        op: 'reshape',
+        name: 'same',
+        inputs: [INPUT],
+        shape: [1, 1, values.length],
+        quantization,
+      };
+      return {
+        graph: plainGraph([1, values.length / 6, 6], quantization, [layer], scaling),
+        inputs: [values],
+      };
     });
     expectEngineLogits(cases, sanitizerFlags());
   });
@@ -130,7 +139,7 @@ describe('flash and RAM', () => {
     expect(section('rodata') - exported.flashBytes).toBeGreaterThanOrEqual(0);
     expect(section('rodata') - exported.flashBytes).toBeLessThan(32 * objects);
     expect([section('data'), section('bss')]).toEqual([0, exported.ramBytes]);
-    // Three edges of 8x8x16 are alive in the first block, and a band has 64 sums.
+    // Three tensors of 8x8x16 are alive in the first block, and a band has 64 sums.
     expect(exported.ramBytes).toBe(3 * 1024 + 64 * 4);
     expect(execFileSync('nm', ['-u', 'model.o'], { cwd: folder, encoding: 'utf8' })).not.toMatch(
       /alloc|exp|floor/,
@@ -183,7 +192,7 @@ describe('what the export cannot express', () => {
   const graph = randomIntegerGraph(0);
 
   it('is refused if it changes the result', () => {
-    const layers = [{ op: 'swish', name: 'new', inputs: [INPUT], edge: BYTES }];
+    const layers = [{ op: 'swish', name: 'new', inputs: [INPUT], quantization: BYTES }];
     expect(() => exportC({ ...graph, layers })).toThrow(/layer "new": unknown operation "swish"/);
   });
 

@@ -65,7 +65,7 @@ export function expectEngineLogits(cases, flags = []) {
   let next = 0;
   for (const [at, { graph, inputs }] of cases.entries()) {
     const engine = new IntegerEngine(graph);
-    const { scale } = graph.layers.at(-1)?.edge ?? graph.inputEdge;
+    const { scale } = graph.layers.at(-1)?.quantization ?? graph.inputQuantization;
     for (const logits of inputs.map((values) => engine.run(values))) {
       for (let start = 0; start < logits.length; start += engine.outputs, next += engine.outputs + 1) {
         const expected = logits.subarray(start, start + engine.outputs);

@@ -7,7 +7,7 @@ import { instructionSets, useInstructionSet } from '../../../src/kernels/native.
 import { plainGraph, WORDS } from '../c/networks.ts';
 
 test('a subnormal input keeps its sign on every instruction set', () => {
-  const layer = { op: 'reshape', name: 'same', inputs: [INPUT], shape: [1, 1, 3], edge: WORDS };
+  const layer = { op: 'reshape', name: 'same', inputs: [INPUT], shape: [1, 1, 3], quantization: WORDS };
   const graph = plainGraph([1, 1, 3], WORDS, [layer], { mean: [0.5] });
   for (const set of [PORTABLE, ...instructionSets().reverse()]) {
     useInstructionSet(set);

@@ -8,17 +8,17 @@ import { InputError, loadModel } from '../../../src/engine.ts';
 import { writePress } from '../../../src/format/write.ts';
 import { PORTABLE } from '../../../src/kernels/dispatch.ts';
 import { instructionSets, useInstructionSet } from '../../../src/kernels/native.ts';
-import { outputStep, rescaleOf } from '../../../src/program/requantization.ts';
+import { requantOf, rescaleOf } from '../../../src/program/requantization.ts';
 import { accumulatorBits } from '../../../src/program/tensor.ts';
 import { scratchFolder } from '../../support.ts';
 import { randomIntegerGraph, randomSamples } from './random-networks.ts';
-import { referenceEdges } from './reference.ts';
+import { referenceActivations } from './reference.ts';
 
 const GRAPHS = Array.from({ length: 40 }, (_, seed) => randomIntegerGraph(seed));
 const BYTES = { bits: 8, signed: false, scale: 1 };
 const LOGITS = { bits: 16, signed: true, scale: 1 };
 
-function oneUnit(weights, { inputEdge = BYTES, gain = 1, bias = 0, ...rest } = {}) {
+function oneUnit(weights, { inputQuantization = BYTES, gain = 1, bias = 0, ...rest } = {}) {
   const input = { shape: [1, 1, weights.values.length], scale: 1, mean: [0], std: [1], channelsFirst: false };
   const affine = { gain: Float32Array.of(gain), bias: Float32Array.of(bias) };
   const layer = {
@@ -26,48 +26,50 @@ function oneUnit(weights, { inputEdge = BYTES, gain = 1, bias = 0, ...rest } = {
     units: 1,
     name: 'dense1',
     inputs: ['input'],
-    edge: LOGITS,
+    quantization: LOGITS,
     weights,
     ...affine,
     ...rest,
   };
-  return { input, inputEdge, layers: [layer], parameters: 1 };
+  return { input, inputQuantization, layers: [layer], parameters: 1 };
 }
 
 const int8 = (...values) => ({ bits: 8, values: Int32Array.from(values) });
 
-/** The integers on every edge for the last sample. */
-function lastEdges(graph, values, hooks = {}) {
-  const edges = new Map([
-    ['input', graph.inputEdge],
-    ...graph.layers.map((layer) => [layer.name, layer.edge]),
+/** The integers on every tensor for the last sample. */
+function lastActivations(graph, values, hooks = {}) {
+  const activations = new Map([
+    ['input', graph.inputQuantization],
+    ...graph.layers.map((layer) => [layer.name, layer.quantization]),
   ]);
   const samples = values.length / sizeOf(graph.input.shape);
   const seen = new Map();
-  const edge = (name) => (codes) =>
+  const quantization = (name) => (codes) =>
     seen.set(
       name,
-      Array.from(codes.subarray(-codes.length / samples), (code) => edges.get(name).codebook?.[code] ?? code),
+      Array.from(
+        codes.subarray(-codes.length / samples),
+        (code) => activations.get(name).codebook?.[code] ?? code,
+      ),
     );
-  new IntegerEngine(graph, (name) => ({ ...hooks, edge: edge(name) })).run(values);
+  new IntegerEngine(graph, (name) => ({ ...hooks, outputs: quantization(name) })).run(values);
   return seen;
 }
 
 describe('the integer engine', () => {
-  it('gives the bits of the BigInt reference on every edge, instruction set and datapath', () => {
+  it('gives the bits of the BigInt reference on every tensor and instruction set', () => {
     onTestFinished(() => useInstructionSet(instructionSets()[0]));
     const sets = [PORTABLE, ...instructionSets().reverse()];
     for (const [seed, graph] of GRAPHS.entries()) {
       const { values } = randomSamples(graph.input.shape, 16, seed);
       const last = values.subarray(-sizeOf(graph.input.shape));
-      const expected = JSON.stringify([...referenceEdges(graph, last)]);
+      const expected = JSON.stringify([...referenceActivations(graph, last)]);
       const check = (what, ...rest) =>
-        expect(JSON.stringify([...lastEdges(graph, ...rest)]), `${seed}, ${what}`).toBe(expected);
+        expect(JSON.stringify([...lastActivations(graph, ...rest)]), `${seed}, ${what}`).toBe(expected);
       for (const set of sets) {
         useInstructionSet(set);
         check(set, set === PORTABLE ? last : values);
       }
-      for (const datapath of ['premult', 'postmult', 'table']) check(datapath, last, { datapath });
       check('unfused', values, { accumulators: () => {} });
       check('floats', Float32Array.from(last));
     }
@@ -78,7 +80,7 @@ describe('the integer engine', () => {
       const engine = new IntegerEngine(graph);
       const { values } = randomSamples(graph.input.shape, 3);
       const middle = engine.advance(engine.advance(engine.begin(values), 2), graph.layers.length - 2);
-      engine.variant(() => ({ edge: (codes) => codes.fill(0) })).finish(middle);
+      engine.variant(() => ({ outputs: (codes) => codes.fill(0) })).finish(middle);
       expect(engine.finish(middle)).toEqual(engine.run(values));
     }
   });
@@ -95,7 +97,7 @@ describe('the integer engine', () => {
     expect([65793, 65794].map((fanIn) => accumulatorBits(fanIn, 8, BYTES))).toEqual([32, 64]);
     const narrow = (sums) => sums.set([sums[0] + 2 ** 31]);
     const wide = (sums) => sums.set([sums[0] + 2n ** 63n]);
-    const wideGraph = oneUnit({ bits: 16, values: Int32Array.of(2, 3) }, { inputEdge: LOGITS });
+    const wideGraph = oneUnit({ bits: 16, values: Int32Array.of(2, 3) }, { inputQuantization: LOGITS });
     const run = (graph, accumulators) =>
       new IntegerEngine(graph, () => ({ accumulators })).run(Uint8Array.of(1, 1))[0];
     expect([run(oneUnit(int8(2, 3))), run(oneUnit(int8(2, 3)), narrow)]).toEqual([5, -32768]);
@@ -111,7 +113,7 @@ describe('the integer engine', () => {
   });
 
   it('makes variants with other weights, and does not read the rest again', () => {
-    const graph = oneUnit(int8(2, 3), { edge: BYTES });
+    const graph = oneUnit(int8(2, 3), { quantization: BYTES });
     graph.layers.push({ ...oneUnit(int8(2)).layers[0], name: 'dense2', inputs: ['dense1'] });
     const [engine, input] = [new IntegerEngine(graph), Uint8Array.of(10, 7)];
     expect(engine.run(input)[0]).toBe(82);
@@ -132,14 +134,12 @@ describe('the integer engine', () => {
 
 // The worked example for the engine of Mishkin's dissertation, recomputed.
 describe('the index engine', () => {
-  const edge = { ...BYTES, codebook: Int32Array.of(0, 1, 4, 9) };
+  const quantization = { ...BYTES, codebook: Int32Array.of(0, 1, 4, 9) };
   const weights = { ...int8(2, -3, 5, -1), codebook: Int32Array.of(-3, -1, 0, 2, 5) };
   const input = Uint8Array.of(9, 1, 4, 0);
 
-  it.each(['premult', 'postmult', 'table'])('sums to 35 on the %s datapath', (datapath) => {
-    expect(new IntegerEngine(oneUnit(weights, { inputEdge: edge }), () => ({ datapath })).run(input)[0]).toBe(
-      35,
-    );
+  it('sums to 35', () => {
+    expect(new IntegerEngine(oneUnit(weights, { inputQuantization: quantization })).run(input)[0]).toBe(35);
   });
 
   it.each([
@@ -147,20 +147,20 @@ describe('the index engine', () => {
     [-0.125, 7, -1, [52, 36, 4]],
   ])('has the thresholds for gain %f and bias %f', (gain, bias, sign, thresholds) => {
     const levels = thresholds.map((threshold) => sign * threshold);
-    expect(outputStep([gain], [bias], edge, { low: 0 }).channels).toEqual([{ sign, levels }]);
+    expect(requantOf([gain], [bias], quantization, { low: 0 }).channels).toEqual([{ sign, levels }]);
     const engine = new IntegerEngine(
-      oneUnit(weights, { inputEdge: edge, edge, gain, bias, bounds: { low: 0 } }),
+      oneUnit(weights, { inputQuantization: quantization, quantization, gain, bias, bounds: { low: 0 } }),
     );
-    expect([...engine.advance(engine.begin(input), 1).edges.get('dense1')]).toEqual([2]);
+    expect([...engine.advance(engine.begin(input), 1).activations.get('dense1')]).toEqual([2]);
   });
 
   it('sends ties to the upper cell, also with no gain', () => {
     const run = (options, ...pixels) => [
       ...new IntegerEngine(oneUnit(int8(1), options)).run(Float32Array.from(pixels)),
     ];
-    expect(run({ edge, gain: 0.5 }, 4, 5)).toEqual([1, 4]);
-    expect(run({ edge, gain: 0, bias: 2.5 }, 0, 255)).toEqual([4, 4]);
-    expect(run({ inputEdge: edge }, 2.49, 2.5, -7, 1e9)).toEqual([1, 4, 0, 9]);
+    expect(run({ quantization, gain: 0.5 }, 4, 5)).toEqual([1, 4]);
+    expect(run({ quantization, gain: 0, bias: 2.5 }, 0, 255)).toEqual([4, 4]);
+    expect(run({ inputQuantization: quantization }, 2.49, 2.5, -7, 1e9)).toEqual([1, 4, 0, 9]);
   });
 });
 

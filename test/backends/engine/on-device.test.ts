@@ -4,7 +4,7 @@ import { faultyWeights } from '../../../src/backends/engine/faulty-weights.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { combine, effectsOf } from '../../../src/device/device.ts';
 import { KIND_NAMES } from '../../../src/device/memory/fault-kinds.ts';
-import { strikeStream } from '../../../src/device/memory/words.ts';
+import { corruptStream } from '../../../src/device/memory/words.ts';
 import { SITES } from '../../../src/device/part.ts';
 import { readDevice } from '../../../src/device/read.ts';
 import { CODECS } from '../../../src/format/codecs/codecs.ts';
@@ -37,7 +37,7 @@ test('0x2000 under M0 = 0x2000 and M1 = 0x8001 reads 0x8001', () => {
   );
 });
 
-test('only the named tensor changes, and the layers before it are known to be sound', () => {
+test('only the named tensor changes, and the layers before it are known to be fault-free', () => {
   const graph = smallIntegers('arithmetic');
   const { engine, firstFaulty } = onMemory(graph, { rate: 0.05, layers: 'dense1' });
   const changed = engine.graph.layers.filter((layer, index) => layer !== graph.layers[index]);
@@ -66,7 +66,7 @@ test('changing fixed-width words one by one equals decoding the faulty stream', 
       const { weights, shape } = layer.tensor ?? {};
       if (!weights?.stored) continue;
       const effects = effectsOf(device, layer);
-      const streams = [strikeStream(weights.stored.streams[0], layer.regions.stored[0], effects.stored)];
+      const streams = [corruptStream(weights.stored.streams[0], layer.regions.stored[0], effects.stored)];
       const decoded = decodeWeights(weights, shape, { ...weights.stored, streams });
       expect(faultyWeights(weights, shape, effects).values).toEqual(decoded.values);
       compared++;
@@ -78,14 +78,14 @@ test('changing fixed-width words one by one equals decoding the faulty stream', 
 test('faults on sums and on activations change the bit that they name', () => {
   const graph = smallIntegers();
   const { values } = randomSamples(SHAPE, 3);
-  const { edge } = graph.layers.at(-1);
-  const codes = (engine) => [...engine.run(values)].map((output) => Math.round(output / edge.scale));
+  const { quantization } = graph.layers.at(-1);
+  const codes = (engine) => [...engine.run(values)].map((output) => Math.round(output / quantization.scale));
   const last = (memory) => codes(onMemory(graph, { rate: 1, layers: 'dense2', ...memory }).engine);
   const plain = codes(new IntegerEngine(graph));
   expect(last({ site: 'activations', bits: 0 })).toEqual(plain.map((code) => code ^ 1));
   expect(last({ site: 'activations', bits: 15 })).toEqual(plain.map((code) => ((code ^ 0x8000) << 16) >> 16));
   expect(new Set(last({ site: 'accumulators', kind: 'stuck-at-1', bits: 31 }))).toContain(-32768);
-  const zeroSums = [...graph.layers.at(-1).bias].map((bias) => Math.round(bias / edge.scale));
+  const zeroSums = [...graph.layers.at(-1).bias].map((bias) => Math.round(bias / quantization.scale));
   expect(last({ site: 'accumulators', kind: 'stuck-at-0' }).slice(0, 4)).toEqual(zeroSums);
 });
 

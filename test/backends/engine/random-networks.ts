@@ -6,7 +6,7 @@ import { sizeOf } from '../../../src/base/shape.ts';
 import { FLOAT_BITS } from '../../../src/format/number-formats.ts';
 import { defaultNames, INPUT } from '../../../src/graph/graph.ts';
 import { Shapes } from '../../../src/graph/shapes.ts';
-import { calibrateEdges } from '../../../src/lower/calibrate.ts';
+import { calibrateActivations } from '../../../src/lower/calibrate.ts';
 import { lower } from '../../../src/lower/lower.ts';
 import { int8Format } from '../../../src/lower/weights.ts';
 import { weightShape } from '../../../src/ops/operations.ts';
@@ -129,16 +129,16 @@ function randomWeightFormat(roll, { tensors: { weights }, filters, units: channe
 
 export function randomIntegerGraph(seed) {
   const [graph, roll] = [randomGraph(seed), dice('formats', seed)];
-  const edges = calibrateEdges(graph, randomSamples(graph.input.shape, 4), () =>
+  const activations = calibrateActivations(graph, randomSamples(graph.input.shape, 4), () =>
     roll.pick([3, 8, 8, 8, 8, 11, 16]),
   );
   const sharedShare = roll.pick([0, 0.3, 1]);
-  for (const edge of edges.values())
-    if (roll.random() < sharedShare) edge.codebook = randomCodebook(roll, edge);
+  for (const quantization of activations.values())
+    if (roll.random() < sharedShare) quantization.codebook = randomCodebook(roll, quantization);
   const weighted = graph.nodes.filter((node) => node.tensors.weights);
   const weights = new Map(weighted.map((node) => [node.name, randomWeightFormat(roll, node)]));
   const precision = roll.pick([{}, { gainBits: 3, biasBits: 6 }]);
-  return lower(graph, { weights, edges }, { ...precision, normStatistics: roll.pick([true, false]) });
+  return lower(graph, { weights, activations }, { ...precision, normStatistics: roll.pick([true, false]) });
 }
 
 /** Keeps the weights as they are, but for a power of two that makes the largest fill 16 bits. */

@@ -13,15 +13,19 @@ const limit = (value, low, high) => ordered([low, value, high])[1];
 const range = (length) => Array.from({ length }, (_, index) => index);
 const total = (terms) => terms.reduce((sum, term) => sum + term, 0n);
 
-/** The edge's integer for `sum * gain + bias`. Codebooks are searched here, where the engine has thresholds. */
-function output(sum, gain, bias, edge, { low = -Infinity, high = Infinity } = {}) {
-  const { multiplier, offset, shift } = rescaleOf(gain / edge.scale, bias / edge.scale, edge.bits);
+/** The tensor's integer for `sum * gain + bias`. Codebooks are searched here, where the engine has thresholds. */
+function output(sum, gain, bias, quantization, { low = -Infinity, high = Infinity } = {}) {
+  const { multiplier, offset, shift } = rescaleOf(
+    gain / quantization.scale,
+    bias / quantization.scale,
+    quantization.bits,
+  );
   const scaled = sum * BigInt(multiplier) + BigInt(offset);
-  const [first, last] = [codeOf(low, edge), codeOf(high, edge)];
-  if (!edge.codebook) return limit(scaled >> BigInt(shift), BigInt(first), BigInt(last));
+  const [first, last] = [codeOf(low, quantization), codeOf(high, quantization)];
+  if (!quantization.codebook) return limit(scaled >> BigInt(shift), BigInt(first), BigInt(last));
   const unrounded = scaled - (1n << BigInt(shift - 1));
   const gap = (entry) => (unrounded - (BigInt(entry) << BigInt(shift))) ** 2n;
-  const allowed = edge.codebook.subarray(first, last + 1);
+  const allowed = quantization.codebook.subarray(first, last + 1);
   return BigInt(allowed.reduce((best, entry) => (gap(entry) <= gap(best) ? entry : best)));
 }
 
@@ -57,7 +61,7 @@ function average(layer, input, shape, finish, { divisor }) {
   const weights = divisors.map((own) => Math.round(divisor / own));
   return (y, x, channel) => {
     const sum = total(windowAt(layer, y, x).map((cell) => input.at(...cell, channel) ?? 0n));
-    return finish(sum * BigInt(weights[y * shape[1] + x]), input.edge.scale / divisor);
+    return finish(sum * BigInt(weights[y * shape[1] + x]), input.quantization.scale / divisor);
   };
 }
 
@@ -65,28 +69,35 @@ function average(layer, input, shape, finish, { divisor }) {
 function ruleOf(layer, inputs, shape, constants) {
   const [a, b] = inputs;
   const finish = (sum, unit, channel) =>
-    output(sum, (layer.gain?.[channel] ?? 1) * unit, layer.bias?.[channel] ?? 0, layer.edge, layer.bounds);
+    output(
+      sum,
+      (layer.gain?.[channel] ?? 1) * unit,
+      layer.bias?.[channel] ?? 0,
+      layer.quantization,
+      layer.bounds,
+    );
   const second = (y, x, channel) => b.at(y % b.shape[0], x % b.shape[1], channel);
   const flat = (y, x, channel) => (y * shape[1] + x) * shape[2] + channel;
   switch (layer.op) {
     case 'conv':
     case 'dense':
-      return (y, x, channel) => finish(weightedSum(layer, a, y, x, channel), a.edge.scale, channel);
+      return (y, x, channel) => finish(weightedSum(layer, a, y, x, channel), a.quantization.scale, channel);
     case 'batchNorm':
     case 'clamp':
-      return (y, x, channel) => finish(a.at(y, x, channel), a.edge.scale, channel);
+      return (y, x, channel) => finish(a.at(y, x, channel), a.quantization.scale, channel);
     case 'add': {
       const { multipliers, shift } = constants;
       const [forA, forB] = multipliers.map(BigInt);
       return (...place) =>
-        finish(a.at(...place) * forA + second(...place) * forB, layer.edge.scale / 2 ** shift);
+        finish(a.at(...place) * forA + second(...place) * forB, layer.quantization.scale / 2 ** shift);
     }
     case 'multiply':
-      return (...place) => finish(a.at(...place) * second(...place), a.edge.scale * b.edge.scale);
+      return (...place) =>
+        finish(a.at(...place) * second(...place), a.quantization.scale * b.quantization.scale);
     case 'concat': {
       const origins = inputs.flatMap((input) => range(input.shape[2]).map((channel) => ({ input, channel })));
       return (y, x, at) =>
-        finish(origins[at].input.at(y, x, origins[at].channel), origins[at].input.edge.scale);
+        finish(origins[at].input.at(y, x, origins[at].channel), origins[at].input.quantization.scale);
     }
     case 'averagePool':
       return average(layer, a, shape, finish, constants);
@@ -109,25 +120,25 @@ function ruleOf(layer, inputs, shape, constants) {
       const { table, first } = constants;
       return (...place) => {
         const value = Number(a.at(...place));
-        const code = table[a.edge.codebook?.indexOf(value) ?? value - first];
-        return BigInt(layer.edge.codebook?.[code] ?? code);
+        const code = table[a.quantization.codebook?.indexOf(value) ?? value - first];
+        return BigInt(layer.quantization.codebook?.[code] ?? code);
       };
     }
   }
 }
 
-function tensor(edge, shape, rule) {
+function tensor(quantization, shape, rule) {
   const [height, width, channels] = shape;
   const values = range(sizeOf(shape)).map((at) =>
     rule(Math.floor(at / channels / width), Math.floor(at / channels) % width, at % channels),
   );
   const at = (y, x, channel) =>
     y >= 0 && y < height && x >= 0 && x < width ? values[(y * width + x) * channels + channel] : undefined;
-  return { edge, shape, values, at };
+  return { quantization, shape, values, at };
 }
 
-function scaledInput({ input, inputEdge }, { channels, low, high }, pixels) {
-  return tensor(inputEdge, input.shape, (y, x, channel) => {
+function scaledInput({ input, inputQuantization }, { channels, low, high }, pixels) {
+  return tensor(inputQuantization, input.shape, (y, x, channel) => {
     const { multiplier, offset, shift } = channels[channel % channels.length];
     const pixel = BigInt(pixels[(y * input.shape[1] + x) * input.shape[2] + channel]);
     const scaled = limit(
@@ -135,18 +146,23 @@ function scaledInput({ input, inputEdge }, { channels, low, high }, pixels) {
       BigInt(low),
       BigInt(high),
     );
-    return inputEdge.codebook ? output(scaled, inputEdge.scale / 2, 0, inputEdge) : scaled;
+    return inputQuantization.codebook
+      ? output(scaled, inputQuantization.scale / 2, 0, inputQuantization)
+      : scaled;
   });
 }
 
-/** The integers on every edge for one sample, by name. */
-export function referenceEdges(graph, pixels) {
+/** The integers on every tensor for one sample, by name. */
+export function referenceActivations(graph, pixels) {
   const shapes = new Shapes(graph.input.shape, graph.layers);
   const { input, instructions } = compile(graph);
   const tensors = new Map([[INPUT, scaledInput(graph, input.rescale, pixels)]]);
   for (const [at, layer] of graph.layers.entries()) {
     const [inputs, shape] = [layer.inputs.map((name) => tensors.get(name)), shapes.of(layer.name)];
-    tensors.set(layer.name, tensor(layer.edge, shape, ruleOf(layer, inputs, shape, instructions[at])));
+    tensors.set(
+      layer.name,
+      tensor(layer.quantization, shape, ruleOf(layer, inputs, shape, instructions[at])),
+    );
   }
   return new Map([...tensors].map(([name, { values }]) => [name, values.map(Number)]));
 }

@@ -1,5 +1,5 @@
 import { expect, test, vi } from 'vitest';
-import { SoundSums } from '../../../src/backends/engine/fault-free-sums.ts';
+import { FaultFreeSums } from '../../../src/backends/engine/fault-free-sums.ts';
 import { engineOnDevice, placeLayers } from '../../../src/backends/engine/fault-injection.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { Resumable } from '../../../src/backends/engine/resumable.ts';
@@ -37,7 +37,7 @@ test.each([0, 600, 2 ** 28])(
 
 test('the layers ahead of the faults run once', () => {
   const samplesSeen = vi.fn();
-  const counting = { edge: (codes) => samplesSeen(codes.length) };
+  const counting = { outputs: (codes) => samplesSeen(codes.length) };
   const plain = new IntegerEngine(smallIntegers(), (name) => (name === 'conv1' ? counting : undefined));
   const resumable = new Resumable(plain, randomSamples(SHAPE, 30));
   const trial = () => {
@@ -54,7 +54,7 @@ test('the layers ahead of the faults run once', () => {
   expect(samplesSeen).not.toHaveBeenCalled();
 });
 
-test('a few faulty weights are added to the sound sums, with the outputs of a whole run', () => {
+test('a few faulty weights are added to the fault-free sums, with the outputs of a whole run', () => {
   const shape = [6, 6, 24];
   const samples = randomSamples(shape, 40);
   const net = new GraphBuilder(pixelInput(shape), 1);
@@ -63,11 +63,11 @@ test('a few faulty weights are added to the sound sums, with the outputs of a wh
   net.flatten();
   net.dense(4);
   const plain = new IntegerEngine(
-    lower(net.graph, { weights: new Map(), edges: new Map() }, { calibration: samples }),
+    lower(net.graph, { weights: new Map(), activations: new Map() }, { calibration: samples }),
   );
   const faulty = faultyIn(plain, [{ rate: 4e-4 }, { rate: 0.01, site: 'accumulators' }]);
   const from = plain.begin(samples.values);
-  const product = new SoundSums(plain, 2 ** 20).productFor(faulty.engine, from);
+  const product = new FaultFreeSums(plain, 2 ** 20).productFor(faulty.engine, from);
   expect(product).toBeDefined();
   const quick = faulty.engine.variant((name) => (name === 'conv1' ? { product } : undefined));
   expect(quick.finish(from)).toEqual(faulty.engine.variant().finish(from));
@@ -78,5 +78,5 @@ test('a few faulty weights are added to the sound sums, with the outputs of a wh
   expect(new Resumable(plain, samples).outputs(onArray, 8, 40)).toEqual(
     onArray.engine.run(samples.values).subarray(8 * 4),
   );
-  expect(new SoundSums(plain, 100).productFor(faulty.engine, from)).toBeUndefined();
+  expect(new FaultFreeSums(plain, 100).productFor(faulty.engine, from)).toBeUndefined();
 });

@@ -7,7 +7,7 @@ import { log2, probabilityOf } from '../../../src/format/codecs/arithmetic/logis
 import { endsAt, RangeDecoder, RangeEncoder } from '../../../src/format/codecs/arithmetic/range-coder.ts';
 import { arithmetic } from '../../../src/format/codecs/arithmetic.ts';
 import { encodedBits } from '../../../src/format/codecs/codec.ts';
-import { matchesTwin } from '../../kernels/reference.ts';
+import { matchesReference } from '../../kernels/reference.ts';
 import { matrixTensor, randomTensor } from './tensors.ts';
 
 const bitsOf = (tensor) => encodedBits(arithmetic.encode(tensor));
@@ -106,7 +106,7 @@ test('its bits, which files depend on, stay the same', () => {
   expect(hash.digest('hex')).toMatchInlineSnapshot(`"c47f6ed8de57d319bd9e6b44a4d1f42ae0368f20"`);
 });
 
-test('the C decoder reads sound and damaged streams as its twin does', () => {
+test('the C decoder reads sound and damaged streams as its reference does', () => {
   const decode = ({ between, pick }) => {
     const [low, high] = pick([
       [-1, 1],
@@ -119,16 +119,16 @@ test('the C decoder reads sound and damaged streams as its twin does', () => {
     const tensor = randomTensor(shape, low, high, pick([0.03, 0.2, 0.9]));
     const {
       parameters,
-      streams: [sound],
+      streams: [faultFree],
     } = arithmetic.encode(tensor);
-    const flipped = sound.bytes.slice();
+    const flipped = faultFree.bytes.slice();
     flipped[between(0, flipped.length - 1)] ^= 1 << between(0, 7);
     const noise = new Uint8Array(between(0, 300)).map(() => between(0, 255));
-    return [sound.bytes, flipped, noise, noise.slice().fill(255)].map((bytes) => {
+    return [faultFree.bytes, flipped, noise, noise.slice().fill(255)].map((bytes) => {
       let damaged = 0;
       const streams = [{ bytes, length: 8 * bytes.length }];
       return [...arithmetic.decode({ parameters, streams }, tensor, () => damaged++), damaged];
     });
   };
-  matchesTwin(decode, { cases: 15 });
+  matchesReference(decode, { cases: 15 });
 });

@@ -57,7 +57,7 @@ describe('nested', () => {
     expect(nested.encode(tensor).streams.slice(0, 2).map(bitString)).toEqual(['0110', '1'.repeat(32)]);
   });
 
-  test('goes row by row within a block, and pads the edges', () => {
+  test('goes row by row within a block, and pads the tensors', () => {
     const tensor = matrixTensor(
       [
         [0, 1, 0],
@@ -104,7 +104,7 @@ describe('base-offset', () => {
     expect(bitString(bases)).toBe('1'.repeat(32) + '0'.repeat(32));
   });
 
-  test('keeps the harm of a flipped bit within its row', () => {
+  test('keeps the distortion of a flipped bit within its row', () => {
     const tensor = randomTensor([3, 1, 1, 50], -8, 7, 0.2);
     const encoded = baseOffset.encode(tensor);
     const rowBits = encoded.streams[0].length / 3;

@@ -7,7 +7,7 @@ if (process.env.TEST_NODE) process.execPath = process.env.TEST_NODE;
 
 const twinTests = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
-  .filter((path) => path.endsWith('.test.ts') && readFileSync(path, 'utf8').includes('matchesTwin'));
+  .filter((path) => path.endsWith('.test.ts') && readFileSync(path, 'utf8').includes('matchesReference'));
 
 export default defineConfig({
   test: {

@@ -3,7 +3,7 @@ import { draw } from '../../../src/base/random.ts';
 import { classify } from '../../../src/data/tasks/classify.ts';
 import { GraphBuilder } from '../../../src/graph/builder.ts';
 import { hostBackend, onBackend } from '../../../src/train/backends.ts';
-import { multipliedEdges, sampleEdges } from '../../../src/train/constraints/activations.ts';
+import { multipliedTensors, sampleActivations } from '../../../src/train/constraints/activations.ts';
 import {
   codebook,
   fixedPointCodebook,
@@ -175,15 +175,15 @@ describe('fixed codebooks', () => {
   });
 });
 
-it('samples the edges that meet weights, under the name of the layer that sets their format', () => {
+it('samples the tensors that meet weights, under the name of the layer that sets their format', () => {
   const net = new GraphBuilder(inputOf([100, 100, 1]), 1);
   net.conv({ filters: 10, kernel: 1 });
   net.relu();
   net.globalPool('maxPool');
   net.dense(2);
-  expect(multipliedEdges(net.graph)).toEqual(['input', 'conv1']);
+  expect(multipliedTensors(net.graph)).toEqual(['input', 'conv1']);
   const samples = { shape: [100, 100, 1], values: uniform(1, 10_000), labels: Int32Array.of(0) };
-  const sampled = sampleEdges({ graph: net.graph, constraints: [] }, samples, ['input', 'conv1']);
+  const sampled = sampleActivations({ graph: net.graph, constraints: [] }, samples, ['input', 'conv1']);
   expect(sampled.get('input')).toEqual(samples.values);
   expect(sampled.get('conv1').every((value) => value >= 0)).toBe(true);
 });

@@ -10,7 +10,7 @@ import {
   saveConstraint,
 } from '../../../src/train/constraints/constraints.ts';
 import { startTraining } from '../../../src/train/constraints/trained-codebook.ts';
-import { fitGrid } from '../../../src/train/constraints/uniform.ts';
+import { fitUniform } from '../../../src/train/constraints/uniform.ts';
 import { decodeTree, encodeTree } from '../../../src/train/safetensors.ts';
 import { dice } from '../../kernels/reference.ts';
 
@@ -37,14 +37,14 @@ const STATES = {
   mask: { kept: WEIGHTS.map((_, at) => at % 2) },
   lasso: { strength: 0.1, rows: ROWS },
   rate: { strength: 0.1, scales: Float32Array.of(0.25), picture: [5, 5, 1], age: 0 },
-  grid: fitGrid(WEIGHTS, 3, ROWS),
+  grid: fitUniform(WEIGHTS, 3, ROWS),
   narrow: { format: { kind: 'fixed', range: 0, fraction: 3 }, truncates: false },
   codebook: CODEBOOK,
   'trained-codebook': startTraining(CODEBOOK),
   'memory-faults': {
     device: readDevice({ memory: { kind: 'flip', rate: 0.1 } }),
     layer: { name: 'dense1', id: 0, weighted: true, outputs: ROWS },
-    format: fitGrid(WEIGHTS, 8, 1),
+    format: fitUniform(WEIGHTS, 8, 1),
   },
 };
 

@@ -5,7 +5,7 @@ import { Shapes } from '../../../src/graph/shapes.ts';
 import { mask } from '../../../src/train/constraints/mask.ts';
 import { impose, networkOf, stateOf, weightLayers } from '../../../src/train/constraints/model.ts';
 import { shrinkModel } from '../../../src/train/constraints/shrinking.ts';
-import { fitGrid, grid } from '../../../src/train/constraints/uniform.ts';
+import { fitUniform, uniformQuantizer } from '../../../src/train/constraints/uniform.ts';
 import { dice, relativeError } from '../../kernels/reference.ts';
 import { randomGraph, randomMasks } from './random-graphs.ts';
 
@@ -28,7 +28,7 @@ test('a shrunk random graph gives the outputs of the masked one', () => {
     for (const [name, kept] of randomMasks(model.graph, draws))
       impose(model, mask, name, 'weights', { kept });
     for (const { name, tensors } of seed % 2 ? weightLayers(model) : [])
-      impose(model, grid, name, 'weights', fitGrid(tensors.weights, 3, widthOf(model, name)));
+      impose(model, uniformQuantizer, name, 'weights', fitUniform(tensors.weights, 3, widthOf(model, name)));
     const [parameters, weights] = [parameterCount(model.graph), weightCount(model)];
     shrinkAndCompare(model, `seed ${seed}`);
     expect(parameterCount(model.graph)).toBe(parameters);
@@ -76,9 +76,13 @@ test('an offset that the ReLU turns to zero goes under padding too', () => {
   expect(widthOf(model, 'conv1')).toBe(3);
 });
 
-test('a constant is absorbed as its edge rounds it', () => {
+test('a constant is absorbed as its tensor rounds it', () => {
   const model = modelOf(twoConvolutions('valid'), { conv1: { rows: [1] } });
-  impose(model, grid, 'conv1', 'activations', { bits: 4, signed: false, scales: Float32Array.of(0.5) });
+  impose(model, uniformQuantizer, 'conv1', 'activations', {
+    bits: 4,
+    signed: false,
+    scales: Float32Array.of(0.5),
+  });
   shrinkAndCompare(model);
   expect(widthOf(model, 'conv1')).toBe(3);
 });

@@ -2,7 +2,7 @@
 
 import type { Bits } from '../../../base/bits.ts';
 import { BitWriter, bitsFor } from '../../../base/bits.ts';
-import { strike } from '../../../base/cells.ts';
+import { applyFault } from '../../../base/cells.ts';
 import { upTo } from '../../../base/lists.ts';
 import { MAX_BLOCK_LENGTH, parity, trellisCodes } from '../../../kernels/trellis.ts';
 import type { CodecOptions, Encoded, SymbolTensor } from '../codec.ts';
@@ -67,7 +67,7 @@ class CorrectionWriter {
     let word = position;
     for (let cell = 0; cell < this.positionBits; cell++) {
       const value = this.stuck.get(this.writer.length + cell);
-      if (value !== undefined) word = strike(word, this.positionBits - 1 - cell, value);
+      if (value !== undefined) word = applyFault(word, this.positionBits - 1 - cell, value);
     }
     return word;
   }

@@ -1,6 +1,6 @@
-// When a fault of a processing element strikes, for LANES samples at once; ../strikes.ts has the twin.
-#ifndef NETPRESS_STRIKES_H
-#define NETPRESS_STRIKES_H
+// When a fault of a processing element hits, for LANES samples at once; ../hits.ts has the reference.
+#ifndef NETPRESS_UPSETS_H
+#define NETPRESS_UPSETS_H
 
 #include "integer.h"
 
@@ -31,12 +31,12 @@ INLINE uint32_t draw(uint32_t key, uint32_t counter) { return scramble(scramble(
 // What does not change from row to row.
 typedef struct {
   uint32_t node, kind, key, line_count, top_power;
-  // It strikes the same line at every step, so nothing is drawn.
+  // It hits the same line at every step, so nothing is drawn.
   bool is_permanent;
   uint8_t lines[64];
   // For one sample.
   uint64_t steps;
-  // The chances of 1, 2, 4, ... steps without a strike.
+  // The chances of 1, 2, 4, ... steps without an upset.
   double powers[MOST_POWERS];
 } Fault;
 
@@ -57,7 +57,7 @@ static inline void set_rate(Fault *fault, double rate) {
   fault->top_power = top;
 }
 
-INLINE uint64_t next_strike(const Fault *fault, uint64_t step, uint32_t bits) {
+INLINE uint64_t next_upset(const Fault *fault, uint64_t step, uint32_t bits) {
   double chance = (bits + 0.5) / 4294967296.0, held = 1;
   if (fault->powers[fault->top_power] >= chance) return NEVER;
   for (uint32_t power = fault->top_power; power-- > 0;) {
@@ -90,12 +90,12 @@ INLINE void start_stream(Stream *stream, const Fault *fault, uint32_t key, uint3
     }
     stream->keys[lane] = draw(key, first_sample + (uint32_t)lane);
     stream->counters[lane] = 0;
-    stream->next[lane] = lane < count ? next_strike(fault, 0, draw(stream->keys[lane], 0)) : NEVER;
+    stream->next[lane] = lane < count ? next_upset(fault, 0, draw(stream->keys[lane], 0)) : NEVER;
     stream->soonest = MIN(stream->soonest, stream->next[lane]);
   }
 }
 
-// Aims the lanes that are struck at the soonest step, moves past it, and returns a bit for each of them.
+// Aims the lanes that are hit at the soonest step, moves past it, and returns a bit for each of them.
 INLINE uint32_t take_step(Stream *stream) {
   const Fault *fault = stream->fault;
   uint64_t step = stream->soonest;
@@ -103,22 +103,22 @@ INLINE uint32_t take_step(Stream *stream) {
     stream->soonest = step + 1 < fault->steps ? step + 1 : NEVER;
     return (1u << LANES) - 1;
   }
-  uint32_t struck = 0;
+  uint32_t corrupted = 0;
   stream->cleared = stream->toggled = (Pairs){{0}, {0}};
   stream->soonest = NEVER;
   for (size_t lane = 0; lane < LANES; lane++) {
     if (stream->next[lane] == step) {
       uint32_t key = stream->keys[lane], counter = stream->counters[lane] += 2;
       aim_lane(stream, lane, fault->lines[draw(key, counter - 1) % fault->line_count]);
-      stream->next[lane] = next_strike(fault, step + 1, draw(key, counter));
-      struck |= 1u << lane;
+      stream->next[lane] = next_upset(fault, step + 1, draw(key, counter));
+      corrupted |= 1u << lane;
     }
     stream->soonest = MIN(stream->soonest, stream->next[lane]);
   }
-  return struck;
+  return corrupted;
 }
 
-INLINE Pairs strike(const Stream *stream, Pairs words) {
+INLINE Pairs upset(const Stream *stream, Pairs words) {
   return (Pairs){(words.low & ~stream->cleared.low) ^ stream->toggled.low,
                  (words.high & ~stream->cleared.high) ^ stream->toggled.high};
 }

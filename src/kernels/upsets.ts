@@ -1,15 +1,15 @@
-// When a fault of a processing element strikes, and what it does to a word. c/elements.c makes the same draws.
+// When a fault of a processing element hits, and what it does to a word. c/elements.c makes the same draws.
 import { draw } from '../base/random.ts';
 
 /** In the order of the enum in c/elements.c. */
-export const STRIKE_KINDS = ['stuck-at-0', 'stuck-at-1', 'flip', 'truncate'] as const;
-export type StrikeKind = (typeof STRIKE_KINDS)[number];
+export const UPSET_KINDS = ['stuck-at-0', 'stuck-at-1', 'flip', 'truncate'] as const;
+export type UpsetKind = (typeof UPSET_KINDS)[number];
 
-export interface Striker {
-  kind: StrikeKind;
-  /** Ascending. Each strike takes one of them. `truncate` clears every line below it. */
+export interface UpsetSource {
+  kind: UpsetKind;
+  /** Ascending. Each upset takes one of them. `truncate` clears every line below it. */
   lines: readonly number[];
-  /** The chance of a strike at each step. */
+  /** The chance of an upset at each step. */
   rate: number;
   key: number;
 }
@@ -21,7 +21,7 @@ interface Turn {
   attempt: number;
 }
 
-/** The chances of 1, 2, 4, ... steps without a strike, up to the first count that reaches `steps`. */
+/** The chances of 1, 2, 4, ... steps without an upset, up to the first count that reaches `steps`. */
 function survivals(rate: number, steps: number): number[] {
   const powers = [1 - rate];
   while (2 ** (powers.length - 1) < steps) powers.push(powers[powers.length - 1] * powers[powers.length - 1]);
@@ -43,14 +43,14 @@ function gapOf(powers: readonly number[], bits: number): number {
   return gap;
 }
 
-type StrikeVisit = (step: number, line: number) => void;
+type UpsetVisit = (step: number, line: number) => void;
 
-/** Visits one sample's strikes in order. It skips ahead, so the time follows their number. */
-export function strikesOf(
-  { lines, rate, key }: Striker,
+/** Visits one sample's hits in order. It skips ahead, so the time follows their number. */
+export function upsetsOf(
+  { lines, rate, key }: UpsetSource,
   { element, pass, attempt }: Turn,
   steps: number,
-): (sample: number, visit: StrikeVisit) => void {
+): (sample: number, visit: UpsetVisit) => void {
   if (rate >= 1 && lines.length === 1)
     return (_, visit) => {
       for (let step = 0; step < steps; step++) visit(step, lines[0]);
@@ -68,7 +68,7 @@ export function strikesOf(
 }
 
 /** For the 32 lines of a word from `first` up. */
-export function strikeHalf(half: number, kind: StrikeKind, line: number, first = 0): number {
+export function corruptHalf(half: number, kind: UpsetKind, line: number, first = 0): number {
   const bit = line - first;
   if (bit < 0) return half;
   if (kind === 'truncate') return bit < 32 ? half & (-1 << bit) : 0;

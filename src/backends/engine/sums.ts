@@ -1,0 +1,51 @@
+// The kernel that gives a layer's sums soonest.
+import type { Geometry } from '../../kernels/geometry.ts';
+import { bytePaths } from '../../kernels/integer-bytes.ts';
+import { type Codes, NO_SCALING, type Scaling } from '../../kernels/integer-output.ts';
+import { depthwiseProduct, isDepthwise, packDepthwise, wideProduct } from '../../kernels/integer-product.ts';
+import type { Quantization, Weights } from '../../program/tensor.ts';
+import type { Accumulators } from './hooks.ts';
+
+/** Takes values. Without `rows`, it stops at the sums. */
+export type FastProduct = (
+  batch: number,
+  input: Codes,
+  output: Codes,
+  scaling: Scaling,
+  rows?: Float64Array,
+) => void;
+
+/** The fast path for a layer with 32-bit accumulators, if it has one. */
+export function fastProduct(
+  geometry: Geometry,
+  weights: Weights,
+  input: Quantization,
+): FastProduct | undefined {
+  if (isDepthwise(geometry)) {
+    const packed = packDepthwise(geometry, weights.values);
+    return (batch, values, ...rest) => depthwiseProduct(geometry, batch, values, packed, ...rest);
+  }
+  if (input.bits > 8 || weights.bits > 8) return undefined;
+  const pathFor = bytePaths(geometry, input.signed, weights.values);
+  return (batch, values, output, scaling, rows) => pathFor(batch).run(batch, values, output, scaling, rows);
+}
+
+/** The engine's sums, for weights that are used only once. */
+export function exactSums(
+  geometry: Geometry,
+  weights: Weights,
+  quantization: Quantization,
+  batch: number,
+  input: Codes,
+  sums: Accumulators,
+): void {
+  if (sums instanceof Int32Array) {
+    const fast = fastProduct(geometry, weights, quantization);
+    if (fast) fast(batch, input, sums, NO_SCALING);
+    else wideProduct(geometry, batch, input, weights.values, sums);
+    return;
+  }
+  const wide = new Float64Array(sums.length);
+  wideProduct(geometry, batch, input, weights.values, wide);
+  for (let at = 0; at < sums.length; at++) sums[at] = BigInt(wide[at]);
+}
