@@ -19,6 +19,8 @@ it.for([
   ['mnist-lenet5-tiny', 1418, 9924],
   ['cifar10-resnet8-tiny', 20_001, 8672],
   ['cifar10-cdlm', 34_288, 8682],
+  ['mnist-all-methods', 11_413, 9923],
+  ['cifar10-all-methods', 23_380, 8235],
 ])('%s has %i bytes and gets %i right', async ([name, bytes, correct], context) => {
   const [data] = name.split('-');
   if (data === 'cifar10') realData(context, 'cifar-10-batches-bin');

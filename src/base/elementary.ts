@@ -17,3 +17,14 @@ export function logistic(x: number): number {
   const small = exponential(-Math.abs(x));
   return (x < 0 ? small : 1) / (1 + small);
 }
+
+/** The error function, by a series whose terms are all positive (Abramowitz and Stegun, 7.1.6). */
+export function errorFunction(x: number): number {
+  if (Math.abs(x) > 6) return Math.sign(x);
+  let sum = 0;
+  for (let term = x, odd = 3; sum + term !== sum && odd < 400; odd += 2) {
+    sum += term;
+    term *= (2 * x * x) / odd;
+  }
+  return (2 / Math.sqrt(Math.PI)) * exponential(-x * x) * sum;
+}

@@ -10,6 +10,7 @@ import type { Dense } from './dense.ts';
 import { dense } from './dense.ts';
 import { elu } from './elu.ts';
 import { batchNorm, clampOperation } from './endings.ts';
+import { erf } from './erf.ts';
 import type { OperationKind, OperationOf, ParameterForm, TensorRole } from './operation.ts';
 import { pad } from './pad.ts';
 import type { Pool } from './pools.ts';
@@ -39,6 +40,7 @@ const KINDS = [
   elu,
   sigmoid,
   tanh,
+  erf,
   softmax,
   trees,
 ] as const;

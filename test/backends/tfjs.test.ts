@@ -1,7 +1,5 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import * as tf from '@tensorflow/tfjs-core';
-import { loadLayersModel } from '@tensorflow/tfjs-layers';
 import { expect, test } from 'vitest';
 import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { FloatEngine } from '../../src/backends/float/float-engine.ts';
@@ -12,17 +10,7 @@ import { importTfjs } from '../../src/import/tfjs/import.ts';
 import { expectClose } from '../import/support.ts';
 import { scratchFolder } from '../support.ts';
 import { GRAPHS, int8, pixels, withCodebooks } from './graphs.ts';
-
-async function predict({ files: [json, weights] }, { values }) {
-  const { modelTopology, weightsManifest } = JSON.parse(new TextDecoder().decode(json.bytes));
-  const weightData = Uint8Array.from(weights.bytes).buffer;
-  const model = await loadLayersModel(
-    tf.io.fromMemory({ modelTopology, weightSpecs: weightsManifest[0].weights, weightData }),
-  );
-  return model
-    .predict(tf.reshape(Float32Array.from(values), [-1, ...model.inputs[0].shape.slice(1)]))
-    .dataSync();
-}
+import { predictInTfjs } from './tfjs-runner.ts';
 
 function readBack({ files }) {
   const folder = scratchFolder();
@@ -36,7 +24,7 @@ test.each(Object.entries(GRAPHS))(
     const samples = pixels(graph, 3);
     const expected = new FloatEngine(graph).run(samples.values);
     const exported = exportTfjs(graph);
-    expectClose(await predict(exported, samples), expected);
+    expectClose(await predictInTfjs(exported, samples), expected);
     expectClose(new FloatEngine(readBack(exported)).run(samples.values), expected);
   },
 );
@@ -46,7 +34,11 @@ test.each(Object.entries(GRAPHS))(
   async (_, graph) => {
     const [samples, integers] = [pixels(graph, 3), int8(graph)];
     const exported = exportTfjs(integers);
-    expectClose(await predict(exported, samples), new IntegerEngine(integers).run(samples.values), 0.05);
+    expectClose(
+      await predictInTfjs(exported, samples),
+      new IntegerEngine(integers).run(samples.values),
+      0.05,
+    );
     expect(exported.notes.join()).toMatch(/cannot round activations/);
   },
 );
@@ -73,7 +65,10 @@ test('class names are kept, and the notes name what changed', async () => {
     expect.stringMatching(/groups or the dilation of première/),
     expect.stringMatching(/"première" is premi_re/),
   ]);
-  expectClose(await predict(exported, pixels(graph, 1)), new FloatEngine(graph).run(pixels(graph, 1).values));
+  expectClose(
+    await predictInTfjs(exported, pixels(graph, 1)),
+    new FloatEngine(graph).run(pixels(graph, 1).values),
+  );
   expect(readBack(exported).classes).toEqual(graph.classes);
   expect(exportTfjs(GRAPHS.moves).notes).toEqual([]);
 });

@@ -71,6 +71,7 @@ const ONNX_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, stri
   elu: ({ alpha }, { out, input }) => out.node('Elu', [input.name], { alpha: { float: alpha } }),
   sigmoid: (_, { out, input }) => out.node('Sigmoid', [input.name]),
   tanh: (_, { out, input }) => out.node('Tanh', [input.name]),
+  erf: (_, { out, input }) => out.node('Erf', [input.name]),
   softmax: ({ log }, { out, input }) => out.node(log ? 'LogSoftmax' : 'Softmax', [input.name], { axis: 1 }),
   trees: (node, { out, input }) => markedLeaves(out, node, input.name, realThresholds(node), 1),
 };

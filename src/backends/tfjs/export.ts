@@ -31,6 +31,10 @@ function activation(name: string, { out, input }: Writing): string {
   return out.main('Activation', [input.name], { activation: name });
 }
 
+function refuse(what: string, layer: string): never {
+  throw new InputError(`TF.js layers cannot express ${what} of "${layer}"; export to ONNX, C or hex`);
+}
+
 function merge(kind: string, { out, inputs: [first, second], shape }: Writing): string {
   return out.main(kind, [first.name, isVector(shape) ? second.name : out.image(second)]);
 }
@@ -83,11 +87,8 @@ const TFJS_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, stri
   sigmoid: (_, writing) => activation('sigmoid', writing),
   tanh: (_, writing) => activation('tanh', writing),
   softmax: ({ log }, writing) => activation(log ? 'log_softmax' : 'softmax', writing),
-  trees({ name }) {
-    throw new InputError(
-      `TF.js layers cannot express the decision trees of "${name}"; export to ONNX, C or hex`,
-    );
-  },
+  erf: ({ name }) => refuse('the error function', name),
+  trees: ({ name }) => refuse('the decision trees', name),
 };
 
 function sampleDims(shape: Shape): readonly number[] {

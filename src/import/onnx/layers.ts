@@ -230,6 +230,7 @@ export const LAYERS: Operators = {
   Elu: (call) => activate(call.draft, call.view(), { op: 'elu', alpha: call.float('alpha', 1) }),
   Sigmoid: (call) => activate(call.draft, call.view(), { op: 'sigmoid' }),
   Tanh: (call) => activate(call.draft, call.view(), { op: 'tanh' }),
+  Erf: (call) => activate(call.draft, call.view(), { op: 'erf' }),
   LeakyRelu: (call) => leakyRelu(call.draft, call.view(), call.float('alpha', 0.01)),
   PRelu: (call) => leakyRelu(call.draft, call.view(), call.constant(1)),
   HardSigmoid: (call) =>

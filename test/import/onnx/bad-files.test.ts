@@ -67,10 +67,10 @@ describe('external weights', () => {
 test('every unsupported operator is in one message, with its nodes', () => {
   const path = onnxFile([1, 4], (op) => {
     op('Sin', ['x'], {}, 'unused');
-    return op('Erf', [op('Relu', [op('LSTM', [op('Erf', ['x'], {}, 'first')], {}, 'memory')])], {}, 'last');
+    return op('Cosh', [op('Relu', [op('LSTM', [op('Cosh', ['x'], {}, 'first')], {}, 'memory')])], {}, 'last');
   });
   expect(() => importOnnx(path)).toThrow(
-    `${path}: unsupported operators: Erf ("first", "last"); LSTM ("memory")`,
+    `${path}: unsupported operators: Cosh ("first", "last"); LSTM ("memory")`,
   );
 });
 

@@ -42,6 +42,10 @@ function convolution(call) {
   return constant(tf.stridedSlice(whole, [0, 0, 0, 0], whole.shape, [1, 1, down, across]));
 }
 
+function overChannels(rule, call) {
+  return constant(tf.transpose(rule(tf.transpose(tensor(call.value()), [0, 2, 3, 1])), [0, 3, 1, 2]));
+}
+
 const OPERATORS = {
   ...FOLDING,
   ...MOVERS,
@@ -65,6 +69,8 @@ const OPERATORS = {
     const single = call.int('to', 0) === ELEMENT.float32;
     return { dims, values: (single ? Float32Array : Float64Array).from(values) };
   },
+  Softmax: (call) => overChannels(tf.softmax, call),
+  LogSoftmax: (call) => overChannels(tf.logSoftmax, call),
   Round: (call) => mapped(call.value(), Math.round),
   Clip: (call) => combined(combined(call.value(), call.value(1), Math.max), call.value(2), Math.min),
   GreaterOrEqual: (call) => combined(call.value(), call.value(1), (a, b) => Number(a >= b)),

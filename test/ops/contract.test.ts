@@ -1,17 +1,33 @@
+// What every operation promises: its gradient, its trip through a file, and the engine's result in every back end.
 import '@tensorflow/tfjs-backend-cpu';
 // Loaded for the gradients of the standard operations, which tfjs-core leaves out.
 import '@tensorflow/tfjs-layers';
 import * as tf from '@tensorflow/tfjs-core';
 import { describe, expect, it } from 'vitest';
+import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
+import { FloatEngine } from '../../src/backends/float/float-engine.ts';
+import { exportHex } from '../../src/backends/hex/export.ts';
+import { exportOnnx } from '../../src/backends/onnx/export.ts';
+import { exportTfjs } from '../../src/backends/tfjs/export.ts';
 import { sizeOf } from '../../src/base/shape.ts';
 import { classify } from '../../src/data/tasks/classify.ts';
+import { readPress } from '../../src/format/read.ts';
+import { writePress } from '../../src/format/write.ts';
 import { GraphBuilder } from '../../src/graph/builder.ts';
 import { pixelInput } from '../../src/graph/zoo.ts';
+import { importOnnx } from '../../src/import/onnx/import.ts';
+import { OPERATIONS } from '../../src/ops/operations.ts';
 import { hostBackend, onBackend } from '../../src/train/backends.ts';
 import { cloneModel } from '../../src/train/constraints/model.ts';
 import { lossWith } from '../../src/train/feed.ts';
 import { Learner } from '../../src/train/learner.ts';
 import { standardOperations } from '../../src/train/standard-operations.ts';
+import { expectEngineLogits } from '../backends/c/support.ts';
+import { int8, pixels } from '../backends/graphs.ts';
+import { predictInTfjs } from '../backends/tfjs-runner.ts';
+import { interpret } from '../import/onnx/interpreter.ts';
+import { saved } from '../import/onnx/support.ts';
+import { expectClose } from '../import/support.ts';
 import { dice, relativeError } from '../kernels/reference.ts';
 
 const [BATCH, CLASSES] = [3, 3];
@@ -32,7 +48,6 @@ const MIDDLES = {
   ],
   ReLU6: (net) => net.add({ op: 'clamp', low: 0, high: 6 }),
   ELU: (net) => net.add({ op: 'elu', alpha: 0.7 }),
-  sigmoid: (net) => net.add({ op: 'sigmoid' }),
   'max pool': (net) => net.pool('maxPool', { kernel: 3, stride: 2, padding: 1, ceil: true }),
   'average pool': (net) => net.pool('averagePool', { kernel: [3, 2], stride: 2, padding: 1, ceil: true }),
   'residual add': (net) => [net.add({ op: 'add' }, { from: [net.latest, conv(net)] }), net.relu()],
@@ -46,9 +61,18 @@ const MIDDLES = {
     net.add({ op: 'select', axis: 2, indices: [3, 0, 3] }),
   ],
   dropout: (net) => net.add({ op: 'dropout', rate: 0.4 }),
-  softmax: (net) => net.add({ op: 'softmax', log: false }),
   'log softmax': (net) => net.add({ op: 'softmax', log: true }),
+  'four axes': (net) => net.add({ op: 'unflatten', dims: [5, 2, 2, 4] }),
+  ...Object.fromEntries(
+    OPERATIONS.filter(({ defaults, inputs }) => defaults && inputs === 1).map(({ op, defaults }) => [
+      `${op} as a recipe gives it`,
+      (net) => net.add({ op, ...defaults }),
+    ]),
+  ),
 };
+const NAMES = Object.keys(MIDDLES);
+const graphOf = (name) => problem(name).model.graph;
+const uses = (graph, ...ops) => graph.nodes.some(({ op }) => ops.includes(op));
 
 function problem(name) {
   const d = dice(name);
@@ -84,7 +108,57 @@ function differentiate(backend, { model, inputs, terms }) {
   });
 }
 
-describe.each(Object.keys(MIDDLES))('%s', (name) => {
+// Trees are fitted and have no gradient; test/lower/lookup.test.ts holds them to the rest of this.
+it('has an example of every operation', () => {
+  const graphs = NAMES.map(graphOf);
+  const missing = OPERATIONS.filter(({ op }) => !graphs.some((graph) => uses(graph, op)));
+  expect(missing.map(({ op }) => op)).toEqual(['trees']);
+});
+
+it("gives the engine's bits in C", () => {
+  expectEngineLogits(
+    NAMES.map(graphOf).map((graph) => ({ graph: int8(graph), inputs: [pixels(graph, 4).values] })),
+  );
+});
+
+describe.each(NAMES)('%s', (name) => {
+  const graph = graphOf(name);
+  const [samples, integers] = [pixels(graph, 4), int8(graph)];
+  const [floats, logits] = [new FloatEngine(graph), new IntegerEngine(integers)].map((each) =>
+    each.run(samples.values),
+  );
+
+  it('is near its floats in integers, and the same from a file', () => {
+    expectClose(logits, floats, 0.06);
+    const bytes = writePress(integers);
+    expect(new IntegerEngine(readPress(bytes)).run(samples.values)).toEqual(logits);
+    expect(writePress(readPress(bytes))).toEqual(bytes);
+  });
+
+  it('is the same in ONNX', () => {
+    const bytesOf = (model) => exportOnnx(model).files[0].bytes;
+    expectClose(new FloatEngine(importOnnx(saved(bytesOf(graph)))).run(samples.values), floats);
+    expectClose(interpret(bytesOf(integers), samples, false), logits, uses(graph, 'softmax') ? 0.02 : 1e-9);
+  });
+
+  it('is the same in TF.js, or is refused by name', async () => {
+    if (uses(graph, 'erf')) expect(() => exportTfjs(graph)).toThrow(/"erf1"/);
+    else expectClose(await predictInTfjs(exportTfjs(graph), samples), floats);
+  });
+
+  it('ends in the same logits in hex images', () => {
+    const texts = new Map(
+      exportHex(integers, samples.values).files.map(({ name, bytes }) => [
+        name,
+        new TextDecoder().decode(bytes),
+      ]),
+    );
+    const { files, scale } = JSON.parse(texts.get('manifest.json')).layers.at(-1);
+    const words = texts.get(files.output.file).trim().split('\n');
+    const realOf = (word) => Number(BigInt.asIntN(files.output.width, BigInt(`0x${word}`))) * scale;
+    expect(Float32Array.from(words, realOf)).toEqual(logits);
+  });
+
   it('has the gradient that finite differences give', async () => {
     const given = problem(name);
     const { gradients, learner } = await differentiate(hostBackend(), given);
