@@ -11,6 +11,7 @@ import { dense } from './dense.ts';
 import { elu } from './elu.ts';
 import { batchNorm, clampOperation } from './endings.ts';
 import { erf } from './erf.ts';
+import { gelu } from './gelu.ts';
 import type { OperationKind, OperationOf, ParameterForm, TensorRole } from './operation.ts';
 import { pad } from './pad.ts';
 import type { Pool } from './pools.ts';
@@ -41,6 +42,7 @@ const KINDS = [
   sigmoid,
   tanh,
   erf,
+  gelu,
   softmax,
   trees,
 ] as const;

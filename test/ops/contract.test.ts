@@ -62,6 +62,7 @@ const MIDDLES = {
   ],
   dropout: (net) => net.add({ op: 'dropout', rate: 0.4 }),
   'log softmax': (net) => net.add({ op: 'softmax', log: true }),
+  'GELU by tanh': (net) => net.add({ op: 'gelu', approximate: true }),
   'four axes': (net) => net.add({ op: 'unflatten', dims: [5, 2, 2, 4] }),
   ...Object.fromEntries(
     OPERATIONS.filter(({ defaults, inputs }) => defaults && inputs === 1).map(({ op, defaults }) => [

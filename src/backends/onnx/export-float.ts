@@ -72,6 +72,8 @@ const ONNX_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, stri
   sigmoid: (_, { out, input }) => out.node('Sigmoid', [input.name]),
   tanh: (_, { out, input }) => out.node('Tanh', [input.name]),
   erf: (_, { out, input }) => out.node('Erf', [input.name]),
+  gelu: ({ approximate }, { out, input }) =>
+    out.needs(20).node('Gelu', [input.name], { approximate: approximate ? 'tanh' : 'none' }),
   softmax: ({ log }, { out, input }) => out.node(log ? 'LogSoftmax' : 'Softmax', [input.name], { axis: 1 }),
   trees: (node, { out, input }) => markedLeaves(out, node, input.name, realThresholds(node), 1),
 };

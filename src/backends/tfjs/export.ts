@@ -8,6 +8,7 @@ import { lift } from '../../format/lift.ts';
 import type { Formats } from '../../format/number-formats.ts';
 import { type Graph, type GraphNode, INPUT, inputAffine } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
+import { CUBIC, SLOPE } from '../../ops/gelu.ts';
 import type { Operation, OperationTable } from '../../ops/operations.ts';
 import { convertBy } from '../../ops/operations.ts';
 import type { Pool } from '../../ops/pools.ts';
@@ -86,6 +87,15 @@ const TFJS_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, stri
   },
   sigmoid: (_, writing) => activation('sigmoid', writing),
   tanh: (_, writing) => activation('tanh', writing),
+  gelu({ approximate }, writing) {
+    if (!approximate) return activation('gelu', writing);
+    // TF.js has the form with tanh, but cannot load it from a file.
+    const [{ out }, x] = [writing, writing.input.name];
+    const small = out.helper('Rescaling', [x], { scale: SLOPE * CUBIC, offset: 0 });
+    const factor = out.helper('Rescaling', [out.helper('Multiply', [x, small])], { scale: 1, offset: SLOPE });
+    const gate = out.helper('Activation', [out.helper('Multiply', [x, factor])], { activation: 'sigmoid' });
+    return out.main('Multiply', [x, gate]);
+  },
   softmax: ({ log }, writing) => activation(log ? 'log_softmax' : 'softmax', writing),
   erf: ({ name }) => refuse('the error function', name),
   trees: ({ name }) => refuse('the decision trees', name),

@@ -231,6 +231,11 @@ export const LAYERS: Operators = {
   Sigmoid: (call) => activate(call.draft, call.view(), { op: 'sigmoid' }),
   Tanh: (call) => activate(call.draft, call.view(), { op: 'tanh' }),
   Erf: (call) => activate(call.draft, call.view(), { op: 'erf' }),
+  Gelu: (call) =>
+    activate(call.draft, call.view(), {
+      op: 'gelu',
+      approximate: call.text('approximate', 'none') === 'tanh',
+    }),
   LeakyRelu: (call) => leakyRelu(call.draft, call.view(), call.float('alpha', 0.01)),
   PRelu: (call) => leakyRelu(call.draft, call.view(), call.constant(1)),
   HardSigmoid: (call) =>

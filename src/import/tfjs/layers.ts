@@ -46,6 +46,8 @@ export const ACTIVATIONS = new Map<string, Convert>(
       affine(draft, activate(draft, view, { op: 'elu', alpha: SELU.alpha }), SELU.scale, 0),
     sigmoid: ({ draft, view }) => activate(draft, view, { op: 'sigmoid' }),
     tanh: ({ draft, view }) => activate(draft, view, { op: 'tanh' }),
+    gelu: ({ draft, view }) => activate(draft, view, { op: 'gelu', approximate: false }),
+    gelu_new: ({ draft, view }) => activate(draft, view, { op: 'gelu', approximate: true }),
     hard_sigmoid: ({ draft, view, keras3 }) => hardSigmoid(draft, view, keras3 ? 1 / 6 : 0.2, 0.5),
     swish,
     silu: swish,
