@@ -16,6 +16,16 @@ export const deviceSchema = mapping({
   ...Object.fromEntries(PARTS.map((part) => [part.name, part.schema.optional()])),
 }) as z.ZodType<Device>;
 
+/** All that decides which memory cells are faulty, as text that can be compared. */
+export function chipOf({ seed, memory }: Device): string {
+  return JSON.stringify([seed, memory]);
+}
+
+/** Whether faults are limited to some bits of a word, so that narrower words would escape them. */
+export function namesBits(device: Device | undefined): boolean {
+  return [device?.memory ?? []].flat().some(({ bits }) => bits);
+}
+
 /** The parts that a device has, each with its settings. */
 export function partsOf(device: Device): [DevicePart, unknown][] {
   return PARTS.filter(({ name }) => device[name] !== undefined).map((part) => [part, device[part.name]]);

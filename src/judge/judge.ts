@@ -14,7 +14,12 @@ import { SITES } from '../device/part.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
 import type { Packed, PackOptions } from '../model/packing.ts';
 import { lowerForPacking, Packer } from '../model/packing.ts';
-import { followFormats, isTrainedFor, settledDevice } from '../train/constraints/fault-training.ts';
+import {
+  followFormats,
+  homeDevice,
+  isTrainedFor,
+  settledDevice,
+} from '../train/constraints/fault-training.ts';
 import type { Model } from '../train/constraints/model.ts';
 import { FILE_BYTES } from './cost.ts';
 
@@ -62,21 +67,25 @@ export class Judge {
     this.packer = new Packer(bench.pack);
   }
 
-  lower(model: Model): IntegerGraph {
+  lower(model: Model, pack = this.bench.pack): IntegerGraph {
     const settled = { ...model, constraints: [...model.constraints] };
     followFormats(settled);
-    return lowerForPacking(settled, this.bench.pack, this.bench.calibration);
+    return lowerForPacking(settled, pack, this.bench.calibration);
   }
 
   pack(graph: IntegerGraph): Packed {
     return this.packer.pack(graph);
   }
 
-  /** The outputs that a budget counts from: those of the model's file, on as much of the device as it was made for. */
+  /**
+   * The outputs that a budget counts from: the model's in integers, on as much of its own device as it was made for.
+   * Coarse gains and biases are a loss like any other, so they are not in it.
+   */
   baselineOf(model: Model): Float32Array {
-    const { graph } = this.pack(this.lower(model));
+    const { pack, device, samples } = this.bench;
+    const { graph } = this.pack(this.lower(model, { ...pack, gainBits: undefined, biasBits: undefined }));
     const meets: Exposure = (layer, hazard) => isTrainedFor(model, layer, hazard);
-    return engineOn(graph, this.deviceFor(model), meets).run(this.bench.samples.values);
+    return engineOn(graph, device && homeDevice(model, device), meets).run(samples.values);
   }
 
   /** A packed graph of the model on the device. The layers in `fitted` get their streams' faults in any case. */

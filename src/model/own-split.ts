@@ -1,7 +1,7 @@
 // The validation split that a model was made with. A .press file spends no bytes on it, so it is looked for in what
 // was written beside the file.
 
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { z } from 'zod';
 import { digest } from '../base/digest.ts';
@@ -70,18 +70,30 @@ function recordedSplit(file: ModelFile): Recorded | undefined {
     return recordIn(packagePath('recipes', `${name}.yaml`), inRecipe);
   if (file.kind !== 'press') return undefined;
   const run = z.object({ sha256: z.literal(digest(file.content)), split: ownSplitSchema });
+  const recipe = join(folder, `${name}.recipe.yaml`);
+  const isItsRecipe = (): boolean => readFileSync(recipe, 'utf8').includes(digest(file.content));
   return (
     recordIn(join(folder, 'result.json'), (content) => run.safeParse(content).data?.split) ??
-    recordIn(join(folder, `${name}.recipe.yaml`), inRecipe)
+    recordIn(recipe, (content) => (isItsRecipe() ? inRecipe(content) : undefined))
   );
 }
 
 interface SplitOptions {
-  data: string;
+  data?: string;
   seed?: number;
   validation?: number;
   validationData?: string;
   progress?: Progress;
+}
+
+/** For a command whose one seed also draws the split: the model's own seed and size, unless the options give any. */
+export function inheritedSplit(
+  file: ModelFile,
+  options: SplitOptions,
+): Pick<SplitOptions, 'seed' | 'validation'> {
+  if ((options.seed ?? options.validation) !== undefined || !recordedSplit(file)) return {};
+  const { splitSeed, validation } = chooseSplit(file, options);
+  return { seed: splitSeed, validation };
 }
 
 /** The seed and the size to draw validation samples with. What the options give comes first. It prints its choice. */
@@ -90,9 +102,15 @@ export function chooseSplit(
   options: SplitOptions,
 ): { splitSeed: number; validation?: number } {
   const { data, seed = 1, validation, validationData, progress } = options;
-  if ((validation ?? validationData) !== undefined) return { splitSeed: seed, validation };
+  if (data === undefined || validationData !== undefined) return { splitSeed: seed, validation };
   const { split, where } = recordedSplit(file) ?? {};
-  if (split?.data === basename(data) && !split.validationData) {
+  const isKnown = split?.data === basename(data) && !split.validationData;
+  if (validation !== undefined) {
+    const splitSeed = options.seed ?? (isKnown ? split.seed : seed);
+    progress?.note(`The validation split is --validation ${validation}, drawn with seed ${splitSeed}.`);
+    return { splitSeed, validation };
+  }
+  if (isKnown) {
     const size = split.validation === undefined ? 'the usual size' : `--validation ${split.validation}`;
     progress?.note(
       `The validation split is the model's own, as ${where} records: ${size}, drawn with seed ${split.seed}.`,

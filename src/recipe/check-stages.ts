@@ -10,11 +10,13 @@ import { blocksOf } from '../graph/blocks.ts';
 import { INPUT } from '../graph/graph.ts';
 import { lowerForPacking } from '../model/packing.ts';
 import { checkLayerNames } from '../model/per-layer.ts';
+import { codedLayers } from '../train/constraints/coded.ts';
 import { followFormats, settledDevice } from '../train/constraints/fault-training.ts';
 import type { Model } from '../train/constraints/model.ts';
 import { cloneModel } from '../train/constraints/model.ts';
 import type { Recipe } from './recipe.ts';
 import {
+  exposedStreams,
   overriddenPacking,
   prepareStage,
   releaseLogits,
@@ -76,7 +78,11 @@ async function dryRun(recipe: Recipe, whole: Start, progress: Progress): Promise
     model = next;
   }
   checkFit(recipe, model, start);
-  for (const note of [...notes, overriddenPacking(model, recipe.pack)])
+  for (const note of [
+    ...notes,
+    overriddenPacking(model, recipe.pack),
+    exposedStreams(model, recipe.pack, start.device),
+  ])
     if (note) progress.note(`Note: ${note}.`);
 }
 
@@ -94,6 +100,7 @@ export async function checkStages(
 ): Promise<(Teacher | undefined)[]> {
   checkLayersAndDevice(recipe, start);
   const teachers = await findTeachers(recipe, start);
-  if (recipe.stages.length > 1 || start.device) await dryRun(recipe, start, progress);
+  if (recipe.stages.length > 1 || start.device || codedLayers(start.model).size > 0)
+    await dryRun(recipe, start, progress);
   return teachers;
 }

@@ -2,6 +2,9 @@ import { digest } from '../base/digest.ts';
 import { findByName } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
 import type { Device } from '../device/device.ts';
+import { namesBits } from '../device/device.ts';
+import { HAZARDS } from '../device/part.ts';
+import { ZOO } from '../graph/zoo.ts';
 import { saveModel } from '../train/constraints/model.ts';
 import { encodeTree } from '../train/safetensors.ts';
 import type { Recipe } from './recipe.ts';
@@ -20,17 +23,21 @@ export function stageKey(
 ): string {
   const { name, options } = recipe.stages[index];
   const stage = findByName('stage', name, STAGES);
-  const judges = stage.judges?.(
-    options,
-    upTo(index).flatMap((at) => stageAt(recipe, at).trainsFor ?? []),
-  );
+  // The starting model may have been trained for any of them.
+  const trained =
+    typeof recipe.model === 'string' && !ZOO.some((model) => model.name === recipe.model)
+      ? HAZARDS
+      : upTo(index).flatMap((at) => stageAt(recipe, at).trainsFor ?? []);
+  const judges = stage.judges?.(options, trained);
   const outlook = outlookOf(recipe, index);
   const looksAhead = judges || (stage === prune && outlook.xor);
   return digest(
     earlier,
     JSON.stringify([name, options]),
     judges ? JSON.stringify(recipe.pack) : '',
-    device && (stage.needsDevice || looksAhead) ? JSON.stringify([device, looksAhead && outlook]) : '',
+    device && (stage.needsDevice || looksAhead || namesBits(device))
+      ? JSON.stringify([device, looksAhead && outlook])
+      : '',
     typeof teacher === 'object' ? teacherBytes(teacher) : '',
   );
 }

@@ -4,6 +4,8 @@
 import { isDeepStrictEqual } from 'node:util';
 import { demand, findByName } from '../base/errors.ts';
 import { streamKey } from '../base/random.ts';
+import type { Device } from '../device/device.ts';
+import { effectsOf, namesBits } from '../device/device.ts';
 import { HAZARDS } from '../device/part.ts';
 import { fixed } from '../format/codecs/fixed.ts';
 import { Judge } from '../judge/judge.ts';
@@ -12,9 +14,14 @@ import type { PackOptions } from '../model/packing.ts';
 import { formatFor } from '../model/packing.ts';
 import { optionsFor } from '../model/per-layer.ts';
 import { codebook as frozenCodebook } from '../train/constraints/codebook.ts';
-import { coded, codedLayers } from '../train/constraints/coded.ts';
+import { coded, codedLayers, withoutCodes } from '../train/constraints/coded.ts';
 import type { Constraint } from '../train/constraints/constraint.ts';
-import { learntAddresses, pinnedLayers } from '../train/constraints/fault-training.ts';
+import {
+  isTrainedFor,
+  keepWords,
+  learntAddresses,
+  pinnedLayers,
+} from '../train/constraints/fault-training.ts';
 import { formatOn, graphLayers } from '../train/constraints/float-device.ts';
 import { mask } from '../train/constraints/mask.ts';
 import { memoryFaults } from '../train/constraints/memory-faults.ts';
@@ -46,13 +53,22 @@ export function outlookOf(recipe: Recipe, index: number): Outlook {
   };
 }
 
-function checkCodesStay(model: Model, stage: Stage, options: TrainingOptions): void {
+/** Codes that came with the starting model give way. Those of the recipe's own xor stage would be wasted work. */
+function releaseCodes(
+  model: Model,
+  stage: Stage,
+  options: TrainingOptions,
+  { followsXor }: StageContext,
+): void {
   const coded = codedLayers(model);
-  const layer = weightLayers(model).find((node) => coded.has(node.name) && stage.rewrites?.(options, node));
-  demand(
-    !layer,
-    `${stage.name} would change the weights of "${layer?.name}", which its XOR codes hold as they are; put xor after ${stage.name}`,
+  const layers = weightLayers(model).flatMap((node) =>
+    coded.has(node.name) && stage.rewrites?.(options, node) ? node.name : [],
   );
+  demand(
+    !followsXor || layers.length === 0,
+    `${stage.name} would change the weights of "${layers[0]}", which its XOR codes hold as they are; put xor after ${stage.name}`,
+  );
+  model.constraints = withoutCodes(model, layers);
 }
 
 function checkAddresses(model: Model, stage: Stage, learnt: ReadonlyMap<string, number>): void {
@@ -70,9 +86,10 @@ export async function prepareStage(
   options: TrainingOptions,
   context: StageContext,
 ): Promise<unknown> {
-  checkCodesStay(model, stage, options);
+  releaseCodes(model, stage, options, context);
   const learnt = learntAddresses(model);
   const plan = await stage.prepare(model, options, context);
+  if (namesBits(context.device)) keepWords(model);
   checkAddresses(model, stage, learnt);
   return plan;
 }
@@ -106,8 +123,7 @@ export function undoneBy(stage: string, before: Model, after: Model): string | u
     'the codebooks': lost([frozenCodebook], isGone),
     'the pruning': lost([mask], isGone),
     'the number formats': lost([narrow], isGone),
-    'the XOR codes':
-      stage === xorStage.name ? lost([coded], (old, now) => !isDeepStrictEqual(old.state, now?.state)) : [],
+    'the XOR codes': lost([coded], (old, now) => !isDeepStrictEqual(old.state, now?.state)),
     'the training for faulty words': [...unpinned, ...lost([memoryFaults], hasOtherWords)],
   };
   const parts = Object.entries(losses).flatMap(([what, layers]) =>
@@ -136,6 +152,23 @@ export function overriddenPacking(model: Model, pack: PackOptions): string | und
     : undefined;
 }
 
+/** One line, if stored faults will meet compressed streams that nothing has prepared for them. */
+export function exposedStreams(model: Model, pack: PackOptions, device?: Device): string | undefined {
+  if (!device) return undefined;
+  const memory = { seed: device.seed, memory: device.memory };
+  const exposed = graphLayers(model.graph).flatMap((layer) => {
+    const { name, weighted } = layer;
+    const isReady =
+      isTrainedFor(model, name, 'stored') ||
+      formatFor(pack, name) === fixed.name ||
+      (optionsFor(pack, name)?.protect ?? 'none') !== 'none';
+    return weighted && effectsOf(memory, layer).stored && !isReady ? name : [];
+  });
+  return exposed.length > 0
+    ? `the device's faults reach the compressed streams of ${listed(exposed)}, where one wrong bit can spoil the rest; give them protect or format: fixed under pack`
+    : undefined;
+}
+
 /** Training moves the logits, so their range is measured afresh when the model is packed. */
 export function releaseLogits(model: Model): Model {
   const logits = logitsTensor(model.graph);
@@ -160,7 +193,18 @@ export function stageContext(
     device,
     postponed: outlook.postponed,
   });
-  return { ...outlook, ...manner, data, calibration, device, pack, judge, seed: stageSeed(recipe, index) };
+  const followsXor = recipe.stages.slice(0, index).some(({ name }) => name === xorStage.name);
+  return {
+    ...outlook,
+    ...manner,
+    followsXor,
+    data,
+    calibration,
+    device,
+    pack,
+    judge,
+    seed: stageSeed(recipe, index),
+  };
 }
 
 export function stageSeed({ seed }: Recipe, index: number): number {

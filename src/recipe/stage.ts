@@ -36,6 +36,8 @@ export interface StageContext extends Outlook {
   /** Some training samples, for measuring ranges. */
   calibration: LoadedSamples;
   device?: Device;
+  /** Whether an earlier stage of this recipe has made XOR codes. */
+  followsXor: boolean;
   /** The stage's own. */
   seed: number;
   /** These two are for a stage that `judges`. */
@@ -64,6 +66,8 @@ export interface Pledge {
   maxDrop?: number;
   minAccuracy?: number;
   maxBytes?: number;
+  /** Whether the stage went over a cost that no later one can lower. */
+  isOverCost?: boolean;
 }
 
 /** What a stage adds to its entry in the results, as JSON values, and its pledge. A `missedBudget` means exit code 3. */

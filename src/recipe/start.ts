@@ -17,6 +17,7 @@ import type { KeyPath } from '../base/yaml.ts';
 import { type DataOptions, loadData, NAMED_SETS } from '../data/load.ts';
 import { calibrationSamples, digestOf } from '../data/selections.ts';
 import type { Device } from '../device/device.ts';
+import { chipOf } from '../device/device.ts';
 import type { DeviceSource } from '../device/read.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import { GraphBuilder } from '../graph/builder.ts';
@@ -25,6 +26,7 @@ import { pixelInput, ZOO } from '../graph/zoo.ts';
 import { fitTo, type ModelFile, openModel, trainableModel } from '../model/open.ts';
 import type { OwnSplit } from '../model/own-split.ts';
 import { splitOf } from '../model/own-split.ts';
+import { codedLayers, withoutCodes } from '../train/constraints/coded.ts';
 import type { Model } from '../train/constraints/model.ts';
 import { recipeDevice } from './device.ts';
 import type { Recipe } from './recipe.ts';
@@ -138,6 +140,18 @@ function openOrigin({ model, file, input }: Recipe): Promise<ModelFile> | undefi
   return openModel(path, input);
 }
 
+/** Streams that avoid the stuck cells of one chip are noise on another. The weights that they stand for stay. */
+function dropForeignCodes(model: Model, device: Device, progress: Progress): void {
+  const foreign = [...codedLayers(model)].flatMap(([layer, { fittedTo }]) =>
+    fittedTo && fittedTo !== chipOf(device) ? layer : [],
+  );
+  if (foreign.length === 0) return;
+  model.constraints = withoutCodes(model, foreign);
+  progress.note(
+    `Note: the XOR codes of ${foreign.join(', ')} were fitted to another chip and are dropped; an xor stage fits new ones.`,
+  );
+}
+
 export async function startRecipe(
   recipe: Recipe,
   { limit = Infinity, validationData, device, progress }: StartOptions,
@@ -165,6 +179,8 @@ export async function startRecipe(
       progress.note(note);
   const model = origin ? await trainableModel(origin) : freshModel(recipe, set, train);
   model.graph.classes ??= set.classes;
+  const chip = await recipeDevice(recipe, model.graph, device, progress);
+  if (chip) dropForeignCodes(model, chip, progress);
   return {
     model,
     origin,
@@ -172,6 +188,6 @@ export async function startRecipe(
     test,
     calibration: calibrationSamples(train, recipe.seed),
     split: splitOf({ ...recipe, data: { ...recipe.data, ...(validationData && { validationData }) } }),
-    device: await recipeDevice(recipe, model.graph, device, progress),
+    device: chip,
   };
 }

@@ -7,6 +7,8 @@ import { withFileLock } from '../base/lock.ts';
 import { formatPercent } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { Goal } from '../base/search/budget.ts';
+import { openModel } from '../model/open.ts';
+import { inheritedSplit } from '../model/own-split.ts';
 import { Draft } from '../optimize/compress/draft.ts';
 import { chipsDiffer } from '../optimize/compress/protecting.ts';
 import type { Ending } from '../optimize/compress/rounds.ts';
@@ -112,7 +114,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
     keep({ content, stages, packing }) {
       writeTogether([
         [out, content],
-        [draft.path, draft.text(stages, packing)],
+        [draft.path, draft.text(content, stages, packing)],
       ]);
     },
   });
@@ -148,7 +150,8 @@ async function search(model: string, options: CompressOptions): Promise<Compress
 /** Writes the smallest file that it finds within the budget, and beside it the recipe that makes that file. */
 export async function compress(model: string, options: CompressOptions): Promise<CompressResult> {
   checkOptions(model, options);
-  const result = await withFileLock(options.out, () => search(model, options));
+  const own = inheritedSplit(await openModel(model, options), options);
+  const result = await withFileLock(options.out, () => search(model, { ...options, ...own }));
   noteTestDrop(result, options.maxDrop ?? Infinity, options.progress ?? silent);
   return result;
 }

@@ -4,6 +4,7 @@ import { existsSync } from 'node:fs';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { Document, isScalar, visit } from 'yaml';
 import { findFileOrBundled } from '../../base/bundled.ts';
+import { digest } from '../../base/digest.ts';
 import { YamlFile } from '../../base/yaml.ts';
 import { parsedValue } from '../../base/yaml-document.ts';
 import { NAMED_SETS } from '../../data/load.ts';
@@ -51,10 +52,11 @@ export class Draft {
     };
   }
 
-  text(stages: readonly StageText[], packing?: object): string {
+  /** `file` is what the recipe makes. Its digest ties the two together. */
+  text(file: Uint8Array, stages: readonly StageText[], packing?: object): string {
     const { limit } = this.sources;
     const document = new Document(this.content(stages, packing), { aliasDuplicateObjects: false });
-    document.commentBefore = ` Found by netpress compress${limit ? `; run it with --limit ${limit}` : ''}`;
+    document.commentBefore = ` Found by netpress compress${limit ? `; run it with --limit ${limit}` : ''}\n sha256 of its file: ${digest(file)}`;
     visit(document, {
       Map(_, map) {
         map.flow = map.items.every(({ value }) => isScalar(value));

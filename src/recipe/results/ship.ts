@@ -54,6 +54,8 @@ export function ship(
   const { trainerAccuracy: _test, trainerValidationAccuracy: _validation, ...ofFile } = figures;
   const { validation } = start.data;
   const multiplier = start.device && settledDevice(model, start.device).multiplier;
+  // A later stage may win back what an earlier one lost, so the final file decides.
+  const lasting = outcomes.filter(({ pledge }, at) => at === outcomes.length - 1 || pledge?.isOverCost);
   const measures = {
     ...sizesOf(figures.bytes, file.graph.parameters),
     ...ofFile,
@@ -66,7 +68,7 @@ export function ship(
     divergence: divergenceOf(model, verdict, validation),
     stages: outcomes.map(({ record }, at) => ({ ...record, ...verdicts[at].figures })),
     missedBudget:
-      outcomes.find(({ record }) => record.missedBudget)?.record.missedBudget ??
+      lasting.find(({ record }) => record.missedBudget)?.record.missedBudget ??
       brokenPledge(outcomes, verdict, validation.labels),
   };
   return { model, shipped: file, measures };

@@ -173,6 +173,6 @@ export function judgeAssignment(
   return {
     search: hasCandidates(context.device?.multiplier) ? { unit: budget.unit, cost, trace } : undefined,
     missedBudget: new Goal(budget, scorer.baseline).missed({ ...score, cost }),
-    pledge: { baseline, maxDrop: budget.maxDrop },
+    pledge: { baseline, maxDrop: budget.maxDrop, isOverCost: cost > (budget.maxCost ?? Infinity) },
   };
 }

@@ -5,6 +5,7 @@ import { demand } from '../../base/errors.ts';
 import { formatCount, formatPercent } from '../../base/numbers.ts';
 import { nonNegative, whole } from '../../base/schema.ts';
 import { Goal } from '../../base/search/budget.ts';
+import { chipOf } from '../../device/device.ts';
 import { CODE_BITS } from '../../format/codecs/xor/layout.ts';
 import { xor as xorCodec } from '../../format/codecs/xor.ts';
 import type { IntegerLayer, IntegerWeights } from '../../format/integer-graph.ts';
@@ -15,7 +16,7 @@ import { MAX_BLOCK_LENGTH } from '../../kernels/trellis.ts';
 import { int8Format, integerWeights } from '../../lower/weights.ts';
 import { optionsFor, overridesFor } from '../../model/per-layer.ts';
 import { tensorsOf } from '../../model/protection.ts';
-import { coded, codedState } from '../../train/constraints/coded.ts';
+import { coded, codedState, withoutCodes } from '../../train/constraints/coded.ts';
 import type { NumberFormat } from '../../train/constraints/constraint.ts';
 import { faultConstraints, narrowWords } from '../../train/constraints/fault-training.ts';
 import { weightFaults } from '../../train/constraints/faulty-reals.ts';
@@ -90,10 +91,7 @@ function leaveWords(model: Model, nodes: readonly GraphNode[], { judge }: StageC
     for (const variant of [model, asRead])
       impose(variant, memoryFaults, layer, 'weights', { ...state, stored: false });
   }
-  for (const variant of [model, asRead])
-    variant.constraints = variant.constraints.filter(
-      ({ kind, layer }) => kind !== coded.name || !names.includes(layer),
-    );
+  for (const variant of [model, asRead]) variant.constraints = withoutCodes(variant, names);
   if (!left.some(({ state }) => state.chips === undefined)) return;
   const [written, read] = [model, asRead].map((variant) => judge.scorer(judge.baselineOf(variant)).baseline);
   if (read > written) Object.assign(model, asRead);
@@ -127,7 +125,7 @@ function noteMemories(memories: ReadonlyMap<string, Memory>, { progress }: Stage
 
 async function encode(model: Model, options: Options, context: StageContext): Promise<Findings> {
   const { maxDrop, bind } = options;
-  const { judge, dryRun } = context;
+  const { judge, dryRun, device } = context;
   const nodes = weightLayers(model).filter(
     ({ name }) => overridesFor(options, name) && formatOn(model, name, 'weights')?.bits !== FLOAT_BITS,
   );
@@ -172,7 +170,8 @@ async function encode(model: Model, options: Options, context: StageContext): Pr
     const { values, stored } = chosen.weights.get(name) as Required<IntegerWeights>;
     const { stuck } = memories.get(name) ?? {};
     adoptWeights(model, name, values);
-    const state = codedState(bind && stuck ? boundTo(stuck, stored) : stored, stuck && id);
+    const fit = stuck && device && { fittedAt: id, fittedTo: chipOf(device) };
+    const state = codedState(bind && stuck ? boundTo(stuck, stored) : stored, fit);
     impose(model, coded, name, 'weights', state);
   }
   const blockLengths = results.map(({ result }) => result);

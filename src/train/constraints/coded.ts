@@ -21,6 +21,8 @@ interface CodedState {
   eccs?: string[];
   /** The layer's `id`, if the streams were fitted to the stuck cells that lie there. */
   fittedAt?: number;
+  /** The chip of those cells, as `chipOf` gives it. */
+  fittedTo?: string;
 }
 
 export const coded: ConstraintKind<CodedState> = {
@@ -34,13 +36,17 @@ export function codedLayers({ constraints }: Model): Map<string, CodedState> {
   return new Map(found.map(({ layer, state }) => [layer, state as CodedState]));
 }
 
-export function codedState(stored: Protected, fittedAt?: number): CodedState {
+export function withoutCodes(model: Model, layers: readonly string[]): Model['constraints'] {
+  return model.constraints.filter(({ kind, layer }) => kind !== coded.name || !layers.includes(layer));
+}
+
+export function codedState(stored: Protected, fit?: Pick<CodedState, 'fittedAt' | 'fittedTo'>): CodedState {
   return {
     format: stored.codec.name,
     parameters: stored.parameters,
     streams: stored.streams.map(({ length, bytes }) => ({ length, bytes: Float32Array.from(bytes) })),
     eccs: hasEcc(stored) ? stored.checks?.map((check) => eccName(check?.ecc)) : undefined,
-    fittedAt,
+    ...fit,
   };
 }
 

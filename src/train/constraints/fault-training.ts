@@ -42,6 +42,14 @@ export function narrowWords(model: Model, node: GraphNode): void {
   impose(model, uniformQuantizer, node.name, 'weights', { ...words, bits: 1 + bitsFor(reach) });
 }
 
+/** Keeps spare bits after all. */
+export function keepWords(model: Model): void {
+  for (const { name } of weightLayers(model)) {
+    const { fitsLevels, ...words } = stateOf(model, uniformQuantizer, name, 'weights') ?? {};
+    if (fitsLevels) impose(model, uniformQuantizer, name, 'weights', words as UniformState);
+  }
+}
+
 /** A device needs to know the words, so their width is settled here. */
 function wordsOn(model: Model, layer: string, site: ConstraintSite): NumberFormat {
   const node = weightLayers(model).find(({ name }) => name === layer);
@@ -105,9 +113,10 @@ export function learntAddresses(model: Model): Map<string, number> {
 export function isTrainedFor(model: Model, layer: string, hazard: Hazard): boolean {
   const faultsOn = (site: ConstraintSite): MemoryFaultsState | undefined =>
     stateOf(model, memoryFaults, layer, site);
+  const codes = codedLayers(model).get(layer);
   switch (hazard) {
     case 'stored':
-      return pinnedLayers(model).has(layer) || codedLayers(model).has(layer);
+      return pinnedLayers(model).has(layer) || (codes?.fittedAt ?? codes?.eccs) !== undefined;
     case 'weights':
     case 'activations':
       return faultsOn(hazard) !== undefined;
@@ -123,6 +132,13 @@ export function settledDevice(model: Model, device: Device): Device {
   if (!hasCandidates(device.multiplier)) return device;
   const assigned = productConstraints(model).at(-1)?.state.device.multiplier;
   return assigned ? { ...device, multiplier: assigned } : device;
+}
+
+/** The device with the chip and the multipliers that the model was trained on, which a checkpoint may bring along. */
+export function homeDevice(model: Model, device: Device): Device {
+  const { seed, memory } = faultConstraints(model).at(-1)?.state.device ?? device;
+  const { multiplier } = productConstraints(model).at(-1)?.state.device ?? device;
+  return { ...device, seed, memory, multiplier };
 }
 
 /** The layers that have learnt to live with faults in their stored words, which no other format has. */
