@@ -29,7 +29,7 @@ async function started(more) {
 }
 
 describe('a checkpoint with XOR codes', () => {
-  let model;
+  let model = '';
   beforeAll(async () => {
     model = await checkpoint(
       'coded',
