@@ -4,6 +4,7 @@ import { sizeOf } from '../base/shape.ts';
 import { INPUT, inputAffine } from '../graph/graph.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { kindOf } from '../ops/operations.ts';
+import { type ImportedSite, productRequant, withImportedArithmetic } from '../program/imported.ts';
 import type { Instruction, Program } from '../program/program.ts';
 import type { Requantization } from '../program/requantization.ts';
 import { inputRequant, requantOf } from '../program/requantization.ts';
@@ -27,11 +28,19 @@ export function activationTensors(graph: IntegerGraph): ActivationTensor[] {
   return tensors;
 }
 
-/** The requantization of a layer whose sums have these real units before its gains. */
-export function layerRequant(
-  { gain, bias, quantization, bounds }: IntegerLayer,
-  units: number[],
-): Requantization {
+function importedSite(layer: IntegerLayer, inputs: Quantization[]): ImportedSite | undefined {
+  const { imported, quantization, bounds, gain } = layer;
+  return imported && { ...imported, inputs, output: quantization, bounds, gain };
+}
+
+/** The requantization of a layer with weights. */
+export function weightedRequant(layer: IntegerLayer, input: Quantization): Requantization {
+  const site = importedSite(layer, [input]);
+  return site ? productRequant(site) : layerRequant(layer, [input.scale]);
+}
+
+/** Our requantization of a layer whose sums have these real units before its gains. */
+function layerRequant({ gain, bias, quantization, bounds }: IntegerLayer, units: number[]): Requantization {
   return requantOf(
     gain ? Array.from(gain, (value) => value * units[0]) : units,
     bias ?? [],
@@ -55,7 +64,11 @@ export function compileLayer(
     readsTrees: layers[output.sources[0] - 1]?.op === 'trees',
     requantize: (units) => layerRequant(layer, units),
   });
-  return { ...work, op, inputs, output };
+  const site = importedSite(
+    layer,
+    inputs.map((input) => input.quantization),
+  );
+  return { ...(site ? withImportedArithmetic(work, site) : work), op, inputs, output };
 }
 
 export function compile(graph: IntegerGraph): Program {

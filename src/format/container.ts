@@ -20,6 +20,7 @@ export const TAGS = [
   'protection',
   'placement',
   'redundancy',
+  'imported',
 ] as const;
 
 type SectionName = (typeof TAGS)[number];

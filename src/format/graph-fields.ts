@@ -70,7 +70,12 @@ export function codebookFits(format: Pick<Quantization, 'bits' | 'signed' | 'cod
 }
 
 export const quantizationField: Field<Quantization> = checked(
-  record<Quantization>({ bits: bitsField, signed: flag, scale: positiveFloat, codebook: codebookField }),
+  record<Omit<Quantization, 'zeroPoint'>>({
+    bits: bitsField,
+    signed: flag,
+    scale: positiveFloat,
+    codebook: codebookField,
+  }),
   (quantization) => codebookFits(quantization) && (quantization.codebook?.length ?? 0) <= 256,
   'the codebook of a tensor has too wide an entry, or over 256 entries',
 );

@@ -1,6 +1,7 @@
 // A network in integers: what a .press file holds and the engine runs.
 
 import type { Input, Step } from '../graph/graph.ts';
+import type { ImportedArithmetic } from '../program/imported.ts';
 import type { Bounds } from '../program/requantization.ts';
 import type { Quantization, Weights } from '../program/tensor.ts';
 import type { Stored } from './codecs/codecs.ts';
@@ -37,6 +38,8 @@ export type IntegerLayer = Step & {
   gain?: Float32Array;
   bias?: Float32Array;
   statistics?: NormStatistics;
+  /** The arithmetic that it came with. `gain` is then the scales of its weights, and `bias` follows from this. */
+  imported?: ImportedArithmetic;
   /** Its weights were made for faults in fixed-width words, or as XOR codes for one chip. `auto` keeps that form. */
   pinned?: boolean;
   /** For a layer with weights. It changes no result on a fault-free array. */

@@ -42,6 +42,7 @@ function liftLayer(layer: IntegerLayer): { parts: Part[]; format?: WeightFormat 
     inputs: _inputs,
     quantization: _quantization,
     pinned: _pinned,
+    imported: _imported,
     bounds,
     weights,
     gain,

@@ -14,6 +14,7 @@ import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
 import type { Quantization } from '../program/tensor.ts';
 import { bitsOf, type Sections, splitSections } from './container.ts';
 import { boundsField, inputField, operationField, quantizationField } from './graph-fields.ts';
+import { readImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { Limits } from './limits.ts';
@@ -86,6 +87,7 @@ class PressReader {
     if (sections.pinned) this.readPins(new BitReader(bitsOf(sections.pinned)));
     this.readSchedules(sections.placement, 'slots', slotsField);
     this.readSchedules(sections.redundancy, 'redundancy', () => redundancyField);
+    if (sections.imported) readImported(new BitReader(bitsOf(sections.imported)), this.graph);
     this.countShared(sections);
   }
 

@@ -13,6 +13,7 @@ import { encodeTensor, type Stored } from './codecs/codecs.ts';
 import { xor } from './codecs/xor.ts';
 import { joinSections, type Sections } from './container.ts';
 import { boundsField, inputField, operationField, quantizationField } from './graph-fields.ts';
+import { hasImportedSection, writeImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { isProtected, writeProtection } from './protection/record.ts';
@@ -65,7 +66,9 @@ function writeLayer(writer: BitWriter, layer: IntegerLayer, sources: readonly nu
   fields.sourcesField(layer).write(writer, sources);
   if (!keepsFormat(layer)) quantizationField.write(writer, layer.quantization);
   if (fields.hasBounds(layer)) boundsField.write(writer, layer.bounds);
-  for (const vector of [layer.gain, layer.bias]) if (vector) floatVector(vector.length).write(writer, vector);
+  // Whole biases have a section of their own, and the real ones follow from them.
+  const bias = layer.imported?.biases ? layer.bias?.map(() => 0) : layer.bias;
+  for (const vector of [layer.gain, bias]) if (vector) floatVector(vector.length).write(writer, vector);
 }
 
 /** The layers with the streams that the file will hold. A float32 tensor has none. */
@@ -159,6 +162,7 @@ export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uin
     protection: protectionSection(layers),
     placement: scheduleSection(layers, 'slots', slotsField),
     redundancy: scheduleSection(layers, 'redundancy', () => redundancyField),
+    imported: hasImportedSection(graph) ? section((writer) => writeImported(writer, graph)) : undefined,
   };
   const bytes = joinSections(sections);
   // The reader's checks are the only ones, so nothing is written that it would refuse.

@@ -49,7 +49,7 @@ export function guessForm(dims: readonly number[], channelsFirst: boolean): Inpu
   return { shape: leading ? [second, third, first] : [first, second, third], channelsFirst: leading };
 }
 
-function isImage([height, width, channels]: Shape): boolean {
+export function isImage([height, width, channels]: Shape): boolean {
   return height > 1 && width > 1 && [1, 3, 4].includes(channels);
 }
 

@@ -5,10 +5,12 @@ import { IntegerEngine } from '../backends/engine/integer-engine.ts';
 import type { Network } from '../backends/network.ts';
 import { InputError, withContext } from '../base/errors.ts';
 import { isFolder, readWhole } from '../base/files.ts';
+import type { Progress } from '../base/progress.ts';
 import { isPress } from '../format/container.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
 import { readPress } from '../format/read.ts';
 import { type Graph, withoutFinalSoftmax } from '../graph/graph.ts';
+import type { Imported } from '../import/quantized.ts';
 import type { Scaling } from '../import/scaling.ts';
 import type { LayersModelLike } from '../import/tfjs/import.ts';
 import type { Model } from '../train/constraints/model.ts';
@@ -63,6 +65,36 @@ function unconstrained(graph: Graph): Model {
   return { graph: withoutFinalSoftmax(graph), constraints: [] };
 }
 
+/** A model that computes in integers opens as the .press file that `pack` would make of it. */
+async function importedFile(
+  name: string,
+  imported: Imported,
+  bytes: number,
+  progress?: Progress,
+): Promise<ModelFile> {
+  const { graph, weights, integers, notes } = imported;
+  for (const note of notes) progress?.note(note);
+  if (!integers) {
+    const model = unconstrained(graph);
+    const { imposeFormat } = await import('../train/constraints/lowering.ts');
+    for (const [layer, format] of weights) imposeFormat(model, layer, 'weights', { ...format, signed: true });
+    return floatFile(name, model, bytes);
+  }
+  const { writePress } = await import('../format/write.ts');
+  let packed: Uint8Array | undefined;
+  return {
+    kind: 'press',
+    name,
+    bytes,
+    graph: integers,
+    network: withContext(name, () => new IntegerEngine(integers)),
+    get content() {
+      packed ??= writePress(integers);
+      return packed;
+    },
+  };
+}
+
 function refuseScaling(path: string, { scale, mean, std }: Scaling): void {
   if ([scale, mean, std].some((value) => value !== undefined)) {
     throw new InputError(`${path} remembers its input scaling; scale, mean and std are for imported models`);
@@ -70,9 +102,12 @@ function refuseScaling(path: string, { scale, mean, std }: Scaling): void {
 }
 
 const TEXT = /^\.(ya?ml|csv|txt|html?)$/;
-const FOREIGN = /^\.(pt|pth|ckpt|h5|hdf5|keras|tflite|pb|pkl)$/;
+const FOREIGN = /^\.(pt|pth|ckpt|h5|hdf5|keras|pb|pkl)$/;
 
-export async function openModel(source: ModelSource, scaling: Scaling = {}): Promise<ModelFile> {
+export async function openModel(
+  source: ModelSource,
+  scaling: Scaling & { progress?: Progress } = {},
+): Promise<ModelFile> {
   if (typeof source !== 'string') {
     const { importLayersModel } = await import('../import/tfjs/import.ts');
     return floatFile('the layers model', unconstrained(importLayersModel(source, scaling)));
@@ -90,6 +125,15 @@ export async function openModel(source: ModelSource, scaling: Scaling = {}): Pro
     const { model, heldOut, split } = readCheckpoint(path, content);
     const { ownSplitSchema } = await import('./own-split.ts');
     return floatFile(path, model, content.length, { heldOut, split: ownSplitSchema.safeParse(split).data });
+  }
+  if (extension === '.tflite' || extension === '.lite') {
+    const { importTflite } = await import('../import/tflite/import.ts');
+    return importedFile(
+      path,
+      withContext(path, () => importTflite(content, scaling)),
+      content.length,
+      scaling.progress,
+    );
   }
   if (FOREIGN.test(extension))
     throw new InputError(`${path}: netpress cannot read ${extension} files; export the model to ONNX`);

@@ -2,6 +2,7 @@
 // closed. The engine, the exports and the targets all read this, and none derives any arithmetic of its own.
 
 import type { Pads } from '../base/shape.ts';
+import type { FixedStep } from '../kernels/fixed-point.ts';
 import type { Geometry } from '../kernels/geometry.ts';
 import type { Axis } from './gather.ts';
 import type { InputRequant, Requantization } from './requantization.ts';
@@ -25,8 +26,11 @@ interface Kinds {
   };
   /** The sums are the inputs themselves, joined along the channels if there are several. */
   rescale: Summing;
-  /** `a * multipliers[0] + b * multipliers[1]`, in units of 2^-shift of the output's. `b` may be one pixel. */
-  add: Summing & { multipliers: number[]; shift: number };
+  /**
+   * `a * multipliers[0] + b * multipliers[1]`, in units of 2^-shift of the output's. `b` may be one pixel.
+   * A `fixedPoint` requantization comes with `terms`: each product first goes through its own, rounding `twice`.
+   */
+  add: Summing & { multipliers: number[]; shift: number; terms?: FixedStep[] };
   multiply: Summing;
   /** Each window's total times its factor, which brings all windows over one `divisor`. */
   sumPool: Summing & { geometry: Geometry; countPads: boolean; factors: Int32Array; divisor: number };

@@ -2,6 +2,7 @@
 // Only + - * / and floor are used, so all machines derive the same ones.
 
 import { clamp, exponentOf, powerOfTwo, roundHalfUp, roundToBits } from '../base/rounding.ts';
+import type { FixedStep, Rounding } from '../kernels/fixed-point.ts';
 import type { Quantization } from './tensor.ts';
 import { codeOf } from './tensor.ts';
 
@@ -23,7 +24,7 @@ export interface Thresholds {
   levels: number[];
 }
 
-/** Both kinds of step have an entry for each channel, or one for all. */
+/** Every kind of step has an entry for each channel, or one for all. */
 export interface Rescaling {
   kind: 'rescale';
   channels: Rescale[];
@@ -31,7 +32,18 @@ export interface Rescaling {
   high: number;
 }
 
-export type Requantization = Rescaling | { kind: 'thresholds'; channels: Thresholds[] };
+/** An imported model's own: `clamp(applyStep(sum, channel, rounding) + offset, low, high)`. */
+export interface FixedPoint {
+  kind: 'fixedPoint';
+  rounding: Rounding;
+  channels: FixedStep[];
+  /** 0 except in an average pool. */
+  offset: number;
+  low: number;
+  high: number;
+}
+
+export type Requantization = Rescaling | FixedPoint | { kind: 'thresholds'; channels: Thresholds[] };
 
 export interface InputRequant {
   rescale: Rescaling;
@@ -55,7 +67,7 @@ export function rescaleOf(ratio: number, addend: number, bits: number): Rescale 
 }
 
 /** The lowest and the highest code that a clamp leaves. */
-function codeBounds(
+export function codeBounds(
   quantization: Quantization,
   { low = -Infinity, high = Infinity }: Bounds = {},
 ): [number, number] {

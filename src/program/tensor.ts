@@ -12,6 +12,11 @@ export interface Quantization {
   scale: number;
   /** Distinct ascending integers, 0 among them. With it, the tensor carries indices into this list. */
   codebook?: Int32Array;
+  /**
+   * From an imported int8 tensor, whose zero point is taken off its integers. They then need 9 signed bits, but only
+   * the 256 of `valueRange` occur, so a back end may keep each in a byte.
+   */
+  zeroPoint?: number;
 }
 
 export interface Weights {
@@ -48,19 +53,25 @@ export function integerRange({
 
 /** The real number that the tensor's largest integer or codebook entry stands for, without its sign. */
 export function largestReal(quantization: Quantization): number {
-  return largestMagnitude(quantization.codebook ?? integerRange(quantization)) * quantization.scale;
+  return largestMagnitude(valueRange(quantization)) * quantization.scale;
 }
 
 /** The lowest and the highest integer that occur. */
-export function valueRange(quantization: Quantization): [low: number, high: number] {
-  const { codebook } = quantization;
+export function valueRange(quantization: Omit<Quantization, 'scale'>): [low: number, high: number] {
+  const { codebook, zeroPoint } = quantization;
+  if (zeroPoint !== undefined) return [-128 - zeroPoint, 127 - zeroPoint];
   return codebook ? [codebook[0], codebook[codebook.length - 1]] : integerRange(quantization);
 }
 
 /** The code that stands for a real number on a tensor. */
 export function codeOf(value: number, quantization: Quantization): number {
   if (quantization.codebook) return nearestEntry(quantization.codebook, value / quantization.scale);
-  return clamp(roundHalfUp(value / quantization.scale), ...integerRange(quantization));
+  return clamp(roundHalfUp(value / quantization.scale), ...valueRange(quantization));
+}
+
+/** What must be added to a tensor's integers to store them in two's complement, as TFLite does. */
+export function zeroPointOf({ bits, signed, zeroPoint }: Quantization): number {
+  return zeroPoint ?? (signed ? 0 : -(2 ** (bits - 1)));
 }
 
 /** It follows from the formats alone, so that no fault in the weights or on a tensor makes a sum overflow. */

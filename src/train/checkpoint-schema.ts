@@ -49,6 +49,7 @@ const savedSchema = z.object({
 const formatSchema = z.object({
   bits: z.int().min(1).max(32),
   signed: z.boolean(),
+  zeroPoint: z.int().min(-128).max(127).optional(),
   scales: floats.refine(
     (scales) => scales.length > 0 && scales.every((scale) => scale > 0 && scale < Infinity),
   ),

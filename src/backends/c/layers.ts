@@ -1,5 +1,6 @@
 // Each layer as calls into the runtime, and the constants that those calls take.
 
+import { demand } from '../../base/errors.ts';
 import { sumBy } from '../../base/lists.ts';
 import { clamp } from '../../base/rounding.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
@@ -55,6 +56,7 @@ export class Declarations {
 
   /** A level beyond the `reach` of the sums moves in to just beyond it, where it takes fewer bytes. */
   requant(requant: Requantization, reach: number, role = 'step'): string {
+    demand(requant.kind !== 'fixedPoint', 'the C export cannot round as an imported model does');
     const rescale = requant.kind === 'rescale' ? requant : undefined;
     const thresholds = requant.kind === 'rescale' ? undefined : (requant.channels satisfies Thresholds[]);
     const count = thresholds?.[0].levels.length ?? 0;

@@ -1,5 +1,5 @@
 // Range clipping, with limits that no input can pass: it changes nothing until there is a fault.
-import { layerRequant } from '../../format/compile.ts';
+import { weightedRequant } from '../../format/compile.ts';
 import type { IntegerLayer, IntegerWeights } from '../../format/integer-graph.ts';
 import type { Clip, Protected } from '../../format/protection/record.ts';
 import type { Port, Quantization } from '../../program/tensor.ts';
@@ -25,7 +25,7 @@ function extremeSums({ values }: IntegerWeights, channels: number, input: Quanti
 export function reachableCodes(layer: IntegerLayer, weights: IntegerWeights, input: Port): Clip {
   const channels = layer.gain?.length ?? 0;
   const codes = new (codeType(layer.quantization))(2 * channels);
-  encoderOf(layerRequant(layer, [input.quantization.scale]))(
+  encoderOf(weightedRequant(layer, input.quantization))(
     codes.length,
     extremeSums(weights, channels, input.quantization),
     codes,

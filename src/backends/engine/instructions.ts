@@ -1,5 +1,6 @@
 // The engine as a back end: each kind of instruction as a function over codes.
 
+import { applyStep, type FixedStep } from '../../kernels/fixed-point.ts';
 import type { Codes } from '../../kernels/integer-output.ts';
 import { lookUp } from '../../kernels/integer-output.ts';
 import {
@@ -15,7 +16,7 @@ import type { BackEnd, Instruction, InstructionKind } from '../../program/progra
 import { dispatch } from '../../program/program.ts';
 import type { Requantization } from '../../program/requantization.ts';
 import { softmaxSums } from '../../program/softmax.ts';
-import { codeOf } from '../../program/tensor.ts';
+import { codeOf, integerRange } from '../../program/tensor.ts';
 import { markLeaves } from '../../program/trees.ts';
 import type { LayerHooks } from './hooks.ts';
 import { encoderOf, valuesOf } from './output.ts';
@@ -64,6 +65,26 @@ function combining(instruction: Summing, workspace: Workspace, factors: Int32Arr
   );
 }
 
+/** An add whose terms are rounded one by one, each through a table of its input's codes. */
+function addingTerms(instruction: Instruction<'add'>, terms: FixedStep[], workspace: Workspace): RunLayer {
+  const { inputs, multipliers } = instruction;
+  const lookUps = inputs.map(({ quantization, size }, at) => {
+    const [low, high] = integerRange(quantization);
+    const table = new Int32Array(high - low + 1).map((_, place) =>
+      applyStep((low + place) * multipliers[at], terms[at], 'twice'),
+    );
+    return (values: Codes, batch: number): Int32Array => {
+      const scaled = workspace.take(Int32Array, `term ${at}`, batch * size);
+      lookUp(batch * size, values, scaled, table, low);
+      return scaled;
+    };
+  });
+  const [[size, period], ones] = [inputs.map((input) => input.size), Int32Array.of(1, 1, 0)];
+  return summing(instruction, workspace, ([a, b], batch, sums) =>
+    combineCodes(batch, size, period, lookUps[0](a, batch), lookUps[1](b, batch), ones, sums),
+  );
+}
+
 function joining({ inputs, output: { shape }, requant }: Summing, workspace: Workspace): RunLayer {
   const encode = encoderOf(requant);
   const [height, width, channels] = shape;
@@ -105,9 +126,10 @@ const ENGINE: BackEnd<Workspace, RunLayer> = {
 
   add(instruction, workspace) {
     const { inputs, multipliers, shift, requant } = instruction;
+    if (instruction.terms) return addingTerms(instruction, instruction.terms, workspace);
     const [size, period] = inputs.map((input) => input.size);
     if (
-      requant.kind === 'thresholds' ||
+      requant.kind !== 'rescale' ||
       size !== period ||
       inputs.some(({ quantization }) => quantization.bits > 8)
     )

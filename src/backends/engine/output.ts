@@ -1,6 +1,7 @@
 // Between the codes on a tensor and the integers that a layer computes with.
 
 import { powerOfTwo } from '../../base/rounding.ts';
+import { ROUNDINGS, requantizeFixed } from '../../kernels/fixed-point.ts';
 import {
   type Codes,
   channelRows,
@@ -10,7 +11,7 @@ import {
   type Scaling,
   type Sums,
 } from '../../kernels/integer-output.ts';
-import type { Requantization, Rescaling } from '../../program/requantization.ts';
+import type { FixedPoint, Requantization, Rescaling } from '../../program/requantization.ts';
 import type { Quantization } from '../../program/tensor.ts';
 import { valueType, type Workspace } from './workspace.ts';
 
@@ -24,11 +25,20 @@ export function scalingOf({ channels, low, high }: Rescaling): Scaling {
   return { words: Int32Array.of(channels.length, low, high), rows };
 }
 
+function fixedPointEncoder({ channels, rounding, offset, low, high }: FixedPoint): Encoder {
+  const form = { words: Int32Array.of(channels.length, ROUNDINGS.indexOf(rounding), offset, low, high) };
+  const steps = Int32Array.from(
+    (['bias', 'multiplier', 'shift'] as const).flatMap((row) => channels.map((channel) => channel[row])),
+  );
+  return (count, sums, codes) => requantizeFixed(count, sums, codes, form, steps);
+}
+
 export function encoderOf(requant: Requantization): Encoder {
   if (requant.kind === 'rescale') {
     const scaling = scalingOf(requant);
     return (count, sums, codes) => requantize(count, sums, codes, scaling, scaling.rows);
   }
+  if (requant.kind === 'fixedPoint') return fixedPointEncoder(requant);
   const { channels } = requant;
   const thresholds = channels[0].levels.length;
   const rows = channelRows(thresholds + 1, channels.length, (row, channel) =>

@@ -2,6 +2,7 @@
 
 import { bitsFor } from '../../base/bits.ts';
 import { clamp, nearestEntry } from '../../base/rounding.ts';
+import type { FixedStep } from '../../kernels/fixed-point.ts';
 import { windowOf } from '../../kernels/geometry.ts';
 import type { BackEnd, Instruction } from '../../program/program.ts';
 import { reachOf } from '../../program/reach.ts';
@@ -37,6 +38,19 @@ export function sumBits(instruction: Instruction): 32 | 64 {
   return reachOf(instruction) < 2 ** 31 - 1 ? 32 : 64;
 }
 
+function stepImages(steps: readonly FixedStep[], meaning: string): Record<string, Image> {
+  const column = (name: keyof FixedStep, format: WordFormat): Image => ({
+    ...format,
+    words: steps.map((step) => step[name]),
+    meaning: `the ${name} ${meaning}`,
+  });
+  return {
+    biases: column('bias', signed(32)),
+    multipliers: column('multiplier', signed(32)),
+    shifts: column('shift', unsigned(8)),
+  };
+}
+
 export function describeRequant(requant: Requantization, bits: 32 | 64): Described {
   const each = requant.channels.length > 1 ? 'for each channel' : 'for all channels';
   switch (requant.kind) {
@@ -53,6 +67,14 @@ export function describeRequant(requant: Requantization, bits: 32 | 64): Describ
           shifts: column('shift', unsigned(8)),
         },
         parameters: { low: requant.low, high: requant.high },
+      };
+    }
+    case 'fixedPoint': {
+      const { rounding, offset, low, high } = requant;
+      const formula = 'code = clamp(round((sum + bias) * multiplier / 2^shift) + offset, low, high)';
+      return {
+        images: stepImages(requant.channels, `${each}: ${formula}`),
+        parameters: { rounding, offset, low, high },
       };
     }
     case 'thresholds': {
@@ -102,8 +124,15 @@ export const HEX: BackEnd<void, Described> = {
     };
   },
   rescale: NOTHING,
-  add: ({ multipliers: words }) =>
-    only('factors', { ...signed(32), words, meaning: 'sum = input0 * factors[0] + input1 * factors[1]' }),
+  add({ multipliers: words, terms }) {
+    const factors = { ...signed(32), words, meaning: 'sum = input0 * factors[0] + input1 * factors[1]' };
+    if (!terms) return only('factors', factors);
+    const { multipliers, shifts } = stepImages(
+      terms,
+      'by which each product is scaled before the sum, rounding twice',
+    );
+    return { images: { factors, termMultipliers: multipliers, termShifts: shifts }, parameters: {} };
+  },
   multiply: NOTHING,
   sumPool({ geometry, factors: words }) {
     const meaning = "for each output pixel: sum = its window's total * factor";

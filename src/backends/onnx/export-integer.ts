@@ -1,6 +1,7 @@
 // A program as ONNX, with the engine's own constants. Tensors carry their integers as float32, in which
 // a convolution adds them exactly as long as its sums stay within 2^24.
 
+import { withContext } from '../../base/errors.ts';
 import { largestMagnitude } from '../../base/rounding.ts';
 import type { Shape } from '../../base/shape.ts';
 import { compile } from '../../format/compile.ts';
@@ -145,7 +146,9 @@ export function integerModel(graph: IntegerGraph): { bytes: Uint8Array; inexact:
     const finish: Writing['finish'] = (sums, requant) =>
       applyRequant(out, { name: sums, shape }, requant, quantization);
     const convert = (from: Tensor[]): string =>
-      dispatch(ONNX, instruction, { out, from, shape, finish, markInexact: () => inexact.push(name) });
+      withContext(`layer "${name}"`, () =>
+        dispatch(ONNX, instruction, { out, from, shape, finish, markInexact: () => inexact.push(name) }),
+      );
     return { name, shape, inputs: instruction.inputs.map((input) => input.name), convert };
   });
   const { scale } = program.tensors[steps.length].quantization;

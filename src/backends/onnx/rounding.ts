@@ -1,6 +1,7 @@
 // The engine's requantizations (docs/arithmetic.md) as ONNX nodes. QuantizeLinear rounds ties to even and knows
 // no codebooks, so the steps are spelled out, in doubles, where they are exact.
 
+import { demand } from '../../base/errors.ts';
 import type { Requantization, Rescaling } from '../../program/requantization.ts';
 import type { Quantization } from '../../program/tensor.ts';
 import type { Emitter, Tensor } from './emitter.ts';
@@ -78,6 +79,10 @@ export function applyRequant(
   quantization: Quantization,
 ): string {
   if (step.kind === 'rescale') return cast(out, rescale(out, sums, step), 'float32');
+  demand(
+    step.kind !== 'fixedPoint',
+    'this layer rounds as its imported model did, which --to onnx cannot; use --to onnx-qdq',
+  );
   const signs = step.channels.map(({ sign }) => sign);
   const name = signs.includes(-1)
     ? out.node('Mul', [sums.name, perChannel(out, 'sign', signs, sums)])

@@ -19,6 +19,8 @@ export interface Saved<State = unknown> {
 export interface NumberFormat {
   bits: number;
   signed: boolean;
+  /** As on a tensor of a file. */
+  zeroPoint?: number;
   /** One, or for weights one per output channel. */
   scales: Float32Array;
   codebook?: Int32Array;

@@ -23,9 +23,16 @@ export function formatsOf(model: Model): Formats {
   for (const constraint of model.constraints) {
     const format = constraint.format?.();
     if (!format) continue;
-    const { bits, signed, scales, codebook } = format;
+    const { bits, signed, scales, codebook, zeroPoint } = format;
     if (constraint.site === 'weights') formats.weights.set(constraint.layer, { bits, scales, codebook });
-    else formats.activations.set(constraint.layer, { bits, signed, scale: scales[0], codebook });
+    else
+      formats.activations.set(constraint.layer, {
+        bits,
+        signed,
+        scale: scales[0],
+        codebook,
+        ...(zeroPoint && { zeroPoint }),
+      });
   }
   return formats;
 }
@@ -51,8 +58,9 @@ export function lowerModel(given: Model, options: LowerOptions): IntegerGraph {
 }
 
 export function imposeFormat(model: Model, layer: string, site: ConstraintSite, format: NumberFormat): void {
-  const { bits, signed, scales } = format;
-  if (!format.codebook) impose(model, uniformQuantizer, layer, site, { bits, signed, scales });
+  const { bits, signed, scales, zeroPoint } = format;
+  if (!format.codebook)
+    impose(model, uniformQuantizer, layer, site, { bits, signed, scales, ...(zeroPoint && { zeroPoint }) });
   else
     impose(model, codebook, layer, site, {
       bits,

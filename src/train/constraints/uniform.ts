@@ -3,13 +3,14 @@
 import { largestMagnitude } from '../../base/rounding.ts';
 import { FLOAT_BITS } from '../../format/number-formats.ts';
 import { gateGradient, roundToSteps } from '../../kernels/elementwise.ts';
-import { integerRange } from '../../program/tensor.ts';
+import { integerRange, valueRange } from '../../program/tensor.ts';
 import type { ConstraintKind } from './constraint.ts';
 
 export interface UniformState {
   bits: number;
   signed: boolean;
   scales: Float32Array;
+  zeroPoint?: number;
   /** Then `bits` is only a limit, and the words are as wide as the levels in use need. */
   fitsLevels?: boolean;
 }
@@ -19,7 +20,7 @@ export const uniformQuantizer: ConstraintKind<UniformState> = {
   role: 'quantizer',
   behaviour(state, site) {
     const { scales } = state;
-    const [low, high] = integerRange(state);
+    const [low, high] = valueRange(state);
     // An activation that is cut off cannot help by growing, but a weight must be able to come back.
     const backward = (values: Float32Array, gradient: Float32Array): void =>
       gateGradient(values, gradient, (low - 0.5) * scales[0], (high + 0.5) * scales[0]);
