@@ -5,7 +5,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { placeLayers } from '../dist/backends/engine/fault-injection.js';
 import { IntegerEngine } from '../dist/backends/engine/integer-engine.js';
-import { countMatches, predict } from '../dist/backends/network.js';
+import { accuracyOn } from '../dist/backends/network.js';
 import type { LoadedSamples } from '../dist/base/samples.js';
 import { loadData } from '../dist/data/load.js';
 import type { IntegerGraph } from '../dist/format/integer-graph.js';
@@ -41,7 +41,7 @@ async function pytorch(
   }));
   const job = { ...graph.input, layers, labels: samples.labels, faulty, rate: RATE, trials: TRIALS.theirs };
   const { rate, predictions } = await peer.ask<{ rate: number; predictions: number[] }>({ ...job, images });
-  if (countMatches(predict(new IntegerEngine(graph), samples), Int32Array.from(predictions)) < 0.95 * IMAGES)
+  if (accuracyOn(new IntegerEngine(graph), { ...samples, labels: Int32Array.from(predictions) }) < 0.95)
     throw new Error('PyTorch did not run the same network');
   return rate;
 }

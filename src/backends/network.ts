@@ -1,16 +1,13 @@
-import { sum } from '../base/lists.ts';
 import type { LoadedSamples, RawValues } from '../base/samples.ts';
 import { sliceSamples } from '../base/samples.ts';
 import { topClass } from '../data/tasks/classify.ts';
-import { taskOf } from '../data/tasks/tasks.ts';
+import { scoreOf } from '../data/tasks/tasks.ts';
 import type { Input } from '../graph/graph.ts';
+import type { Meaning } from '../graph/meaning.ts';
 
 /** What both engines offer. */
-export interface Network {
+export interface Network extends Readonly<Meaning> {
   readonly input: Input;
-  readonly classes?: readonly string[];
-  /** The name of its task: `classify` if absent. */
-  readonly task?: string;
   /** How many outputs one sample has. */
   readonly outputs: number;
   /**
@@ -21,6 +18,16 @@ export interface Network {
 }
 
 export const DEFAULT_BATCH = 256;
+
+export function outputsOf(network: Network, samples: LoadedSamples, batch = DEFAULT_BATCH): Float32Array {
+  const outputs = new Float32Array(samples.labels.length * network.outputs);
+  for (let start = 0; start < samples.labels.length; start += batch)
+    outputs.set(
+      network.run(sliceSamples(samples, start, start + batch).values, start),
+      start * network.outputs,
+    );
+  return outputs;
+}
 
 export function predict(network: Network, samples: LoadedSamples, batch = DEFAULT_BATCH): Int32Array {
   const predictions = new Int32Array(samples.labels.length);
@@ -35,16 +42,7 @@ export function predict(network: Network, samples: LoadedSamples, batch = DEFAUL
   return predictions;
 }
 
-export function countMatches(predictions: Int32Array, labels: Int32Array): number {
-  return predictions.reduce((count, prediction, index) => count + (prediction === labels[index] ? 1 : 0), 0);
-}
-
 /** The score of the samples' task. */
 export function accuracyOn(network: Network, samples: LoadedSamples): number {
-  let total = 0;
-  for (let start = 0; start < samples.labels.length; start += DEFAULT_BATCH) {
-    const { values, labels } = sliceSamples(samples, start, start + DEFAULT_BATCH);
-    total += sum(taskOf(samples).merits(network.run(values, start), labels));
-  }
-  return total / samples.labels.length;
+  return scoreOf(outputsOf(network, samples), samples);
 }

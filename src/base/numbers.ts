@@ -14,6 +14,14 @@ export function formatCount(count: number): string {
   return String(Math.round(count)).replace(/\B(?=(\d{3})+$)/g, ',');
 }
 
+/** `correct` is NaN for a score that counts no right answers. */
+export function formatScore(score: number, correct: number, total: number): string {
+  const samples = Number.isFinite(correct)
+    ? `${formatCount(correct)} of ${formatCount(total)}`
+    : `on ${formatCount(total)} samples`;
+  return `${formatPercent(score)} (${samples})`;
+}
+
 export function significant(value: number, digits: number): number {
   return Number(value.toPrecision(digits));
 }

@@ -8,11 +8,16 @@ export type RawValues = Uint8Array | Float32Array;
 export interface LoadedSamples {
   shape: Shape;
   values: RawValues;
-  /** One class number for each sample. */
+  /** One class number for each sample. All are 0 where there are no classes. */
   labels: Int32Array;
-  /** The name of the task that the labels are for: `classify` if absent. */
+  /** Where the task has more than classes: the outputs that each sample should get, one sample after another. */
+  targets?: Float32Array;
+  /** Which task scores these samples (see data/tasks): `classify` if absent. */
   task?: string;
 }
+
+/** What outputs are scored against. */
+export type Truth = Pick<LoadedSamples, 'labels' | 'targets' | 'task'>;
 
 /** A count, and a way to read some of them. Nothing that uses it knows whether they are in memory. */
 export interface Samples {
@@ -31,6 +36,7 @@ export interface TrainingData {
 export interface DataSet {
   name: string;
   shape: Shape;
+  /** How many outputs a model needs. */
   classCount: number;
   /** Absent where the classes are only numbered. */
   classes?: readonly string[];
@@ -42,8 +48,11 @@ export interface DataSet {
 /** A view of the samples from `start` up to `end`. */
 export function sliceSamples(samples: LoadedSamples, start: number, end: number): LoadedSamples {
   const size = sizeOf(samples.shape);
+  const { task, targets, labels } = samples;
+  const width = (targets?.length ?? 0) / labels.length;
   return {
-    ...(samples.task && { task: samples.task }),
+    ...(task && { task }),
+    ...(targets && { targets: targets.subarray(start * width, end * width) }),
     shape: samples.shape,
     values: samples.values.subarray(start * size, end * size),
     labels: samples.labels.subarray(start, end),
@@ -53,15 +62,23 @@ export function sliceSamples(samples: LoadedSamples, start: number, end: number)
 /** The numbers that say which sample goes into a batch, and how it is moved. */
 export const PICK_LENGTH = 4;
 
+/** Some of the `count` rows that `values` holds. */
+function pickRows<Values extends RawValues>(values: Values, count: number, picks: Int32Array): Values {
+  const size = values.length / count;
+  const picked = new (values instanceof Uint8Array ? Uint8Array : Float32Array)(picks.length * size);
+  for (let at = 0; at < picks.length; at++)
+    picked.set(values.subarray(picks[at] * size, (picks[at] + 1) * size), at * size);
+  return picked as Values;
+}
+
 export function inMemory(loaded: LoadedSamples): Samples {
-  const { shape, values, labels } = loaded;
-  const size = sizeOf(shape);
-  const read = (picks: Int32Array): LoadedSamples => {
-    const picked = new (values instanceof Uint8Array ? Uint8Array : Float32Array)(picks.length * size);
-    for (let at = 0; at < picks.length; at++)
-      picked.set(values.subarray(picks[at] * size, (picks[at] + 1) * size), at * size);
-    return { ...loaded, values: picked, labels: picks.map((pick) => labels[pick]) };
-  };
+  const { shape, values, labels, targets } = loaded;
+  const read = (picks: Int32Array): LoadedSamples => ({
+    ...loaded,
+    values: pickRows(values, labels.length, picks),
+    labels: picks.map((pick) => labels[pick]),
+    ...(targets && { targets: pickRows(targets, labels.length, picks) }),
+  });
   return { shape, count: labels.length, read };
 }
 

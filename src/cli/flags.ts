@@ -1,6 +1,8 @@
 // Flags that mean the same in every command. Their names become the option keys of the library.
+
 import { InvalidArgumentError, Option } from 'commander';
 import { parseNumber } from '../base/numbers.ts';
+import { TASK_NAMES } from '../graph/meaning.ts';
 
 export function asNumber(text: string): number {
   const [numerator, denominator = 1, ...extra] = text
@@ -82,10 +84,18 @@ export function readingFlags(): Option[] {
   ]);
 }
 
+export function taskFlag(): Option {
+  return flag(
+    '--task <name>',
+    "what the outputs mean (default: the model's own, or what the labels show)",
+  ).choices(TASK_NAMES);
+}
+
 export function dataFlags(required: boolean, purpose?: string): Option[] {
   const meaning = 'a data set: a name from `netpress list`, a file or a folder';
   return [
     flag('--data <source>', purpose ? `${meaning}; ${purpose}` : meaning).makeOptionMandatory(required),
+    taskFlag(),
     ...readingFlags(),
   ];
 }

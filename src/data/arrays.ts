@@ -1,13 +1,22 @@
 // Pairs arrays of samples with arrays of labels by their names, be they in an .npz or files in a folder.
+
 import { InputError, withContext } from '../base/errors.ts';
-import { formatShape, sizeOf } from '../base/shape.ts';
-import { arraySamples, type FitOptions } from './fit.ts';
+import { sizeOf } from '../base/shape.ts';
+import { arraySamples, type FitOptions, worksUnlabelled } from './fit.ts';
 import { isIdx, parseIdx } from './idx.ts';
-import { cleanLabel } from './labels.ts';
+import { cleanLabel, matrixLabels } from './labels.ts';
 import { checkSamples } from './memory.ts';
-import type { NdArray, Numbers } from './ndarray.ts';
+import type { NdArray } from './ndarray.ts';
 import { isNpy, numeric, parseNpy } from './npy.ts';
-import { groupBySplit, type Part, parseName, type Source, type Split, sourceOf } from './source.ts';
+import {
+  groupBySplit,
+  type Part,
+  parseName,
+  type Source,
+  type Split,
+  sourceOf,
+  UNLABELLED,
+} from './source.ts';
 
 export interface NamedArray {
   /** The file or array, for messages. */
@@ -42,38 +51,30 @@ function open({ origin, read }: NamedArray): NdArray {
   return withContext(origin, read);
 }
 
-export function arrayPart(inputs: NamedArray, labelArray: NamedArray, options: FitOptions): Part {
+export function arrayPart(inputs: NamedArray, labelArray: NamedArray | undefined, options: FitOptions): Part {
   const array = withContext(inputs.origin, () => numeric(inputs.read()));
-  const labels = withContext(labelArray.origin, () => labelsOf(labelArray.read()));
   const [count = 1] = array.shape;
-  if (labels.length !== count) {
+  const truth = labelArray && withContext(labelArray.origin, () => labelsOf(labelArray.read()));
+  if (truth && truth.labels.length !== count) {
     throw new InputError(
-      `${inputs.origin} holds ${count} samples, but ${labelArray.origin} holds ${labels.length} labels`,
+      `${inputs.origin} holds ${count} samples, but ${labelArray.origin} holds ${truth.labels.length} labels`,
     );
   }
-  return { ...arraySamples(inputs.origin, array, options), labels };
+  return {
+    ...arraySamples(inputs.origin, array, options),
+    ...(truth ?? { labels: new Array(count).fill(UNLABELLED) }),
+  };
 }
 
-function labelsOf({ shape, values }: NdArray): string[] {
-  if (Array.isArray(values)) return values.map(cleanLabel);
+function labelsOf({ shape, values }: NdArray): Pick<Part, 'labels' | 'targets'> {
+  if (Array.isArray(values)) return { labels: values.map(cleanLabel) };
   const missing = values.findIndex((value) => !Number.isFinite(value));
   if (missing >= 0) throw new InputError(`label ${missing + 1} is ${values[missing]}`);
   const isList = shape.filter((extent) => extent > 1).length <= 1 || values.length === 0;
   checkSamples(isList ? values.length : shape[0]);
-  if (isList) return Array.from(values, String);
-  const width = sizeOf(shape.slice(1));
-  return Array.from({ length: shape[0] }, (_, row) => {
-    const hot = hotIndex(values.subarray(row * width, (row + 1) * width));
-    if (hot < 0)
-      throw new InputError(`it is ${formatShape(shape)}, but row ${row + 1} does not mark one class`);
-    return String(hot);
-  });
-}
-
-/** A smoothed one-hot row passes too. */
-function hotIndex(row: Numbers): number {
-  const hot = row.findIndex((value) => value > 0.5);
-  return hot === row.findLastIndex((value) => value > 0.5) ? hot : -1;
+  return isList
+    ? { labels: Array.from(values, String) }
+    : matrixLabels({ width: sizeOf(shape.slice(1)), values });
 }
 
 /** `labels` names the array of labels where its name does not show it; other splits use the same words. */
@@ -85,6 +86,14 @@ export function arraySource(origin: string, arrays: Map<string, NamedArray>, opt
   for (const [split, group] of groups) {
     const pair = findPair(group, array, options.labels);
     if (pair) parts.set(split, arrayPart(array(pair[0]), array(pair[1]), options));
+    else if (
+      group.length === 1 &&
+      !namesLabels(group[0]) &&
+      !names.some(namesLabels) &&
+      options.labels === undefined &&
+      worksUnlabelled(options)
+    )
+      parts.set(split, arrayPart(array(group[0]), undefined, options));
     else if (parseName(group[0]).split || groups.size === 1) throw unpaired(origin, group);
   }
   if (parts.size === 0) throw unpaired(origin, names);

@@ -1,15 +1,20 @@
 // Fits stored arrays to the shape a model takes, where there is only one way to do it.
+
 import { InputError, withContext } from '../base/errors.ts';
 import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape, sizeOf } from '../base/shape.ts';
-import type { Input } from '../graph/graph.ts';
 import { checkMemory, checkSamples } from './memory.ts';
 import type { NdArray, Numbers } from './ndarray.ts';
-import type { ReadOptions } from './options.ts';
+import type { DataOptions, ReadOptions } from './options.ts';
 import type { Part } from './source.ts';
 
-export type FitOptions = ReadOptions & { input?: Input };
+export type FitOptions = ReadOptions & Pick<DataOptions, 'input' | 'model'>;
+
+/** A trained model can be matched, and an autoencoder learns from its inputs. */
+export function worksUnlabelled({ model, task }: FitOptions): boolean {
+  return model !== undefined || task === 'reconstruct' || task === 'match';
+}
 
 /** A sample of `shape` is the stored one transposed, when that is seen as a matrix with so many `rows`. */
 export interface Layout {

@@ -1,7 +1,10 @@
 // From the labels that files hold to the numbers of a model's outputs.
+
 import { InputError, unknownName } from '../base/errors.ts';
+import { sum } from '../base/lists.ts';
 import type { DataOptions } from './options.ts';
-import type { Source } from './source.ts';
+import type { Part, Source } from './source.ts';
+import { UNLABELLED } from './source.ts';
 
 export interface Classes {
   count: number;
@@ -12,6 +15,9 @@ export interface Classes {
 /** Beyond this, a label is an identifier and not the number of an output. */
 const MAX_CLASSES = 2 ** 20;
 
+/** More whole numbers than this, with wide gaps between them, are amounts. */
+const MOST_SPARSE_CLASSES = 100;
+
 const isNumber = (label: string): boolean => /^[-+]?\d+(\.\d+)?$/.test(label);
 const isIndex = (label: string): boolean => /^\d+$/.test(label) && Number(label) < MAX_CLASSES;
 
@@ -20,12 +26,48 @@ export function cleanLabel(text: string): string {
   return text.trim().normalize('NFC');
 }
 
-export function numberClasses(source: Source, options: DataOptions): Classes {
+/** Whether labels are amounts: fractions, or whole numbers of more kinds than a model of so many outputs has classes. */
+export function areMeasurements(labels: readonly string[], outputs?: number): boolean {
+  if (!labels.every((label) => Number.isFinite(Number(label)))) return false;
+  if (labels.some((label) => !Number.isInteger(Number(label)))) return true;
+  if (outputs !== undefined) return outputs === 1 && labels.length > 2;
+  const highest = labels.reduce((most, label) => Math.max(most, Math.abs(Number(label))), 0);
+  return labels.length > MOST_SPARSE_CLASSES && highest > 2 * labels.length;
+}
+
+/** For a task without classes. */
+export function unclassed({ labels }: Source, outputs: number): Classes {
+  return { count: outputs, numbers: numbered(labels, () => 0) };
+}
+
+/** A row marks a class if it is one-hot, smoothed or not. */
+export function matrixLabels(targets: NonNullable<Part['targets']>): Pick<Part, 'labels' | 'targets'> {
+  const { width, values } = targets;
+  const labels = Array.from({ length: values.length / width }, (_, sample) => {
+    const row = values.subarray(sample * width, (sample + 1) * width);
+    const hot = row.findIndex((value) => value > 0.5);
+    const isShares = row.every((value) => value >= 0) && Math.abs(sum(row) - 1) < 0.01;
+    return isShares && hot >= 0 ? String(hot) : UNLABELLED;
+  });
+  return { labels, targets };
+}
+
+/** The real values of the chosen samples. */
+export function realTargets({ labels, targets }: Part, picks: Int32Array): Float32Array {
+  if (!targets) return Float32Array.from(picks, (sample) => Number(labels[sample]));
+  const { width, values } = targets;
+  return new Float32Array(picks.length * width).map(
+    (_, at) => values[picks[Math.floor(at / width)] * width + (at % width)],
+  );
+}
+
+/** `outputs` is the model's count, even if it is still to be built. */
+export function numberClasses(source: Source, options: DataOptions, outputs?: number): Classes {
   const { labels } = source;
   const fraction = labels.every(isNumber) && labels.find((label) => !Number.isInteger(Number(label)));
   if (fraction)
     throw new InputError(
-      `the label ${fraction} is no whole number; netpress needs classes, not measurements`,
+      `the label ${fraction} is no whole number, so it is no class; for measurements use --task regress`,
     );
   const listed = labels.every((label) => isIndex(label) && Number(label) < (source.names?.length ?? 0));
   const names = listed ? source.names : undefined;
@@ -33,8 +75,11 @@ export function numberClasses(source: Source, options: DataOptions): Classes {
   const highest = labels.reduce((most, label) => Math.max(most, Number(label)), 0);
   const { classCount = names?.length } = options;
   if (labels.every(isIndex)) {
-    // Without a model, numbers with wide gaps (10, 20, 30) are names.
-    if (highest < (classCount ?? (options.input ? MAX_CLASSES : 2 * labels.length))) {
+    // Numbers from 1, or with gaps, are names, unless the model has an output for each up to the highest.
+    if (
+      highest <
+      (classCount ?? (options.input ? MAX_CLASSES : outputs === highest + 1 ? outputs : labels.length))
+    ) {
       const count = classCount ?? highest + 1;
       return { count, names: names?.length === count ? names : undefined, numbers: numbered(labels, Number) };
     }

@@ -2,29 +2,39 @@
 
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
-import { InputError, unknownName, withContext } from '../base/errors.ts';
+import { demand, InputError, unknownName, withContext } from '../base/errors.ts';
 import type { DataSet, LoadedSamples, TrainingData } from '../base/samples.ts';
 import { inMemory } from '../base/samples.ts';
-import { numberClasses } from './labels.ts';
+import type { TaskName } from '../graph/meaning.ts';
+import { realTargets } from './labels.ts';
 import { NAMED_SETS, namedSource } from './named.ts';
 import type { DataOptions } from './options.ts';
 import type { Source, Split } from './source.ts';
 import { type Selection, Splits } from './splits.ts';
+import { interleave } from './stratify.ts';
+import { choosePurpose } from './tasks/choose.ts';
+import { idOf } from './tasks/tasks.ts';
 
 export type { DataOptions, Split };
 export { NAMED_SETS };
 
 export interface LoadedData extends DataSet {
+  /** What the model is for. Its samples may be scored by another task, such as match. */
+  task: TaskName;
+  /** Up to so many samples from all over the first part, for a look at what the data is like. */
+  probe(count: number): Promise<LoadedSamples>;
   /**
    * The samples to score, or the first `limit` of them; no others are decoded. Without a `split`, they are
    * the test split, or all of the data where it comes without splits.
    */
-  evaluation(choice?: { split?: Split; limit?: number }): Promise<LoadedSamples>;
+  evaluation(choice?: { split?: Split; limit?: number; isQuiet?: boolean }): Promise<LoadedSamples>;
 }
 
 export async function loadData(name: string, options: DataOptions): Promise<LoadedData> {
   const splits = await openSplits(name, options);
-  const { source, classes } = splits;
+  const { source, purpose } = splits;
+  const { classes, task } = purpose;
+  const hasTargets = task.name === 'regress' || task.name === 'multi-label';
   const other = await openValidationData(name, splits, options);
   const select = (split: Split): Promise<Selection> => {
     if (other && split === 'validation') return other.isUnsplit ? other.whole() : other.select(split);
@@ -33,10 +43,17 @@ export async function loadData(name: string, options: DataOptions): Promise<Load
   const read = async (selection: Promise<Selection>, limit?: number): Promise<LoadedSamples> => {
     const { part, labels, picks } = await selection;
     const chosen = picks.subarray(0, limit);
-    return { shape: source.shape, values: await part.read(chosen), labels: chosen.map((at) => labels[at]) };
+    return {
+      shape: source.shape,
+      values: await part.read(chosen),
+      labels: chosen.map((at) => labels[at]),
+      ...(hasTargets && { targets: realTargets(part, chosen) }),
+      ...(task.name !== 'classify' && { task: idOf(task) }),
+    };
   };
   const training = async (): Promise<TrainingData> => {
-    if (source.labels.length < 2) throw new InputError(`${name} has only one class, "${source.labels[0]}"`);
+    if (task.metric === 'accuracy' && source.labels.length < 2)
+      throw new InputError(`${name} has only one class, "${source.labels[0]}"`);
     const result = {
       train: inMemory(await read(select('train'))),
       validation: await read(select('validation')),
@@ -44,16 +61,23 @@ export async function loadData(name: string, options: DataOptions): Promise<Load
     splits.forget();
     return result;
   };
-  const evaluation: LoadedData['evaluation'] = ({ split, limit } = {}) => {
+  const evaluation: LoadedData['evaluation'] = ({ split, limit, isQuiet } = {}) => {
     if (split || !splits.isUnsplit) return read(select(split ?? 'test'), limit);
-    options.progress?.note(
-      `${name} has no splits, so all of it is scored; for a model that was trained on it, give --split test and the same --seed`,
-    );
+    if (!isQuiet)
+      options.progress?.note(
+        `${name} has no splits, so all of it is scored; for a model that was trained on it, give --split test and the same --seed`,
+      );
     return read(splits.whole(), limit);
   };
   return {
     name,
     shape: source.shape,
+    task: purpose.own,
+    probe: (count) =>
+      read(
+        splits.whole().then((all) => ({ ...all, picks: interleave(all.labels) })),
+        count,
+      ),
     classCount: classes.count,
     classes: classes.names,
     training: once(training),
@@ -67,7 +91,7 @@ async function openSplits(name: string, options: DataOptions): Promise<Splits> {
   return new Splits(
     name,
     source,
-    withContext(name, () => numberClasses(source, options)),
+    withContext(name, () => choosePurpose(source, options)),
     options,
   );
 }
@@ -92,8 +116,19 @@ async function openValidationData(
   if (resolve(validationData) === resolve(name)) {
     throw new InputError(`the validation data must differ from the training data, but both are ${name}`);
   }
-  const fit = { shape: main.source.shape, classes: main.classes.names, classCount: main.classes.count };
-  return openSplits(validationData, { ...options, ...fit, labels: undefined });
+  const { classes, task, own } = main.purpose;
+  const fit = { shape: main.source.shape, classes: classes.names, classCount: classes.count };
+  const other = await openSplits(validationData, {
+    ...options,
+    ...fit,
+    task: options.task ?? (task.name === 'match' ? 'match' : own),
+    labels: undefined,
+  });
+  demand(
+    other.purpose.task === task,
+    `${validationData} is not labelled as ${name} is, so their scores would not compare`,
+  );
+  return other;
 }
 
 function once<T>(load: () => Promise<T>): () => Promise<T> {

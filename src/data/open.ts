@@ -15,6 +15,7 @@ import { cifarSource } from './cifar.ts';
 import { labelAt, readRows, sampleTable, usedColumns } from './csv.ts';
 import { type DataFile, tableSource } from './csv-source.ts';
 import type { FitOptions } from './fit.ts';
+import { worksUnlabelled } from './fit.ts';
 import { listFolder } from './folders.ts';
 import { isImage } from './image.ts';
 import { holdsImages, imageFolderSource } from './image-folder.ts';
@@ -58,10 +59,13 @@ async function openFile(path: string, options: FitOptions): Promise<Source> {
   if (!isArrayFile(bytes) && options.labels === undefined)
     return tableSource(new Map([['train', { path, bytes }]]), options);
   const labels = options.labels ?? labelsBeside(path);
-  if (!labels) throw new InputError(`${path} has no file of labels beside it; name one with --labels`);
+  if (!labels && !worksUnlabelled(options))
+    throw new InputError(`${path} has no file of labels beside it; name one with --labels`);
   const read = (): NdArray => parseArrayFile(bytes);
   const inputs = isArrayFile(bytes) ? { origin: path, read } : tableArray({ path, bytes }, options);
-  return sourceOf(new Map([['train', arrayPart(inputs, labelFile(labels, options), options)]]));
+  return sourceOf(
+    new Map([['train', arrayPart(inputs, labels ? labelFile(labels, options) : undefined, options)]]),
+  );
 }
 
 export async function npzArrays({ path, bytes }: DataFile, prefix = ''): Promise<Map<string, NamedArray>> {

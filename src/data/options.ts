@@ -1,6 +1,7 @@
 import type { Progress } from '../base/progress.ts';
 import type { Shape } from '../base/shape.ts';
 import type { Input } from '../graph/graph.ts';
+import type { Meaning, TaskName } from '../graph/meaning.ts';
 
 /** Settles what a file leaves open. Each is a flag (`--label-column`) and a recipe key (`labelColumn`). */
 export interface ReadOptions {
@@ -16,7 +17,15 @@ export interface ReadOptions {
   channelsFirst?: boolean;
   /** The shape to give the samples where no model asks for one. */
   shape?: Shape;
+  /** What the model's outputs mean. By default the model's own, or what the labels show. */
+  task?: TaskName;
   progress?: Progress;
+}
+
+/** What a trained model says of itself. */
+export interface ModelFacts extends Meaning {
+  input: Input;
+  outputs: number;
 }
 
 export interface DataOptions extends ReadOptions {
@@ -31,4 +40,7 @@ export interface DataOptions extends ReadOptions {
   classes?: readonly string[];
   /** The number of its outputs. */
   classCount?: number;
+  model?: ModelFacts;
+  /** For a model that is still to be built: its outputs for such samples, if the data does not decide them. */
+  freshOutputs?(shape: Shape): number | undefined;
 }

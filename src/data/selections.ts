@@ -15,8 +15,14 @@ export function calibrationSamples(samples: Samples, seed: number): LoadedSample
   return samples.read(permutation(samples.count, randomStream(seed, 'calibration')).subarray(0, count));
 }
 
-export function digestOf({ shape, values, labels }: LoadedSamples): string {
-  return createHash('sha256').update(shape.join()).update(values).update(labels).digest('hex');
+export function digestOf({ shape, values, labels, targets, task = '' }: LoadedSamples): string {
+  return createHash('sha256')
+    .update(shape.join())
+    .update(values)
+    .update(labels)
+    .update(targets ?? '')
+    .update(task)
+    .digest('hex');
 }
 
 export function digestOfAll(samples: Samples): string {

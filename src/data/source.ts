@@ -1,11 +1,23 @@
 // What every reader hands back, before splitting and before the classes are numbered.
+
 import { InputError } from '../base/errors.ts';
 import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
+import type { Numbers } from './ndarray.ts';
 
 const SPLITS = ['train', 'validation', 'test'] as const;
 export type Split = (typeof SPLITS)[number];
+
+/** The label of a sample that has no class. */
+export const UNLABELLED = '';
+
+/** Several numbers for each sample, one sample after another. */
+interface Targets {
+  width: number;
+  values: Numbers;
+  names?: readonly string[];
+}
 
 export interface Part {
   /** The file or array, for messages. */
@@ -13,6 +25,8 @@ export interface Part {
   shape: Shape;
   /** One for each sample, as the file spells it. */
   labels: readonly string[];
+  /** Where the labels came as a matrix. If each of its rows marks one class, `labels` has those too. */
+  targets?: Targets;
   /** The chosen samples, in the order given. */
   read(picks: Int32Array): Promise<RawValues>;
 }
@@ -23,8 +37,30 @@ export interface Source {
   labels: readonly string[];
   /** The names of numbered labels, where the source lists them. */
   names?: readonly string[];
+  /** `isNeeded` unless every row marks one class. `areFlags` if all values are 0 or 1. */
+  targets?: Omit<Targets, 'values'> & { isNeeded: boolean; areFlags: boolean };
   /** Data that names no split is under `train`. */
   parts: Map<Split, () => Promise<Part>>;
+}
+
+function targetsIn(
+  parts: readonly Part[],
+  labels: readonly string[],
+  names?: readonly string[],
+): Source['targets'] {
+  const [{ origin, targets }] = parts;
+  const isNeeded = labels.includes(UNLABELLED);
+  const odd = parts.find((part) => part.targets?.width !== targets?.width);
+  if (odd && isNeeded)
+    throw new InputError(`the labels of ${odd.origin} have another shape than those of ${origin}`);
+  if (odd || !targets) return undefined;
+  const areFlags = parts.every((part) => part.targets?.values.every((value) => value === 0 || value === 1));
+  return {
+    width: targets.width,
+    names: targets.names ?? (names?.length === targets.width ? names : undefined),
+    isNeeded,
+    areFlags,
+  };
 }
 
 export function sourceOf(parts: Map<Split, Part>, names?: readonly string[]): Source {
@@ -42,6 +78,7 @@ export function sourceOf(parts: Map<Split, Part>, names?: readonly string[]): So
     shape,
     labels,
     names,
+    targets: targetsIn(all, labels, names),
     parts: new Map([...parts].map(([split, part]) => [split, async () => part])),
   };
 }

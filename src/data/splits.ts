@@ -1,9 +1,9 @@
 import { InputError, withContext } from '../base/errors.ts';
 import { randomStream } from '../base/random.ts';
-import type { Classes } from './labels.ts';
 import type { DataOptions } from './options.ts';
 import type { Part, Source, Split } from './source.ts';
 import { firstIndices, holdOut } from './stratify.ts';
+import type { Purpose } from './tasks/choose.ts';
 
 /** Some samples of a part, not yet read. */
 export interface Selection {
@@ -21,17 +21,17 @@ const HELD_OUT = {
 /** Takes the splits that a source has, and draws the missing ones from its training data. */
 export class Splits {
   readonly source: Source;
-  readonly classes: Classes;
+  readonly purpose: Purpose;
   /** One file or folder is one lot of samples, even if it is called "test". */
   readonly isUnsplit: boolean;
   private readonly name: string;
   private readonly options: DataOptions;
   private readonly opened = new Map<Split, Promise<Selection>>();
 
-  constructor(name: string, source: Source, classes: Classes, options: DataOptions) {
+  constructor(name: string, source: Source, purpose: Purpose, options: DataOptions) {
     this.name = name;
     this.source = source;
-    this.classes = classes;
+    this.purpose = purpose;
     this.options = options;
     this.isUnsplit = source.parts.size === 1;
   }
@@ -70,7 +70,7 @@ export class Splits {
 
   private async load(split: Split): Promise<Selection> {
     const part = await (this.source.parts.get(split) as () => Promise<Part>)();
-    const labels = Int32Array.from(part.labels, (label) => this.classes.numbers.get(label) ?? -1);
+    const labels = Int32Array.from(part.labels, (label) => this.purpose.classes.numbers.get(label) ?? -1);
     if (labels.includes(-1))
       throw new InputError(
         `${part.origin} is damaged: ${this.name} has no label ${part.labels[labels.indexOf(-1)]}`,

@@ -21,6 +21,7 @@ export const TAGS = [
   'placement',
   'redundancy',
   'imported',
+  'task',
 ] as const;
 
 type SectionName = (typeof TAGS)[number];

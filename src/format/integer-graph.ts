@@ -1,6 +1,7 @@
 // A network in integers: what a .press file holds and the engine runs.
 
 import type { Input, Step } from '../graph/graph.ts';
+import type { Meaning } from '../graph/meaning.ts';
 import type { ImportedArithmetic } from '../program/imported.ts';
 import type { Bounds } from '../program/requantization.ts';
 import type { Quantization, Weights } from '../program/tensor.ts';
@@ -46,13 +47,12 @@ export type IntegerLayer = Step & {
   schedule?: Schedule;
 };
 
-export interface IntegerGraph {
+export interface IntegerGraph extends Meaning {
   input: Input;
   /** The format of the input once it is scaled. */
   inputQuantization: Quantization;
   /** Each layer comes after its inputs, and the last one gives the logits. */
   layers: IntegerLayer[];
-  classes?: readonly string[];
   /** How many parameters the float network had before any pruning. */
   parameters: number;
 }

@@ -1,7 +1,9 @@
 // An integer graph back to a trainable one, which lowers again to the same file.
+
 import { sumBy } from '../base/lists.ts';
 import { exponentOf, powerOfTwo } from '../base/rounding.ts';
 import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
+import { meaningOf } from '../graph/meaning.ts';
 import type { Operation } from '../ops/operations.ts';
 import { keepsFormat } from '../ops/operations.ts';
 import type { IntegerGraph, IntegerLayer, NormStatistics } from './integer-graph.ts';
@@ -106,6 +108,6 @@ export function lift(integers: IntegerGraph): { graph: Graph; formats: Formats }
   const last = nodes[nodes.length - 1];
   if (last.op === 'softmax') append({ op: 'dropout', rate: 0, tensors: {} }, last.name, last.name);
 
-  const { input, classes, parameters } = integers;
-  return { graph: { input, nodes, ...(classes && { classes }), originalParameters: parameters }, formats };
+  const { input, parameters } = integers;
+  return { graph: { input, nodes, ...meaningOf(integers), originalParameters: parameters }, formats };
 }

@@ -9,6 +9,7 @@ import type { WeightShape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import { defaultNames, INPUT } from '../graph/graph.ts';
 import { checkLimit, MOST_LAYERS } from '../graph/limits.ts';
+import { meaningOf } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
 import type { Quantization } from '../program/tensor.ts';
@@ -18,6 +19,7 @@ import { readImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { Limits } from './limits.ts';
+import { taskField } from './meaning-fields.ts';
 import { ProtectionReader } from './protection/reader.ts';
 import type { Schedule } from './schedule.ts';
 import { redundancyField, slotsField } from './schedule-fields.ts';
@@ -84,6 +86,8 @@ class PressReader {
     this.protection?.finish();
     if (sections.classes)
       this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
+    if (sections.task)
+      Object.assign(this.graph, meaningOf(taskField.read(new BitReader(bitsOf(sections.task)))));
     if (sections.pinned) this.readPins(new BitReader(bitsOf(sections.pinned)));
     this.readSchedules(sections.placement, 'slots', slotsField);
     this.readSchedules(sections.redundancy, 'redundancy', () => redundancyField);

@@ -6,6 +6,7 @@ import type { Field } from '../base/fields.ts';
 import { floatVector } from '../base/float-vector.ts';
 import type { WeightShape } from '../base/shape.ts';
 import { defaultNames, INPUT } from '../graph/graph.ts';
+import { meaningOf } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, keepsFormat, weightShape } from '../ops/operations.ts';
 import type { CodecOptions } from './codecs/codec.ts';
@@ -16,6 +17,7 @@ import { boundsField, inputField, operationField, quantizationField } from './gr
 import { hasImportedSection, writeImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
+import { taskField } from './meaning-fields.ts';
 import { isProtected, writeProtection } from './protection/record.ts';
 import { measurePress } from './read.ts';
 import type { Schedule } from './schedule.ts';
@@ -151,11 +153,12 @@ function scheduleSection<Key extends keyof Schedule>(
 }
 
 export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uint8Array {
-  const { classes } = graph;
+  const { classes, task, ending } = meaningOf(graph);
   const layers = encodeLayers(graph, options);
   const sections: Sections = {
     network: section((writer) => writeNetwork(writer, { ...graph, layers })),
     classes: classes && section((writer) => fields.classesField.write(writer, classes)),
+    task: (task ?? ending) && section((writer) => taskField.write(writer, { task, ending })),
     names: options.names === false ? undefined : namesSection(layers),
     statistics: statisticsSection(layers),
     pinned: pinnedSection(layers),

@@ -4,6 +4,7 @@ import { sum, upTo } from '../base/lists.ts';
 import type { Shape } from '../base/shape.ts';
 import type { TensorRole } from '../ops/operation.ts';
 import type { Operation } from '../ops/operations.ts';
+import type { Meaning } from './meaning.ts';
 
 /** An operation and its place in a graph. */
 export type Step = Operation & { name: string; inputs: readonly string[] };
@@ -35,11 +36,10 @@ export function inputAffine({ scale, mean, std }: Input): { gain: number[]; bias
   };
 }
 
-export interface Graph {
+export interface Graph extends Meaning {
   input: Input;
   /** Each node comes after its inputs, and the last one is the output. */
   nodes: GraphNode[];
-  classes?: readonly string[];
   /** The parameter count before any channel was removed, where that differs from today's. */
   originalParameters?: number;
 }
@@ -61,7 +61,7 @@ export function parameterCount(graph: Graph): number {
 /** Training and the integer engine work on logits, and a closing softmax changes no prediction. */
 export function withoutFinalSoftmax(graph: Graph): Graph {
   const closing = graph.nodes.length > 1 && graph.nodes.at(-1)?.op === 'softmax';
-  return closing ? { ...graph, nodes: graph.nodes.slice(0, -1) } : graph;
+  return closing ? { ...graph, nodes: graph.nodes.slice(0, -1), ending: 'softmax' } : graph;
 }
 
 /** Hands out conv1, conv2, dense1, ...: the names that a file need not store. */

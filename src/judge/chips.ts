@@ -71,11 +71,11 @@ export class Chips {
     const count = Math.max(1, Math.min(CHIPS, Math.floor(Math.min(total, MOST_SAMPLES) / partSamples)));
     const parts = Array.from({ length: count }, (_, at) => {
       const [start, end] = [at, at + 1].map((edge) => Math.floor((edge * total) / count));
-      const { values, labels } = sliceSamples(samples, start, end);
+      const part = sliceSamples(samples, start, end);
       return {
-        values,
-        count: labels.length,
-        scorer: new Scorer({ labels }, this.logits.subarray(start * engine.outputs, end * engine.outputs)),
+        values: part.values,
+        count: end - start,
+        scorer: new Scorer(part, this.logits.subarray(start * engine.outputs, end * engine.outputs)),
       };
     });
     const layers = placeLayers(graph);

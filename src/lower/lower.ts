@@ -8,6 +8,7 @@ import type { IntegerGraph, IntegerLayer, NormStatistics } from '../format/integ
 import type { Formats, WeightFormat } from '../format/number-formats.ts';
 import { type Block, blocksOf, channelAffine, type NormNode } from '../graph/blocks.ts';
 import { type Graph, INPUT, parameterCount, tensorOf, withoutFinalSoftmax } from '../graph/graph.ts';
+import { meaningOf } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, keepsFormat } from '../ops/operations.ts';
 import type { Quantization } from '../program/tensor.ts';
@@ -167,6 +168,12 @@ export function lower(graph: Graph, formats: Formats, options: LowerOptions = {}
       layers.push({ op: 'reshape', shape, name, inputs, quantization });
     }
   }
-  const { input, classes } = graph;
-  return { input, inputQuantization, layers, ...(classes && { classes }), parameters: parameterCount(graph) };
+  const { input } = graph;
+  return {
+    input,
+    inputQuantization,
+    layers,
+    ...meaningOf(withoutFinalSoftmax(graph)),
+    parameters: parameterCount(graph),
+  };
 }

@@ -26,6 +26,8 @@ interface Opened {
   bytes?: number;
   /** Gives logits: a closing softmax is left out. */
   network: Network;
+  /** For a model from elsewhere: the same with another scaling of its inputs. */
+  rescaled?(scaling: Scaling): Promise<ModelFile>;
 }
 
 export interface PressFile extends Opened {
@@ -51,7 +53,7 @@ export function openPress(name: string, content: Uint8Array): PressFile {
   });
 }
 
-async function floatFile(
+export async function floatFile(
   name: string,
   model: Model,
   bytes?: number,
@@ -101,13 +103,24 @@ function refuseScaling(path: string, { scale, mean, std }: Scaling): void {
   }
 }
 
+export function remembersScaling(source: ModelSource): boolean {
+  return typeof source === 'string' && /\.(press|safetensors)$/i.test(source);
+}
+
 const TEXT = /^\.(ya?ml|csv|txt|html?)$/;
 const FOREIGN = /^\.(pt|pth|ckpt|h5|hdf5|keras|pb|pkl)$/;
 
-export async function openModel(
-  source: ModelSource,
-  scaling: Scaling & { progress?: Progress } = {},
-): Promise<ModelFile> {
+type OpenOptions = Scaling & { progress?: Progress };
+
+export async function openModel(source: ModelSource, options: OpenOptions = {}): Promise<ModelFile> {
+  const file = await readModel(source, options);
+  const isOurs = remembersScaling(source) || (file.kind === 'press' && !/\.(tflite|onnx)$/i.test(file.name));
+  const kept = { ...options, mean: undefined, std: undefined, progress: undefined };
+  if (!isOurs) file.rescaled = (other) => openModel(source, { ...kept, ...other });
+  return file;
+}
+
+async function readModel(source: ModelSource, scaling: OpenOptions): Promise<ModelFile> {
   if (typeof source !== 'string') {
     const { importLayersModel } = await import('../import/tfjs/import.ts');
     return floatFile('the layers model', unconstrained(importLayersModel(source, scaling)));
@@ -152,17 +165,4 @@ export async function trainableModel(file: ModelFile): Promise<Model> {
   return file.kind === 'float'
     ? file.model
     : (await import('../train/constraints/lowering.ts')).liftModel(file.graph);
-}
-
-/** What `loadData` needs to fit data to a network. */
-export function fitTo({
-  input,
-  classes,
-  outputs,
-}: Network): Pick<Network, 'input' | 'classes'> & { classCount: number } {
-  if (outputs < 2)
-    throw new InputError(
-      'the model has one output; accuracy needs a classifier with an output for each class',
-    );
-  return { input, classes, classCount: outputs };
 }

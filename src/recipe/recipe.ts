@@ -6,6 +6,7 @@ import { type Bundled, findFileOrBundled, listBundled } from '../base/bundled.ts
 import { demand } from '../base/errors.ts';
 import { anyNumber, mapping, namedItem, oneOf, positive, whole } from '../base/schema.ts';
 import { YamlFile } from '../base/yaml.ts';
+import { TASK_NAMES } from '../graph/meaning.ts';
 import { packSchema } from '../model/packing.ts';
 import { deviceKeySchema } from './device.ts';
 import { layerSchema } from './layer-list.ts';
@@ -36,6 +37,7 @@ const perChannel = (value: z.ZodType<number>): z.ZodOptional<z.ZodType<number[]>
 export const recipeSchema = mapping({
   model: z.union([z.string(), z.array(layerSchema).min(1)]),
   data: dataSchema,
+  task: oneOf('task', TASK_NAMES).optional(),
   input: mapping({
     scale: positive.optional(),
     mean: perChannel(anyNumber),

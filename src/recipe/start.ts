@@ -4,30 +4,34 @@ import { existsSync } from 'node:fs';
 import { InputError, unknownName } from '../base/errors.ts';
 import type { Progress } from '../base/progress.ts';
 import type { Samples } from '../base/samples.ts';
-import {
-  chunksOf,
-  type DataSet,
-  type LoadedSamples,
-  readRange,
-  sliceSamples,
-  type TrainingData,
-} from '../base/samples.ts';
+import { chunksOf, type LoadedSamples, readRange, sliceSamples, type TrainingData } from '../base/samples.ts';
+import type { Shape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import type { KeyPath } from '../base/yaml.ts';
+import type { LoadedData } from '../data/load.ts';
 import { type DataOptions, loadData, NAMED_SETS } from '../data/load.ts';
 import { calibrationSamples, digestOf } from '../data/selections.ts';
+import { columnStatistics } from '../data/tasks/regress.ts';
+import { rowsOf, targetsOf } from '../data/tasks/task.ts';
+import { taskOf } from '../data/tasks/tasks.ts';
 import type { Device } from '../device/device.ts';
 import { chipOf } from '../device/device.ts';
 import type { DeviceSource } from '../device/read.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import { GraphBuilder } from '../graph/builder.ts';
+import type { GraphNode } from '../graph/graph.ts';
 import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
+import { meaningOf, OUTPUT_UNITS } from '../graph/meaning.ts';
+import { frozenNorm } from '../graph/merge-norms.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
-import { fitTo, type ModelFile, openModel, trainableModel } from '../model/open.ts';
+import { fitModel, fitTo, readingOwnTargets, withOwnTargets } from '../model/fitting.ts';
+import { type ModelFile, openModel, trainableModel } from '../model/open.ts';
 import type { OwnSplit } from '../model/own-split.ts';
 import { splitOf } from '../model/own-split.ts';
+import { hasWeights } from '../ops/operations.ts';
 import { codedLayers, withoutCodes } from '../train/constraints/coded.ts';
 import type { Model } from '../train/constraints/model.ts';
+import { cloneModel, networkOf } from '../train/constraints/model.ts';
 import { recipeDevice } from './device.ts';
 import type { Recipe } from './recipe.ts';
 
@@ -51,7 +55,7 @@ export interface StartOptions {
   progress: Progress;
 }
 
-function openData({ data, file, seed }: Recipe, fit: Partial<DataOptions>): Promise<DataSet> {
+function openData({ data, file, seed, task }: Recipe, fit: Partial<DataOptions>): Promise<LoadedData> {
   const { source, validationData, labels, ...options } = data;
   // A bare word that is no file is left for the reader to take as a name.
   const locate = (key: string, name: string): string => {
@@ -63,6 +67,7 @@ function openData({ data, file, seed }: Recipe, fit: Partial<DataOptions>): Prom
     ...fit,
     ...options,
     seed,
+    task,
     labels: labels && locate('labels', labels),
     validationData: fit.validationData ?? (validationData && locate('validationData', validationData)),
   });
@@ -108,27 +113,66 @@ function inputFor(recipe: Recipe, train: Samples): Input {
   return input;
 }
 
-function freshModel(recipe: Recipe, set: DataSet, train: Samples): Model {
-  const net = new GraphBuilder(inputFor(recipe, train), recipe.seed);
-  const at = (path: KeyPath, build: () => void): void => {
+function build(recipe: Recipe, input: Input, outputs: number): GraphBuilder {
+  const net = new GraphBuilder(input, recipe.seed);
+  const at = (path: KeyPath, add: () => void): void => {
     try {
-      build();
+      add();
     } catch (error) {
       throw error instanceof InputError ? recipe.file.error(path, error.message) : error;
     }
   };
   if (typeof recipe.model === 'string') {
-    at(['model'], () => ZOO.find(({ name }) => name === recipe.model)?.build(net, set.classCount));
+    at(['model'], () => ZOO.find(({ name }) => name === recipe.model)?.build(net, outputs));
   } else {
     for (const [index, { options: add }] of recipe.model.entries()) at(['model', index], () => add(net));
   }
+  return net;
+}
+
+/** A list of layers states its own outputs. If it does not fit the samples, building it for good says so. */
+function listedOutputs(recipe: Recipe, shape: Shape): number | undefined {
+  try {
+    return typeof recipe.model === 'string'
+      ? undefined
+      : sizeOf(build(recipe, pixelInput(shape), 0).shapeAt());
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+/** The network learns standardised values, and this fixed step takes them to the data's units. */
+function unitsNode(net: GraphBuilder, train: Samples, seed: number): GraphNode[] {
+  const last = net.graph.nodes.at(-1);
+  const samples = calibrationSamples(train, seed);
+  const { means, variances } = columnStatistics(rowsOf(targetsOf(samples), samples.labels.length));
+  if (!last || !hasWeights(last) || net.shapeAt()[2] !== means.length) return [];
+  const gain = variances.map((variance) => Math.sqrt(variance) || 1);
+  return [frozenNorm({ name: OUTPUT_UNITS, inputs: [last.name] }, { gain, bias: means })];
+}
+
+function freshModel(recipe: Recipe, { classCount, classes, task }: LoadedData, train: Samples): Model {
+  const input = inputFor(recipe, train);
+  const net = build(recipe, input, classCount);
   const outputs = sizeOf(net.shapeAt());
-  if (outputs !== set.classCount)
+  if (outputs !== classCount)
     throw recipe.file.error(
       ['model'],
-      `the model has ${outputs} outputs, but the data has ${set.classCount} classes`,
+      `the model has ${outputs} outputs, but the data has ${classCount} classes`,
     );
-  return { graph: withoutFinalSoftmax({ ...net.graph, classes: set.classes }), constraints: [] };
+  if (task === 'reconstruct' && input.channelsFirst && input.shape[2] > 1 && net.shapeAt()[2] < outputs)
+    throw recipe.file.error(
+      ['model'],
+      'an autoencoder that ends in an image needs data with the channels last',
+    );
+  const nodes = [...net.graph.nodes, ...(task === 'regress' ? unitsNode(net, train, recipe.seed) : [])];
+  const decides = task === 'binary' || task === 'multi-label';
+  if (decides && nodes.at(-1)?.op === 'sigmoid') nodes.pop();
+  if (task !== 'classify' && nodes.at(-1)?.op === 'softmax')
+    throw recipe.file.error(['model'], `a closing softmax is for the task classify, and the task is ${task}`);
+  const meaning = meaningOf({ classes, task, ending: decides ? 'sigmoid' : undefined });
+  return { graph: withoutFinalSoftmax({ input, nodes, ...meaning }), constraints: [] };
 }
 
 function openOrigin({ model, file, input }: Recipe): Promise<ModelFile> | undefined {
@@ -156,15 +200,26 @@ export async function startRecipe(
   recipe: Recipe,
   { limit = Infinity, validationData, device, progress }: StartOptions,
 ): Promise<Start> {
-  const origin = await openOrigin(recipe);
-  const set = await openData(recipe, { ...(origin && fitTo(origin.network)), validationData, progress });
+  const given = await openOrigin(recipe);
+  const fit = given ? fitTo(given) : { freshOutputs: (shape: Shape) => listedOutputs(recipe, shape) };
+  const set = await openData(recipe, { ...fit, validationData, progress });
+  const origin = given && (await fitModel(given, set, { ...recipe.input, progress }));
   const whole = await set.training();
-  const train = { ...whole.train, count: Math.min(limit, whole.train.count) };
+  const inputs = { ...whole.train, count: Math.min(limit, whole.train.count) };
+  const model = origin ? await trainableModel(origin) : freshModel(recipe, set, inputs);
+  // Training changes the model in place, and the original must stay as it is.
+  const original = origin?.kind === 'press' ? origin.network : networkOf(cloneModel(model));
+  const train = readingOwnTargets(inputs, original);
   const [validation, test] = [whole.validation, await set.test()].map((samples) =>
-    sliceSamples(samples, 0, limit),
+    withOwnTargets(sliceSamples(samples, 0, limit), original),
   );
   const unseen = origin?.kind === 'float' && origin.heldOut === digestOf(validation);
-  if (origin && !unseen && !(validationData ?? recipe.data.validationData)) {
+  if (
+    origin &&
+    !unseen &&
+    taskOf(validation).name !== 'match' &&
+    !(validationData ?? recipe.data.validationData)
+  ) {
     progress.note(
       'This model may have trained on the validation samples, which flatters it; --val-data names others.',
     );
@@ -177,7 +232,6 @@ export async function startRecipe(
   if (origin?.kind === 'press')
     for (const note of protectionNotes(origin.graph, 'the new file has only what its recipe gives it'))
       progress.note(note);
-  const model = origin ? await trainableModel(origin) : freshModel(recipe, set, train);
   model.graph.classes ??= set.classes;
   const chip = await recipeDevice(recipe, model.graph, device, progress);
   if (chip) dropForeignCodes(model, chip, progress);

@@ -6,6 +6,7 @@ import { holds } from '../base/fields.ts';
 import { sizeOf } from '../base/shape.ts';
 import { blocksOf } from '../graph/blocks.ts';
 import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
+import { ENDINGS, TASK_NAMES } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
 import { hasWeights, kindOf, OPERATIONS, parametersOf } from '../ops/operations.ts';
 import { type Model, networkOf, restoreModel, type SavedModel } from './constraints/model.ts';
@@ -39,6 +40,8 @@ const savedSchema = z.object({
     }),
     nodes: z.array(nodeSchema).min(1),
     classes: z.array(z.string()).optional(),
+    task: z.enum(TASK_NAMES).optional(),
+    ending: z.enum(ENDINGS).optional(),
     originalParameters: count.optional(),
   }),
   constraints: z.array(

@@ -2,8 +2,11 @@
 
 import { inputScaling } from '../backends/float/blocks.ts';
 import type { Samples } from '../base/samples.ts';
+import { readRange } from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
 import { Batches } from '../data/batches.ts';
+import { calibrationSamples } from '../data/selections.ts';
+import { reconstructionTargets } from '../data/tasks/reconstruct.ts';
 import type { LossTerm, Task } from '../data/tasks/task.ts';
 import { taskOf } from '../data/tasks/tasks.ts';
 import type { Input } from '../graph/graph.ts';
@@ -30,11 +33,17 @@ export class Feed {
   private readonly width: number;
   private readonly scaling: [gain: Float32Array, bias: Float32Array];
   private readonly inputs: Float32Array;
+  private readonly input: Input;
+  private readonly variances?: Float64Array;
 
   constructor(samples: Samples, input: Input, width: number, settings: TrainingSettings) {
     this.batches = new Batches(samples, settings.batch, settings.augment, settings.seed);
     this.settings = settings;
     this.width = width;
+    this.input = input;
+    this.variances = taskOf(readRange(samples, 0, 1)).variancesOf?.(
+      calibrationSamples(samples, settings.seed),
+    );
     this.scaling = inputScaling(input);
     this.inputs = alignedFloats(this.batches.size * sizeOf(samples.shape));
   }
@@ -57,28 +66,29 @@ export class Feed {
       );
       return this.inputs;
     };
+    const zeros = new Float32Array(samples.shape[2]);
+    const raw = (): Float32Array =>
+      gather(
+        zeros.map(() => 1),
+        zeros,
+      );
+    // An autoencoder should give back the image as it was moved.
+    const moves = task.name === 'reconstruct' && Object.values(augment).some(Boolean);
+    const truth = moves ? { ...samples, targets: reconstructionTargets(this.input, raw()) } : samples;
+    const { variances } = this;
     const terms = [
       {
-        targets: task.labelTargets(samples.labels, this.width, smoothing),
+        targets: task.labelTargets(truth, this.width, smoothing),
         weight: 1 - (distill?.weight ?? 0),
         temperature: 1,
+        variances,
       },
     ];
     if (distill) {
       // Hinton, Vinyals and Dean, 2015. The teacher sees the same augmented samples, raw, and scales them itself.
       const { teacher, temperature, weight } = distill;
-      const zeros = new Float32Array(samples.shape[2]);
-      const targets = task.teacherTargets(
-        teacher.run(
-          gather(
-            zeros.map(() => 1),
-            zeros,
-          ),
-        ),
-        this.width,
-        temperature,
-      );
-      terms.push({ targets, weight: weight * temperature ** 2, temperature });
+      const targets = task.teacherTargets(teacher.run(raw()), this.width, temperature);
+      terms.push({ targets, weight: weight * temperature ** 2, temperature, variances });
     }
     return {
       inputs: gather(...this.scaling),

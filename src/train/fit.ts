@@ -65,7 +65,7 @@ function diverged({ label, save }: Course, step: number): InputError {
 /** Measures validation accuracy, and remembers the model if the best one is wanted. */
 function validate(training: Training, { data, settings }: Course): number {
   const accuracy = accuracyOn(networkOf(training.model, 'device'), data.validation);
-  if (settings.keep === 'best' && accuracy >= (training.best?.accuracy ?? 0)) {
+  if (settings.keep === 'best' && accuracy >= (training.best?.accuracy ?? -Infinity)) {
     training.best = { accuracy, model: cloneModel(training.model) };
   }
   return accuracy;

@@ -5,6 +5,7 @@ import { hasFinish, type PlannedBlock, planBlocks } from '../backends/float/bloc
 import { streamKey } from '../base/random.ts';
 import { sizeOf } from '../base/shape.ts';
 import { type GraphNode, INPUT, TRAINED_ROLES, tensorOf } from '../graph/graph.ts';
+import { OUTPUT_UNITS } from '../graph/meaning.ts';
 import { alignedFloats } from '../kernels/buffers.ts';
 import type { FloatForm, TensorRole } from '../ops/operation.ts';
 import { kindOf } from '../ops/operations.ts';
@@ -30,6 +31,7 @@ export type Update = (parameter: Parameter, gradient: Float32Array) => void;
 interface Trained extends Parameter {
   constraints: Constraint[];
   versions: Float32Array[];
+  isUnits: boolean;
 }
 
 function constrained(x: tf.Tensor, constraint: Constraint, step: number): tf.Tensor {
@@ -106,7 +108,15 @@ export class Learner {
     const versions = [values];
     for (const { apply } of constraints)
       versions.push(apply ? alignedFloats(values.length) : versions[versions.length - 1]);
-    return { name: `${block.name}.${role}`, layer: block.name, role, values, constraints, versions };
+    return {
+      name: `${block.name}.${role}`,
+      layer: block.name,
+      role,
+      values,
+      constraints,
+      versions,
+      isUnits: node.name === OUTPUT_UNITS,
+    };
   }
 
   private constrain({ constraints, versions }: Trained, step: number): tf.Tensor {
@@ -124,7 +134,8 @@ export class Learner {
       constraints[index].backward?.(versions[index], gradient);
       penalty += constraints[index].penalty?.(versions[index], gradient) ?? 0;
     }
-    if (!constraints.some((constraint) => constraint.freezesWeights)) update(trained, gradient);
+    const isFrozen = constraints.some((constraint) => constraint.freezesWeights);
+    if (!isFrozen && !trained.isUnits) update(trained, gradient);
     return penalty;
   }
 

@@ -1,18 +1,22 @@
-import { countMatches, predict } from '../backends/network.ts';
-import { checkCount } from '../base/errors.ts';
+import { outputsOf } from '../backends/network.ts';
+import { checkCount, demand } from '../base/errors.ts';
+import { formatShape } from '../base/shape.ts';
 import type { Split } from '../data/load.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { correctOf, scored, scoreOf, taskOf } from '../data/tasks/tasks.ts';
 import type { ArrayOutcome, Tallied } from '../device/array/outcome.ts';
 import type { ArraySettings } from '../device/array/settings.ts';
 import type { CounterReading } from '../device/part.ts';
-import { type ModelSource, openModel } from '../model/open.ts';
+import type { ModelFile } from '../model/open.ts';
+import { type ModelSource, openModel, remembersScaling } from '../model/open.ts';
 import { inspectFile } from './inspect.ts';
 import {
   begin,
   type DataSource,
   type DeviceOptions,
-  dataFor,
   type ModelOptions,
   networkFor,
+  withData,
 } from './options.ts';
 import { reportModel } from './reports/model.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
@@ -21,9 +25,12 @@ export interface EvaluateOptions extends ModelOptions, DeviceOptions, DataSource
   batch?: number;
   /** By default the test split, or all of the data where it comes without splits. */
   split?: Split;
+  /** The model to compare with, for the task match. The scaling options are then its own. */
+  original?: ModelSource;
 }
 
-export interface EvaluateResult {
+export interface EvaluateResult extends Scored {
+  /** NaN where the task has no right and wrong. */
   correct: number;
   total: number;
   accuracy: number;
@@ -35,12 +42,26 @@ export interface EvaluateResult {
   array?: ArrayOutcome;
 }
 
-/** Measures a model's accuracy: a .press file in the integer engine, any other in floats. */
+function checkAlike(file: ModelFile, original: ModelFile): void {
+  const [ours, theirs] = [file, original].map(
+    ({ network }) => `${formatShape(network.input.shape)} to ${network.outputs}`,
+  );
+  demand(ours === theirs, `${file.name} maps ${ours} outputs, but the original ${theirs}`);
+}
+
+/** Measures a model's score: a .press file in the integer engine, any other in floats. */
 export async function evaluate(model: ModelSource, options: EvaluateOptions): Promise<EvaluateResult> {
   begin(options);
   checkCount('batch', options.batch);
   const report = planReport('evaluate', [model], options);
-  const file = await openModel(model, options);
+  const original = options.original === undefined ? undefined : await openModel(options.original, options);
+  const given = await openModel(model, original && remembersScaling(model) ? {} : options);
+  if (original) checkAlike(given, original);
+  const { file, data } = await withData(
+    given,
+    { ...options, ...(original && { task: options.task ?? 'match' }) },
+    original,
+  );
   const readings = new Map<string, () => CounterReading>();
   const layers: Tallied[] = [];
   let settings: ArraySettings | undefined;
@@ -49,13 +70,26 @@ export async function evaluate(model: ModelSource, options: EvaluateOptions): Pr
     layers.push(layer);
     settings = device.array;
   });
-  const samples = await (await dataFor(network, options)).evaluation(options);
+  const samples = await data.evaluation(options);
+  const isMatch = taskOf(samples).name === 'match';
+  demand(isMatch || !original, `--original is for the task match, and the task is ${options.task}`);
+  demand(
+    !isMatch || original || options.device !== undefined,
+    `there is nothing to score ${file.name} against; name the labels with --labels or --label-column, or give --original MODEL or a --device to compare it with`,
+  );
   const began = performance.now();
-  const correct = countMatches(predict(network, samples, options.batch), samples.labels);
+  const accuracy = scoreOf(outputsOf(network, samples, options.batch), samples);
   const total = samples.labels.length;
   const seconds = (performance.now() - began) / 1000;
   const array = settings && (await import('../device/array/outcome.ts')).outcomeOf(settings, layers, total);
-  const result = { correct, total, accuracy: correct / total, seconds, ...(array && { array }) };
+  const result = {
+    ...scored(samples, accuracy),
+    correct: correctOf(samples, accuracy),
+    total,
+    accuracy,
+    seconds,
+    ...(array && { array }),
+  };
   if (report) {
     const label = options.device === undefined ? 'Accuracy' : 'Accuracy on the device';
     await reportModel(report, file, inspectFile(file, false), { ...result, label });

@@ -13,7 +13,7 @@ import type { Graph } from '../graph/graph.ts';
 import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
 import { constrainedGraph } from '../train/constraints/model.ts';
 import { checkModelOutput, isSameFile } from './model-output.ts';
-import { begin, dataFor } from './options.ts';
+import { begin, withData } from './options.ts';
 import { type CalibrationOptions, integersOf } from './pack.ts';
 
 export interface ExportOptions extends CalibrationOptions {
@@ -42,12 +42,12 @@ async function eitherForm(file: ModelFile, options: ExportOptions): Promise<Inte
 }
 
 /** Test samples if there is data, and otherwise seeded random pixels. */
-async function testVectors({ network }: ModelFile, options: ExportOptions): Promise<RawValues> {
+async function testVectors(file: ModelFile, options: ExportOptions): Promise<RawValues> {
   const { data, limit = TEST_VECTORS, seed = 1 } = options;
-  if (data) return (await (await dataFor(network, { ...options, data })).evaluation({ limit })).values;
+  if (data) return (await (await withData(file, { ...options, data })).data.evaluation({ limit })).values;
   options.progress?.note('Without --data, the test vectors are random pixels.');
   const key = streamKey(seed, 'test vectors');
-  return new Uint8Array(limit * sizeOf(network.input.shape)).map((_, at) => draw(key, at));
+  return new Uint8Array(limit * sizeOf(file.network.input.shape)).map((_, at) => draw(key, at));
 }
 
 const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOptions) => Promise<Exported>> =

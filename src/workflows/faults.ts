@@ -1,12 +1,15 @@
-import { checkCount, InputError, withContext } from '../base/errors.ts';
+import { checkCount, demand, InputError, withContext } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { checkOutputPath } from '../base/output-path.ts';
 import type { LoadedSamples } from '../base/samples.ts';
 import type { Split } from '../data/load.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { scored, taskOf } from '../data/tasks/tasks.ts';
 import type { Device } from '../device/device.ts';
 import { obtainDevice } from '../device/read.ts';
+import { fitTo } from '../model/fitting.ts';
 import { fileLayers } from '../model/on-device.ts';
-import { fitTo, type ModelFile, type ModelSource, openModel } from '../model/open.ts';
+import { type ModelFile, type ModelSource, openModel, remembersScaling } from '../model/open.ts';
 import { runCampaign } from '../reliability/faults/campaign.ts';
 import {
   type Breakdown,
@@ -20,7 +23,8 @@ import {
 import type { Tables } from '../reliability/faults/tables.ts';
 import type { TrialOptions } from '../trials/runner.ts';
 import { checkModelOutput } from './model-output.ts';
-import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
+import type { Fitted } from './options.ts';
+import { begin, type DataSource, type DeviceOptions, type ModelOptions, withData } from './options.ts';
 import { reportFaults } from './reports/faults.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -43,7 +47,7 @@ export interface FaultsOptions
   trialsCsv?: string;
 }
 
-export interface FaultsResult extends Tables {
+export interface FaultsResult extends Tables, Scored {
   /** What was injected. Absent where the trials are chips of a device. */
   site?: string;
   kind?: string;
@@ -54,31 +58,42 @@ interface Plan {
   /** For each model. */
   conditions: Condition[][];
   base?: Device;
-  about?: Omit<FaultsResult, keyof Tables>;
+  about?: Omit<FaultsResult, keyof Tables | keyof Scored>;
 }
 
 /** Beside imported models, whose scaling the options give, there may be files that remember their own. */
 async function openModels(sources: readonly ModelSource[], options: FaultsOptions): Promise<ModelFile[]> {
   if (sources.length === 0) throw new InputError('give at least one model');
-  const remembers = (source: ModelSource): boolean =>
-    typeof source === 'string' && /\.(press|safetensors)$/i.test(source);
   const files = [];
   for (const source of new Set(sources))
-    files.push(await openModel(source, remembers(source) && !sources.every(remembers) ? {} : options));
+    files.push(
+      await openModel(source, remembersScaling(source) && !sources.every(remembersScaling) ? {} : options),
+    );
   return files;
 }
 
-/** Models that take the same inputs share one reading of the data. */
-async function samplesFor(files: readonly ModelFile[], options: FaultsOptions): Promise<LoadedSamples[]> {
+/** Models that take the same inputs share one reading of the data, unless they need fitting to it or give its targets. */
+async function withSamples(
+  given: readonly ModelFile[],
+  options: FaultsOptions,
+): Promise<{ files: ModelFile[]; samples: LoadedSamples[] }> {
   const read = new Map<string, LoadedSamples>();
-  const all = [];
-  for (const { network } of files) {
-    const key = JSON.stringify(fitTo(network));
-    const samples = read.get(key) ?? (await (await dataFor(network, options)).evaluation(options));
-    read.set(key, samples);
-    all.push(samples);
+  const [files, samples]: [ModelFile[], LoadedSamples[]] = [[], []];
+  for (const each of given) {
+    const key = each.rescaled ? each.name : JSON.stringify(fitTo(each));
+    const known = read.get(key);
+    const fitted = known ? undefined : await withData(each, options);
+    const own = known ?? (await (fitted as Fitted).data.evaluation(options));
+    if (fitted?.file === each && taskOf(own).name !== 'match') read.set(key, own);
+    files.push(fitted?.file ?? each);
+    samples.push(own);
   }
-  return all;
+  const tasks = new Set(samples.map(({ task = 'classify' }) => task));
+  demand(
+    tasks.size === 1,
+    `the models have different tasks (${[...tasks].join(', ')}); choose one with --task`,
+  );
+  return { files, samples };
 }
 
 /** Refuses all that is wrong with the faults, before any data is read. */
@@ -113,8 +128,8 @@ export async function faults(
   const { seed, progress } = begin(options);
   const { trials: count = USUAL_TRIALS, csv, trialsCsv } = options;
   checkCount('trials', count);
-  const files = await openModels([models].flat(), options);
-  const { conditions, base, about } = await planCampaign(files, options, seed);
+  const given = await openModels([models].flat(), options);
+  const { conditions, base, about } = await planCampaign(given, options, seed);
   const planned = planTrials(conditions, count);
   for (const path of [csv, trialsCsv].filter((path) => path !== undefined)) {
     checkOutputPath(path);
@@ -122,9 +137,9 @@ export async function faults(
   }
   const report = planReport('faults', [models], options);
 
-  const samples = await samplesFor(files, options);
+  const { files, samples } = await withSamples(given, options);
   const tables = await runCampaign({ files, samples, planned, base }, { ...options, progress });
-  const result = { ...about, ...tables };
+  const result = { ...scored(samples[0], tables.models[0]?.score ?? Number.NaN), ...about, ...tables };
   const { toCsv } = await import('../reliability/faults/tables.ts');
   if (csv !== undefined) writeWhole(csv, toCsv(result.summary));
   if (trialsCsv !== undefined) writeWhole(trialsCsv, toCsv(result.trials));

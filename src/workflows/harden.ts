@@ -3,6 +3,8 @@ import { checkCount, InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
 import { checkOutputPath } from '../base/output-path.ts';
 import { Goal } from '../base/search/budget.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { scored } from '../data/tasks/tasks.ts';
 import { type DeviceSource, obtainDevice } from '../device/read.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
 import { measurePress } from '../format/read.ts';
@@ -25,7 +27,7 @@ import { checkProtections, type ProtectionKind } from '../reliability/harden/can
 import { hardenGraph } from '../reliability/harden/harden.ts';
 import type { ProtectedLayer } from '../report/protection-columns.ts';
 import { checkModelOutput } from './model-output.ts';
-import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import { begin, type DataSource, type ModelOptions, withData } from './options.ts';
 import { asPress } from './pack.ts';
 import { reportHardening } from './reports/harden.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
@@ -43,7 +45,7 @@ export interface HardenOptions extends ModelOptions, DataSource, ReportOptions, 
   trials?: number;
 }
 
-export interface HardenResult {
+export interface HardenResult extends Scored {
   file: string;
   bytes: number;
   bytesBefore: number;
@@ -96,9 +98,11 @@ export async function harden(model: ModelSource, options: HardenOptions): Promis
   checkModelOutput(model, options.out, '.press');
   const { out, maxDrop, protections, limit } = options;
   const report = planReport('harden', [model], options);
-  const given = await openModel(model, options);
-  const source = { ...options, ...chooseSplit(given, options) };
-  const plain = await asPress(given, source);
+  const opened = await openModel(model, options);
+  const source = { ...options, ...chooseSplit(opened, options) };
+  const fitted = await withData(opened, source);
+  const { file: given, data } = fitted;
+  const plain = await asPress(fitted, source);
   const device = onOneChip(await obtainDevice(options.device, [fileLayers(plain)], progress), options);
   checkArrayOptions(options, device);
   const { array: settings, memory } = device;
@@ -109,7 +113,6 @@ export async function harden(model: ModelSource, options: HardenOptions): Promis
     progress.note(
       'This device has no faults in memory or in an array, so no protection helps. The stages approximate and fault-aware train for its errors.',
     );
-  const data = await dataFor(given.network, source);
   const samples = await data.evaluation({ split: 'validation', limit });
   const test = await data.evaluation({ split: 'test', limit });
 
@@ -134,6 +137,7 @@ export async function harden(model: ModelSource, options: HardenOptions): Promis
   const [before, after] = chips.summary.map(({ mean }) => mean);
   const result = {
     file: out,
+    ...scored(test, after),
     bytes: shipped.content.length,
     bytesBefore: plain.content.length,
     baselineAccuracy: accuracyOn(given.network, test),

@@ -4,6 +4,7 @@ import { CODECS } from '../format/codecs/codecs.ts';
 import { measurePress } from '../format/read.ts';
 import { toSymbols } from '../format/symbols.ts';
 import { parameterCount, tensorOf } from '../graph/graph.ts';
+import type { TaskName } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
 import type { Sizes } from '../judge/cost.ts';
 import { FLOAT_BYTES, sizesOf } from '../judge/cost.ts';
@@ -40,6 +41,8 @@ export interface LayerSummary extends DescribedSchedule {
 }
 
 export interface InspectResult extends Sizes {
+  /** Absent for a model from elsewhere, which does not say. */
+  task?: TaskName;
   layers: LayerSummary[];
   /** The bytes of a .press file that belong to none of these layers. */
   other?: Record<string, number>;
@@ -85,10 +88,10 @@ export function inspectPress({ graph, content }: PressFile, compareFormats: bool
       CODECS.map((codec) => [codec.name, Math.ceil(encodedBits(codec.encode(symbols)) / 8)]),
     );
   });
-  return { ...sizesOf(content.length, graph.parameters), layers, other };
+  return { task: graph.task ?? 'classify', ...sizesOf(content.length, graph.parameters), layers, other };
 }
 
-function inspectFloat({ model, bytes }: FloatFile): InspectResult {
+function inspectFloat({ model, bytes, rescaled }: FloatFile): InspectResult {
   const layers = constrainedGraph(model)
     .nodes.filter(hasWeights)
     .map((node) => {
@@ -103,7 +106,12 @@ function inspectFloat({ model, bytes }: FloatFile): InspectResult {
     });
   // A model may keep its weights in other files, or have no file at all.
   const least = layers.reduce((sum, layer) => sum + layer.bytes, 0);
-  return { ...sizesOf(Math.max(bytes ?? 0, least), parameterCount(model.graph)), layers };
+  const task = model.graph.task ?? (rescaled ? undefined : 'classify');
+  return {
+    ...(task && { task }),
+    ...sizesOf(Math.max(bytes ?? 0, least), parameterCount(model.graph)),
+    layers,
+  };
 }
 
 export function inspectFile(file: ModelFile, compareFormats: boolean): InspectResult {

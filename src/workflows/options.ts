@@ -10,7 +10,7 @@ import type { Scaling } from '../import/scaling.ts';
 import { preferReference } from '../kernels/dispatch.ts';
 import { setThreads } from '../kernels/native.ts';
 import type { Watch } from '../model/on-device.ts';
-import { fitTo, type ModelFile } from '../model/open.ts';
+import type { ModelFile } from '../model/open.ts';
 
 export interface CommonOptions {
   /** 1 by default. */
@@ -29,7 +29,8 @@ export interface DeviceOptions {
   device?: DeviceSource;
 }
 
-export interface DataSource extends Omit<DataOptions, 'seed' | 'input' | 'classCount'> {
+export interface DataSource
+  extends Omit<DataOptions, 'seed' | 'input' | 'classCount' | 'model' | 'freshOutputs'> {
   /** The name of a data set, or a path. */
   data: string;
 }
@@ -48,18 +49,38 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
   return { seed, progress };
 }
 
-export async function dataFor(
-  network: Network,
-  options: DataSource & CommonOptions & { splitSeed?: number },
-): Promise<LoadedData> {
-  const { loadData } = await import('../data/load.ts');
-  const fit = fitTo(network);
-  return loadData(options.data, {
+export interface Fitted {
+  /** The model, with the task and the scaling that the data shows. */
+  file: ModelFile;
+  data: Pick<LoadedData, 'classes' | 'evaluation'>;
+}
+
+/** `original` is what the task match compares with: by default the model itself, before anything is done to it. */
+export async function withData(
+  given: ModelFile,
+  options: DataSource & ModelOptions & { splitSeed?: number },
+  original?: ModelFile,
+): Promise<Fitted> {
+  const [{ loadData }, { fitModel, fitTo, withOwnTargets }] = await Promise.all([
+    import('../data/load.ts'),
+    import('../model/fitting.ts'),
+  ]);
+  const fit = fitTo(given);
+  const set = await loadData(options.data, {
     ...options,
     ...fit,
     classes: options.classes ?? fit.classes,
     seed: options.splitSeed ?? options.seed ?? 1,
   });
+  const file = await fitModel(given, set, options);
+  const { network } = original ? await fitModel(original, set, options) : file;
+  return {
+    file,
+    data: {
+      classes: set.classes,
+      evaluation: async (choice) => withOwnTargets(await set.evaluation(choice), network),
+    },
+  };
 }
 
 /** The model as it runs on the device, if one is given. */

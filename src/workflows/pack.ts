@@ -1,7 +1,10 @@
-import { findByName, InputError, unknownName } from '../base/errors.ts';
+import { accuracyOn } from '../backends/network.ts';
+import { demand, findByName, InputError, unknownName } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
 import { inMemory } from '../base/samples.ts';
 import { calibrationSamples } from '../data/selections.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { scored } from '../data/tasks/tasks.ts';
 import type { CodecOptions } from '../format/codecs/codec.ts';
 import { CODECS } from '../format/codecs/codecs.ts';
 import { xor } from '../format/codecs/xor.ts';
@@ -9,11 +12,13 @@ import type { IntegerGraph, IntegerLayer } from '../format/integer-graph.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import { withoutSchedules } from '../format/schedule-fields.ts';
 import { writePress } from '../format/write.ts';
+import { withoutData } from '../model/fitting.ts';
 import { type ModelFile, type ModelSource, openModel, openPress, type PressFile } from '../model/open.ts';
 import { lowerModel } from '../train/constraints/lowering.ts';
 import { type InspectResult, inspectPress } from './inspect.ts';
 import { checkModelOutput } from './model-output.ts';
-import { begin, type DataSource, dataFor, type ModelOptions } from './options.ts';
+import type { Fitted } from './options.ts';
+import { begin, type DataSource, type ModelOptions, withData } from './options.ts';
 import { reportModel } from './reports/model.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -26,28 +31,57 @@ export interface PackOptions extends CalibrationOptions, ReportOptions {
   formatOptions?: CodecOptions;
 }
 
-export interface PackResult extends InspectResult {
+/** With data, it has the score of the new file, and that of the model that was given. */
+export interface PackResult extends InspectResult, Partial<Omit<Scored, 'task'>> {
   file: string;
+  baselineScore?: number;
+  total?: number;
+}
+
+const NOTABLE_DROP = 0.02;
+
+/** A float model becomes int8, calibrated on the training samples. */
+async function calibrated(
+  { file, data }: Fitted,
+  { seed = 1, limit }: CalibrationOptions,
+): Promise<IntegerGraph> {
+  if (file.kind === 'press') return file.graph;
+  const calibration = calibrationSamples(inMemory(await data.evaluation({ split: 'train', limit })), seed);
+  return { classes: data.classes, ...lowerModel(file.model, { calibration }) };
+}
+
+async function fittedTo(file: ModelFile, options: CalibrationOptions): Promise<Fitted> {
+  const { data } = options;
+  demand(data, `${file.name} is a float model; give --data, so that its activations can be measured`);
+  return withData(file, { ...options, data });
 }
 
 /** The integers of a .press file, or those of a float model once it is calibrated on the data. */
 export async function integersOf(file: ModelFile, options: CalibrationOptions): Promise<IntegerGraph> {
-  if (file.kind === 'press') return file.graph;
-  const { data, seed = 1, limit } = options;
-  if (!data)
-    throw new InputError(
-      `${file.name} is a float model; give --data, so that its activations can be measured`,
-    );
-  const set = await dataFor(file.network, { ...options, data });
-  const calibration = calibrationSamples(inMemory(await set.evaluation({ split: 'train', limit })), seed);
-  return { classes: set.classes, ...lowerModel(file.model, { calibration }) };
+  return file.kind === 'press' ? file.graph : calibrated(await fittedTo(file, options), options);
 }
 
 /** For a command that needs integers: a float model becomes the file that `pack` would write. */
-export async function asPress(file: ModelFile, options: CalibrationOptions): Promise<PressFile> {
+export async function asPress(fitted: Fitted, options: CalibrationOptions): Promise<PressFile> {
+  const { file } = fitted;
   if (file.kind === 'press') return file;
   options.progress?.note(`${file.name} is a float model, so it is packed as int8 first`);
-  return openPress(file.name, writePress(await integersOf(file, options)));
+  return openPress(file.name, writePress(await calibrated(fitted, options)));
+}
+
+/** On what `eval` would score. */
+async function beforeAndAfter(
+  { file, data }: Fitted,
+  packed: PressFile,
+  { limit, progress }: PackOptions,
+): Promise<Partial<PackResult>> {
+  const samples = await data.evaluation({ limit, isQuiet: true });
+  const [before, after] = [file, packed].map(({ network }) => accuracyOn(network, samples));
+  if (after < before - NOTABLE_DROP)
+    progress?.note(
+      `Warning: packing loses ${(100 * (before - after)).toFixed(2)} points; compress trains the model to win them back.`,
+    );
+  return { ...scored(samples, after), baselineScore: before, total: samples.labels.length };
 }
 
 /** Writes a model as a .press file without training. A float model becomes int8. */
@@ -61,7 +95,11 @@ export async function pack(model: ModelSource, options: PackOptions): Promise<Pa
   if (stray) throw new InputError(unknownName(`${format} option`, stray, codec.options));
   checkModelOutput(model, out, '.press');
   const report = planReport('pack', [model], options);
-  const graph = await integersOf(await openModel(model, options), options);
+  const given = await openModel(model, options);
+  const fitted = given.kind === 'float' || options.data ? await fittedTo(given, options) : undefined;
+  const graph = await (fitted
+    ? calibrated(fitted, options)
+    : integersOf(await withoutData(given, options), options));
   const isRecoded = ({ pinned, weights }: IntegerLayer): boolean | undefined =>
     pinned && (format !== 'fixed' || weights?.stored?.codec === xor);
   if (graph.layers.some(isRecoded)) {
@@ -75,5 +113,5 @@ export async function pack(model: ModelSource, options: PackOptions): Promise<Pa
   const packed = openPress(out, readWhole(out));
   const contents = inspectPress(packed, false);
   await reportModel(report, packed, contents);
-  return { file: out, ...contents };
+  return { file: out, ...contents, ...(fitted && (await beforeAndAfter(fitted, packed, options))) };
 }

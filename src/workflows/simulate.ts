@@ -15,7 +15,8 @@ import { constantsWith, readSettings, type SettingsOptions } from '../targets/se
 import { type DesignSweep, planDesigns, RANKINGS, type Ranking, rankDesigns } from '../targets/sweep.ts';
 import type { Target, Workload } from '../targets/target.ts';
 import { TARGETS } from '../targets/targets.ts';
-import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
+import type { Fitted } from './options.ts';
+import { begin, type DataSource, type DeviceOptions, type ModelOptions, withData } from './options.ts';
 import { asPress } from './pack.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -78,6 +79,7 @@ export async function workloadOf(
   file: PressFile,
   options: SimulateOptions,
   prices: Prices,
+  given?: Fitted['data'],
 ): Promise<Workload> {
   const { graph, content, name } = file;
   const places = placeLayers(graph);
@@ -89,7 +91,7 @@ export async function workloadOf(
     options.device === undefined ? undefined : await obtainDevice(options.device, [places], options.progress);
   const plain = new IntegerEngine(graph);
   const engine = device ? engineOnDevice(plain, places, (layer) => effectsOf(device, layer)).engine : plain;
-  const data = await dataFor(plain, options);
+  const data = given ?? (await withData(file, options)).data;
   const { values } = await data.evaluation({ split: 'validation', limit: sampleCount(graph, options) });
   return {
     ...begin(options),
@@ -121,8 +123,9 @@ export async function simulate(model: ModelSource, options: SimulateOptions): Pr
   const report = planReport('simulate', [model], options);
   const given = await openModel(model, options);
   const source = { ...options, ...chooseSplit(given, options) };
-  const file = await asPress(given, { ...source, limit: undefined });
-  const workload = await workloadOf(file, source, energy);
+  const fitted = await withData(given, source);
+  const file = await asPress(fitted, { ...source, limit: undefined });
+  const workload = await workloadOf(file, source, energy, fitted.data);
   const targets: TargetResult[] = [];
   for (const target of chosen) targets.push(await runTarget(target, workload, targetOptions[target.name]));
   const missedBudget = targets.find((target) => target.missedBudget)?.missedBudget;

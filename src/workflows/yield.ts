@@ -1,5 +1,7 @@
 import { placeLayers } from '../backends/engine/fault-injection.ts';
 import { InputError } from '../base/errors.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { scored } from '../data/tasks/tasks.ts';
 import { arraySchema } from '../device/array/settings.ts';
 import { obtainDevice } from '../device/read.ts';
 import { type ModelSource, openModel, type PressFile } from '../model/open.ts';
@@ -16,7 +18,7 @@ import {
   refusePopulation,
 } from '../reliability/yield/population.ts';
 import type { Sales } from '../reliability/yield/summary.ts';
-import { begin, type DataSource, type DeviceOptions, dataFor, type ModelOptions } from './options.ts';
+import { begin, type DataSource, type DeviceOptions, type ModelOptions, withData } from './options.ts';
 import { asPress } from './pack.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -32,7 +34,7 @@ export interface YieldOptions
 }
 
 /** The sales are those of the file as it is. A population also has the fields of `PopulationYield`. */
-export interface YieldResult extends Sales, Partial<PopulationYield> {
+export interface YieldResult extends Sales, Scored, Partial<PopulationYield> {
   /** Of a fault-free chip, on test data. */
   baselineAccuracy: number;
   /** If the device is one chip. */
@@ -60,19 +62,21 @@ export async function chipYield(model: ModelSource, options: YieldOptions): Prom
   const { maxDrop, limit } = options;
   checkRange('--max-drop', maxDrop, 0, 100);
   const report = planReport('chipYield', [model], options);
-  const given = await openModel(model, options);
-  const source = { ...options, ...chooseSplit(given, options) };
-  const file = await asPress(given, source);
+  const opened = await openModel(model, options);
+  const source = { ...options, ...chooseSplit(opened, options) };
+  const fitted = await withData(opened, source);
+  const { data } = fitted;
+  const file = await asPress(fitted, source);
   const device = await deviceFor(file, options, seed);
   const isOneChip = device.array.faults.length > 0;
   if (isOneChip) refusePopulation(options);
   const plan = isOneChip ? undefined : planPopulation(file, device, options);
 
-  const data = await dataFor(given.network, source);
   const validation = await data.evaluation({ split: 'validation', limit });
   const test = await data.evaluation({ split: 'test', limit });
   const task = { file, device, maxDrop, validation, test };
-  const result: YieldResult = plan ? await gradePopulation(task, plan, { ...options, seed }) : gradeOne(task);
+  const graded = plan ? await gradePopulation(task, plan, { ...options, seed }) : gradeOne(task);
+  const result: YieldResult = { ...scored(test, graded.baselineAccuracy), ...graded };
   await report?.write(`The yield of ${file.name}`, (show) => [
     show.yieldHeadline(result),
     show.gradedChip(result),

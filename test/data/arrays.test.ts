@@ -127,7 +127,6 @@ describe('pairs of arrays', () => {
   test.each([
     [npz({ x, y: integers([0]) }), /holds 2 samples, but y in .* holds 1 labels/],
     [npz({ x: floats([2, 1], [0, Number.NaN]), y }), 'sample 2 holds NaN'],
-    [npz({ x, y: floats([2, 2], [1, 1, 0, 1]) }), 'row 1 does not mark one class'],
     [
       npz({ x_train: x, y_train: y, x_test: floats([2, 1], [0, 0]), y_test: y }),
       /are 1x1x1, but .* are 1x1x3/,

@@ -160,7 +160,7 @@ describe('labels', () => {
     [['cat', 'dog'], { classCount: 3 }, '--classes'],
     [[0, 1, 5], { classCount: 2 }, 'the label 5, but the model has 2 outputs'],
     [[0, 5], { classes: ['a', 'b'] }, 'the label 5, but the model has 2 outputs'],
-    [[0.5, 1], {}, 'no whole number'],
+    [[0.5, 1], { task: 'classify' }, 'no whole number'],
     [[0, Number.NaN], {}, 'label 2 is NaN'],
   ])('%j with %j are refused', async (given, options, message) => {
     await expect(read(given, options)).rejects.toThrow(message);

@@ -45,6 +45,7 @@ export async function contentsOf(path) {
     logits: [...network.run(inputsFor(network.input.shape))],
     facts: [
       `classes: ${network.classes ?? ''}`,
+      ...(network.task ? [`task: ${network.task}, ending: ${network.ending}`] : []),
       ...(graph ? graph.layers.map(layerFacts) : checkpointFacts(path)),
     ],
   };

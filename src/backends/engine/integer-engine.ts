@@ -7,6 +7,7 @@ import { formatShape } from '../../base/shape.ts';
 import { compile, compileLayer } from '../../format/compile.ts';
 import type { IntegerGraph, IntegerWeights } from '../../format/integer-graph.ts';
 import type { Input } from '../../graph/graph.ts';
+import type { Meaning, TaskName } from '../../graph/meaning.ts';
 import { coreCount } from '../../kernels/dispatch.ts';
 import { SPARSE_SAMPLES } from '../../kernels/integer-bytes.ts';
 import { type Codes, requantize, type Scaling } from '../../kernels/integer-output.ts';
@@ -89,6 +90,8 @@ export class IntegerEngine implements Network {
   readonly program: Program;
   readonly input: Input;
   readonly classes?: readonly string[];
+  readonly task?: TaskName;
+  readonly ending?: Meaning['ending'];
   readonly outputs: number;
   private readonly prepared: Prepared;
   private readonly hooks: readonly (LayerHooks | undefined)[];
@@ -102,7 +105,7 @@ export class IntegerEngine implements Network {
     this.graph = graph;
     this.program = prepared.program;
     this.input = graph.input;
-    this.classes = graph.classes;
+    [this.classes, this.task, this.ending] = [graph.classes, graph.task, graph.ending];
     this.prepared = prepared;
     this.outputs = this.program.tensors[graph.layers.length].size;
     this.hooks = this.program.tensors.map(({ name }) => hooks?.(name));

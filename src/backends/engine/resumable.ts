@@ -1,7 +1,5 @@
 // Runs faulty variants of an engine on the same samples, without repeating the fault-free layers ahead of the faults.
 import { type LoadedSamples, sliceSamples } from '../../base/samples.ts';
-import { topClass } from '../../data/tasks/classify.ts';
-import { predict } from '../network.ts';
 import { FaultFreeSums } from './fault-free-sums.ts';
 import type { FaultyEngine } from './fault-injection.ts';
 import type { LayerHooks } from './hooks.ts';
@@ -24,16 +22,8 @@ export class Resumable {
     this.sums = new FaultFreeSums(plain, budget / 2);
   }
 
-  predict(faulty: FaultyEngine): Int32Array {
-    const { engine, firstFaulty } = faulty;
-    const from = this.before(firstFaulty);
-    if (!from) return predict(engine, this.samples);
-    const [logits, { outputs }] = [this.quickened(faulty, from).finish(from), engine];
-    return this.samples.labels.map((_, at) => topClass(logits.subarray(at * outputs, (at + 1) * outputs)));
-  }
-
   /** The outputs of the samples from `start` up to `end`, for a caller that may stop early. */
-  outputs(faulty: FaultyEngine, start: number, end: number): Float32Array {
+  outputs(faulty: FaultyEngine, start = 0, end = this.samples.labels.length): Float32Array {
     const { engine, firstFaulty } = faulty;
     const from = this.before(firstFaulty);
     if (!from) return engine.run(sliceSamples(this.samples, start, end).values, start);

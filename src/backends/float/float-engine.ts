@@ -4,6 +4,7 @@ import type { RawValues } from '../../base/samples.ts';
 import { sizeOf } from '../../base/shape.ts';
 import { channelAffine } from '../../graph/blocks.ts';
 import { type Graph, INPUT, type Input, tensorOf } from '../../graph/graph.ts';
+import type { Meaning, TaskName } from '../../graph/meaning.ts';
 import { BufferPool } from '../../kernels/buffers.ts';
 import { affine } from '../../kernels/channels.ts';
 import { gatherSamples, plainPicks } from '../../kernels/gather.ts';
@@ -40,6 +41,8 @@ interface ReadyBlock extends PlannedBlock {
 export class FloatEngine implements Network {
   readonly input: Input;
   readonly classes?: readonly string[];
+  readonly task?: TaskName;
+  readonly ending?: Meaning['ending'];
   readonly outputs: number;
   private readonly blocks: ReadyBlock[];
   private readonly piece: number;
@@ -58,7 +61,7 @@ export class FloatEngine implements Network {
       return { ...block, gain: Float32Array.from(gain), bias: Float32Array.from(bias), finishes };
     });
     this.input = graph.input;
-    this.classes = graph.classes;
+    [this.classes, this.task, this.ending] = [graph.classes, graph.task, graph.ending];
     this.outputs = sizeOf(planned.at(-1)?.shape ?? graph.input.shape);
     this.piece = Math.ceil(
       PIECE_VALUES / Math.max(this.outputs, ...planned.map((block) => sizeOf(block.shape))),

@@ -1,4 +1,5 @@
-import { formatCount, formatPercent } from '../../base/numbers.ts';
+import { formatCount, formatPercent, formatScore } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import { OUTCOME_COLUMNS, outcomeFacts } from '../../report/array-columns.ts';
 import type { EvaluateOptions, EvaluateResult } from '../../workflows/evaluate.ts';
 import { tableOf } from '../columns.ts';
@@ -26,11 +27,12 @@ function counterTable(counters: NonNullable<EvaluateResult['counters']>): string
 
 export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
   usage: 'eval <model>',
-  description: "measure a model's accuracy",
+  description: "measure a model's accuracy, or the score of its task",
   example: 'eval runs/quickstart/model.press --data mnist',
   flags: [
     ...dataFlags(true),
     splitFlag(),
+    flag('--original <model>', 'score agreement with this model, which needs no labels'),
     flag('--batch <n>', 'how many samples to run at a time; only the speed depends on it', asNumber),
     deviceFlag(),
     reportFlag(),
@@ -38,10 +40,10 @@ export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
     ...scalingFlags(),
   ],
   perform: async ([model], options) => (await import('../../workflows/evaluate.ts')).evaluate(model, options),
-  show: ({ correct, total, accuracy, seconds, counters, array }) =>
+  show: ({ metric, correct, total, accuracy, seconds, counters, array }) =>
     [
       facts([
-        ['accuracy', `${formatPercent(accuracy)} (${formatCount(correct)} of ${formatCount(total)})`],
+        [METRICS[metric], formatScore(accuracy, correct, total)],
         ['time', `${seconds.toFixed(3)} s`],
         ...(array ? outcomeFacts(array) : []),
       ]),

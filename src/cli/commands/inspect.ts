@@ -34,6 +34,7 @@ export function showInspection(result: InspectResult): string {
     ...breakdown('bytes of weights as', layers, 'formats'),
     ...(layers.some(isScheduled) ? [tableOf(layers, SCHEDULE_COLUMNS)] : []),
     ...(other ? [`other bytes: ${rest.join(', ')}`] : []),
+    ...(result.task && result.task !== 'classify' ? [`task: ${result.task}`] : []),
     other ? describeSize(result) : describeFloatSize(result),
   ].join('\n\n');
 }

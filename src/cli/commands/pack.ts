@@ -1,3 +1,5 @@
+import { formatCount, formatPercent } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import type { PackOptions, PackResult } from '../../workflows/pack.ts';
 import type { CommandSpec } from '../command.ts';
 import { asAssignment, commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
@@ -22,5 +24,11 @@ export const packCommand: CommandSpec<PackOptions, PackResult> = {
     ...scalingFlags(),
   ],
   perform: async ([model], options) => (await import('../../workflows/pack.ts')).pack(model, options),
-  show: (result) => `${showInspection(result)}\nwrote ${result.file}`,
+  show(result) {
+    const { metric, baselineScore = 0, score = 0, total = 0 } = result;
+    const scores =
+      metric &&
+      `${METRICS[metric]} on ${formatCount(total)} samples: ${formatPercent(baselineScore)} before, ${formatPercent(score)} after\n`;
+    return `${showInspection(result)}\n${scores ?? ''}wrote ${result.file}`;
+  },
 };

@@ -1,9 +1,6 @@
 // One class for each sample. The outputs are logits.
 import { softmaxRows } from '../../ops/softmax.ts';
-import { rowsOf, type Task } from './task.ts';
-
-/** A sample counts for no more than this many nats, so that a few wild ones cannot decide a ranking. */
-const MOST_DIVERGENCE = 20;
+import { bounded, rowsOf, type Task } from './task.ts';
 
 /** The class with the highest output, the lowest on a tie, or -1 (never right) if any output is NaN. */
 export function topClass(outputs: Float32Array): number {
@@ -24,21 +21,21 @@ function logSoftmax(logits: Float32Array): Float64Array {
 export const classify: Task = {
   name: 'classify',
   metric: 'accuracy',
+  counts: true,
 
-  merits: (outputs, labels) =>
+  merits: (outputs, { labels }) =>
     Float64Array.from(rowsOf(outputs, labels.length), (row, at) => Number(topClass(row) === labels[at])),
 
-  /** That of Kullback and Leibler. */
-  divergenceFrom(logits) {
-    const expected = logSoftmax(logits);
-    return (others) => {
-      const found = logSoftmax(others);
-      const nats = expected.reduce((sum, log, at) => sum + Math.exp(log) * (log - found[at]), 0);
-      return Number.isNaN(nats) ? MOST_DIVERGENCE : Math.min(nats, MOST_DIVERGENCE);
-    };
-  },
+  agree: (one, other) => topClass(one) === topClass(other),
 
-  labelTargets(labels, width, smoothing) {
+  /** That of Kullback and Leibler. */
+  divergencesFrom: (rows) =>
+    rows.map(logSoftmax).map((expected) => (others) => {
+      const found = logSoftmax(others);
+      return bounded(expected.reduce((sum, log, at) => sum + Math.exp(log) * (log - found[at]), 0));
+    }),
+
+  labelTargets({ labels }, width, smoothing) {
     const targets = new Float32Array(labels.length * width).fill(smoothing / width);
     for (const [sample, label] of labels.entries()) targets[sample * width + label] += 1 - smoothing;
     return targets;

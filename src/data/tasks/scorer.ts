@@ -1,7 +1,7 @@
-// Scores a network's logits against the labels, and against a baseline's logits for the same samples.
+// Scores a network's outputs against the truth, and against a baseline's outputs for the same samples.
 
 import { mean, sum, sumBy } from '../../base/lists.ts';
-import type { LoadedSamples } from '../../base/samples.ts';
+import type { Truth } from '../../base/samples.ts';
 import type { Score } from '../../base/search/budget.ts';
 import { rowsOf, type Task } from './task.ts';
 import { taskOf } from './tasks.ts';
@@ -17,16 +17,15 @@ export function noiseMargin(...errors: number[]): number {
 export class Scorer {
   /** The baseline's score. */
   readonly baseline: number;
-  private readonly labels: Int32Array;
+  private readonly truth: Truth;
   private readonly task: Task;
   private readonly merits: Float64Array;
   private readonly divergences: ((found: Float32Array) => number)[];
 
-  constructor(samples: Pick<LoadedSamples, 'labels' | 'task'>, baseline: Float32Array) {
-    const [{ labels }, task] = [samples, taskOf(samples)];
-    [this.labels, this.task] = [labels, task];
-    this.merits = task.merits(baseline, labels);
-    this.divergences = rowsOf(baseline, labels.length).map((row) => task.divergenceFrom(row));
+  constructor(truth: Truth, baseline: Float32Array) {
+    [this.truth, this.task] = [truth, taskOf(truth)];
+    this.merits = this.task.merits(baseline, truth);
+    this.divergences = this.task.divergencesFrom(rowsOf(baseline, truth.labels.length));
     this.baseline = mean(this.merits);
   }
 
@@ -37,18 +36,23 @@ export class Scorer {
 
   /** Against a fixed target, the noise is that of the score itself and not that of a difference. */
   scoreAlone(outputs: Float32Array): Required<Score> {
-    return this.against(new Float64Array(this.labels.length), outputs);
+    return this.against(new Float64Array(this.merits.length), outputs);
+  }
+
+  /** For each sample, how far these outputs lie from the baseline's. */
+  distortions(outputs: Float32Array): number[] {
+    return rowsOf(outputs, this.merits.length).map((row, sample) => this.divergences[sample](row));
   }
 
   private against(others: Float64Array, outputs: Float32Array): Required<Score> {
-    const count = this.labels.length;
-    const merits = this.task.merits(outputs, this.labels);
+    const count = this.merits.length;
+    const merits = this.task.merits(outputs, this.truth);
     const gaps = merits.map((merit, sample) => merit - others[sample]);
     const squares = sumBy(gaps, (gap) => gap ** 2) - sum(gaps) ** 2 / count;
     return {
       accuracy: mean(merits),
       margin: noiseMargin(Math.sqrt(Math.max(0, squares)) / count),
-      distortion: sumBy(rowsOf(outputs, count), (row, sample) => this.divergences[sample](row)) / count,
+      distortion: mean(this.distortions(outputs)),
     };
   }
 }

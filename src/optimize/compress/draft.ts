@@ -15,7 +15,7 @@ import type { Recipe } from '../../recipe/recipe.ts';
 import { recipeFrom } from '../../recipe/recipe.ts';
 import type { StageText } from './tuning.ts';
 
-interface Sources extends Omit<DataOptions, 'input' | 'classCount'>, Scaling {
+interface Sources extends Omit<DataOptions, 'input' | 'classCount' | 'model'>, Scaling {
   model: string;
   data: string;
   device?: DeviceSource;
@@ -44,6 +44,7 @@ export class Draft {
     return {
       model: this.pathTo(model),
       data: this.data(),
+      task: this.sources.task,
       input,
       seed,
       device: this.device(),

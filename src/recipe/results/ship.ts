@@ -2,6 +2,8 @@
 
 import { demand } from '../../base/errors.ts';
 import type { Progress } from '../../base/progress.ts';
+import type { Scored } from '../../data/tasks/tasks.ts';
+import { scored } from '../../data/tasks/tasks.ts';
 import { multiplierUse, productCounts } from '../../device/multipliers/costs.ts';
 import type { Sizes } from '../../judge/cost.ts';
 import { sizesOf } from '../../judge/cost.ts';
@@ -17,7 +19,7 @@ import { describeDivergence, divergenceOf } from './divergence.ts';
 import type { StageResult } from './verdict.ts';
 import { brokenPledge, verdictOn } from './verdict.ts';
 
-export interface Measures extends Sizes, OnDevice {
+export interface Measures extends Sizes, OnDevice, Scored {
   /** Of the file, read back and run in the engine, on test data. */
   accuracy: number;
   correct: number;
@@ -58,6 +60,7 @@ export function ship(
   const lasting = outcomes.filter(({ pledge }, at) => at === outcomes.length - 1 || pledge?.isOverCost);
   const measures = {
     ...sizesOf(figures.bytes, file.graph.parameters),
+    ...scored(start.test, figures.accuracy),
     ...ofFile,
     correct,
     total: start.test.labels.length,
@@ -69,7 +72,7 @@ export function ship(
     stages: outcomes.map(({ record }, at) => ({ ...record, ...verdicts[at].figures })),
     missedBudget:
       lasting.find(({ record }) => record.missedBudget)?.record.missedBudget ??
-      brokenPledge(outcomes, verdict, validation.labels),
+      brokenPledge(outcomes, verdict, validation),
   };
   return { model, shipped: file, measures };
 }

@@ -2,11 +2,13 @@
 
 import { placeLayers } from '../../backends/engine/fault-injection.ts';
 import type { IntegerEngine } from '../../backends/engine/integer-engine.ts';
-import { accuracyOn, countMatches, predict } from '../../backends/network.ts';
+import { accuracyOn, outputsOf } from '../../backends/network.ts';
 import { sumBy } from '../../base/lists.ts';
 import { significant } from '../../base/numbers.ts';
+import type { Truth } from '../../base/samples.ts';
 import { Goal } from '../../base/search/budget.ts';
 import { Scorer } from '../../data/tasks/scorer.ts';
+import { correctOf, scoreOf, taskOf } from '../../data/tasks/tasks.ts';
 import { complaintAbout } from '../../device/device.ts';
 import { Judge } from '../../judge/judge.ts';
 import type { PressFile } from '../../model/open.ts';
@@ -59,6 +61,16 @@ function readBack({ graph, content }: Packed): PressFile {
   return { ...file, graph: { ...file.graph, layers } };
 }
 
+/** As the task match would score it. */
+function agreementOf(outputs: Float32Array, targets: Float32Array, test: Truth): number {
+  const { name } = taskOf(test);
+  return scoreOf(outputs, {
+    labels: test.labels,
+    targets,
+    task: name === 'match' ? test.task : `match/${name}`,
+  });
+}
+
 export function verdictOn(model: Model, pack: PackOptions, start: Start): Verdict {
   const { calibration, test } = start;
   const { validation } = start.data;
@@ -70,17 +82,16 @@ export function verdictOn(model: Model, pack: PackOptions, start: Start): Verdic
   const outputs = engine.run(validation.values);
   const judged = judge.scorer(outputs).baseline;
 
-  const [predictions, expected] = [file.network, networkOf(model)].map((network) => predict(network, test));
-  const share = (count: number): number => count / test.labels.length;
-  const correct = countMatches(predictions, test.labels);
+  const [predictions, expected] = [file.network, networkOf(model)].map((network) => outputsOf(network, test));
+  const accuracy = scoreOf(predictions, test);
   const trainer = networkOf(model, 'device');
   const isFaulty = model.constraints.some(({ role }) => role === 'device');
   const figures = {
     bytes: file.content.length,
-    accuracy: share(correct),
+    accuracy,
     validationAccuracy: device ? accuracyOn(file.network, validation) : judged,
     ...(device && !misfit && { deviceAccuracy: accuracyOn(engine, test), deviceValidationAccuracy: judged }),
-    trainerAccuracy: isFaulty ? accuracyOn(trainer, test) : share(countMatches(expected, test.labels)),
+    trainerAccuracy: isFaulty ? accuracyOn(trainer, test) : scoreOf(expected, test),
     trainerValidationAccuracy: accuracyOn(trainer, validation),
   };
   return {
@@ -89,8 +100,8 @@ export function verdictOn(model: Model, pack: PackOptions, start: Start): Verdic
     engine,
     misfit,
     outputs,
-    correct,
-    agreement: share(countMatches(predictions, expected)),
+    correct: correctOf(test, accuracy),
+    agreement: agreementOf(predictions, expected, test),
   };
 }
 
@@ -98,12 +109,12 @@ export function verdictOn(model: Model, pack: PackOptions, start: Start): Verdic
 export function brokenPledge(
   outcomes: readonly Outcome[],
   { outputs, figures }: Verdict,
-  labels: Int32Array,
+  truth: Truth,
 ): string | undefined {
   for (const [index, { pledge, record }] of outcomes.entries()) {
     if (!pledge) continue;
     const { minAccuracy, maxBytes } = pledge;
-    const scorer = new Scorer({ labels }, pledge.baseline);
+    const scorer = new Scorer(truth, pledge.baseline);
     const allowed = significant(
       sumBy(outcomes.slice(index), (later) => later.pledge?.maxDrop ?? 0),
       12,

@@ -1,9 +1,11 @@
 // Samples as blobs. Each seed splits the same data its own way, so a sample is stored once and splits point to it.
+
 import { createHash } from 'node:crypto';
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import type { LoadedSamples } from '../../base/samples.ts';
 import { sizeOf } from '../../base/shape.ts';
+import { receiveTargets } from '../../reliability/faults/trial.ts';
 import { type Blobs, blobName } from '../../trials/blobs.ts';
 
 const extent = z.int().min(1);
@@ -15,6 +17,8 @@ export const sentSamples = z.strictObject({
   /** Two int32 for each sample: which store, and which sample in it. */
   places: blobName,
   labels: blobName,
+  targets: blobName.optional(),
+  task: z.string().optional(),
 });
 
 type SentSamples = z.output<typeof sentSamples>;
@@ -33,7 +37,7 @@ export class SampleBank {
     this.blobs = blobs;
   }
 
-  send({ shape, values, labels }: LoadedSamples): SentSamples {
+  send({ shape, values, labels, targets, task }: LoadedSamples): SentSamples {
     const bytes = new Uint8Array(values.buffer, values.byteOffset, values.byteLength);
     const size = sizeOf(shape) * values.BYTES_PER_ELEMENT;
     const store = { name: '' };
@@ -55,6 +59,8 @@ export class SampleBank {
         Int32Array.from(places.flatMap((place) => [stores.indexOf(place.store.name), place.index])),
       ),
       labels: this.blobs.put(labels),
+      ...(targets && { targets: this.blobs.put(targets) }),
+      ...(task && { task }),
     };
   }
 }
@@ -71,5 +77,10 @@ export function receiveSamples({ shape, floats, ...names }: SentSamples, blobs: 
   });
   const bytes = new Uint8Array(rows.length * size);
   for (const [sample, row] of rows.entries()) bytes.set(row, sample * size);
-  return { shape, labels, values: floats ? new Float32Array(bytes.buffer) : bytes };
+  return {
+    shape,
+    labels,
+    values: floats ? new Float32Array(bytes.buffer) : bytes,
+    ...receiveTargets(names, blobs),
+  };
 }

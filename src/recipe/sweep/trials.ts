@@ -3,6 +3,9 @@
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import { isMapping } from '../../base/yaml-document.ts';
+import type { Metric } from '../../data/tasks/task.ts';
+import { METRICS } from '../../data/tasks/task.ts';
+import { TASK_NAMES } from '../../graph/meaning.ts';
 import { setThreads } from '../../kernels/native.ts';
 import type { Backend } from '../../train/backends.ts';
 import { blobName } from '../../trials/blobs.ts';
@@ -104,7 +107,11 @@ const measures: z.ZodType<Measures> = z.looseObject({
   floatBytes: z.int(),
   ratio: z.number(),
   accuracy: z.number(),
-  correct: z.int(),
+  task: z.enum(TASK_NAMES),
+  metric: z.enum(Object.keys(METRICS) as Metric[]),
+  score: z.number(),
+  // JSON has no NaN.
+  correct: z.union([z.int(), z.nan(), z.null().transform(() => Number.NaN)]),
   total: z.int(),
   validationAccuracy: z.number(),
   agreement: z.number(),

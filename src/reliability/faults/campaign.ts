@@ -34,7 +34,7 @@ export async function runCampaign(
       const score = scores.get(each.trial);
       return score && each.trial.subject === subject ? { ...each, score } : [];
     });
-    return tabulate(file, samples[subject].labels.length, scored);
+    return tabulate(file, samples[subject], scored);
   });
   return {
     models: tables.flatMap((table) => table.models),

@@ -1,6 +1,10 @@
 // From a campaign's trials to its summary, and either to CSV.
+
 import { from, op } from 'arquero';
+import type { Truth } from '../../base/samples.ts';
 import { marginOfMean } from '../../base/statistics.ts';
+import type { Scored } from '../../data/tasks/tasks.ts';
+import { scored } from '../../data/tasks/tasks.ts';
 import { ERROR_KINDS, type ErrorCounts } from '../../device/array/tally.ts';
 import type { ModelFile } from '../../model/open.ts';
 import type { Condition, Planned, Where } from './plan.ts';
@@ -37,7 +41,7 @@ interface Statistics extends Partial<ErrorCounts> {
 
 export interface Tables {
   /** Each without the campaign's faults, on `total` samples. */
-  models: { model: string; bytes?: number; accuracy: number; total: number }[];
+  models: ({ model: string; bytes?: number; accuracy: number; total: number } & Scored)[];
   trials: FaultTrial[];
   /** With `by`, the most sensitive comes first for each model and rate. */
   summary: (Labels & Statistics)[];
@@ -65,7 +69,8 @@ function statisticsOf(scores: readonly Score[], total: number): Statistics {
   const margin = marginOfMean(counts.deviation / total, scores.length);
   return {
     mean,
-    low: Math.max(0, mean - margin),
+    // R² and the cosine can fall below 0.
+    low: Math.max(counts.worst < 0 ? -Infinity : 0, mean - margin),
     high: Math.min(1, mean + margin),
     worst: counts.worst / total,
     changed: counts.changed / (scores.length * total),
@@ -74,12 +79,12 @@ function statisticsOf(scores: readonly Score[], total: number): Statistics {
   };
 }
 
-interface Scored extends Planned {
+interface Finished extends Planned {
   score: Score;
 }
 
-function byCondition(scored: readonly Scored[]): Scored[][] {
-  const groups = new Map<Condition, Scored[]>(scored.map(({ condition }) => [condition, []]));
+function byCondition(scored: readonly Finished[]): Finished[][] {
+  const groups = new Map<Condition, Finished[]>(scored.map(({ condition }) => [condition, []]));
   for (const each of scored) groups.get(each.condition)?.push(each);
   return [...groups.values()];
 }
@@ -87,11 +92,12 @@ function byCondition(scored: readonly Scored[]): Scored[][] {
 /** The tables of one model, from those of its trials that were run. */
 export function tabulate(
   { name: model, bytes }: ModelFile,
-  total: number,
-  scored: readonly Scored[],
+  truth: Truth,
+  finished: readonly Finished[],
 ): Tables {
-  const labelsOf = ({ condition: { deviceFor: _, ...where } }: Scored): Labels => ({ model, ...where });
-  const trials = scored.map((each) => ({
+  const total = truth.labels.length;
+  const labelsOf = ({ condition: { deviceFor: _, ...where } }: Finished): Labels => ({ model, ...where });
+  const trials = finished.map((each) => ({
     ...labelsOf(each),
     trial: each.number,
     seed: each.trial.device.seed,
@@ -100,7 +106,7 @@ export function tabulate(
     faults: each.score.faults,
     ...each.score.errors,
   }));
-  const lines = byCondition(scored).map((group) => ({
+  const lines = byCondition(finished).map((group) => ({
     ...labelsOf(group[0]),
     ...statisticsOf(
       group.map(({ score }) => score),
@@ -109,7 +115,13 @@ export function tabulate(
   }));
   const rates = lines.map(({ rate }) => rate);
   return {
-    models: scored.slice(0, 1).map(({ score }) => ({ model, bytes, accuracy: score.usual / total, total })),
+    models: finished.slice(0, 1).map(({ score }) => ({
+      model,
+      bytes,
+      accuracy: score.usual / total,
+      total,
+      ...scored(truth, score.usual / total),
+    })),
     trials,
     summary: lines.sort(
       (a, b) => rates.indexOf(a.rate) - rates.indexOf(b.rate) || a.mean - b.mean || b.changed - a.changed,

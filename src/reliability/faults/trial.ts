@@ -1,12 +1,14 @@
 // One trial: a model on a device, scored on some samples.
+
 import { z } from 'zod';
 import { engineOnDevice, placeLayers } from '../../backends/engine/fault-injection.ts';
 import { IntegerEngine } from '../../backends/engine/integer-engine.ts';
 import { Resumable } from '../../backends/engine/resumable.ts';
-import { countMatches, predict } from '../../backends/network.ts';
+import { outputsOf } from '../../backends/network.ts';
 import { InputError } from '../../base/errors.ts';
-import type { LoadedSamples } from '../../base/samples.ts';
+import type { LoadedSamples, Truth } from '../../base/samples.ts';
 import { sizeOf } from '../../base/shape.ts';
+import { countAgreeing, meritOf } from '../../data/tasks/tasks.ts';
 import { errorsOf } from '../../device/array/outcome.ts';
 import { ERROR_KINDS, Tally } from '../../device/array/tally.ts';
 import { combine, type Device, deviceSchema, effectsOf } from '../../device/device.ts';
@@ -29,15 +31,17 @@ export const subjectSchema = z.strictObject({
   pixels: z.boolean(),
   values: blobName,
   labels: blobName,
+  targets: blobName.optional(),
+  task: z.string().optional(),
 });
 
 /** `base` is a device that every trial's own comes on top of. */
 const settingSchema = z.strictObject({ subjects: z.array(subjectSchema), base: deviceSchema.optional() });
 const trialSchema = z.strictObject({ subject: count, device: deviceSchema });
-/** Without the trial's device, `usual` predictions are correct, and `changed` predictions differ. */
+/** `correct` is the score times the number of samples, and `usual` the same without the trial's device. */
 const rowSchema = z.strictObject({
-  correct: count,
-  usual: count,
+  correct: z.number(),
+  usual: z.number(),
   changed: count,
   faults: count,
   errors: z.record(z.enum(ERROR_KINDS), count).optional(),
@@ -49,14 +53,27 @@ export type DeviceTrial = z.output<typeof trialSchema>;
 export type Score = z.output<typeof rowSchema>;
 
 /** A model and its samples, in the form in which they travel. */
-export function subjectOf(file: ModelFile, { values, labels }: LoadedSamples, blobs: Blobs): Subject {
+export function subjectOf(
+  file: ModelFile,
+  { values, labels, targets, task }: LoadedSamples,
+  blobs: Blobs,
+): Subject {
   return {
     kind: file.kind,
     file: blobs.put(file.kind === 'press' ? file.content : encodeTree(saveModel(file.model))),
     pixels: values instanceof Uint8Array,
     values: blobs.put(values),
     labels: blobs.put(labels),
+    ...(targets && { targets: blobs.put(targets) }),
+    ...(task && { task }),
   };
+}
+
+export function receiveTargets(
+  { targets, task }: { targets?: string; task?: string },
+  blobs: Blobs,
+): Omit<Truth, 'labels'> {
+  return { ...(targets && { targets: new Float32Array(blobs.get(targets).buffer) }), ...(task && { task }) };
 }
 
 export function samplesOf(subject: Subject, { shape }: Input, blobs: Blobs): LoadedSamples {
@@ -64,12 +81,12 @@ export function samplesOf(subject: Subject, { shape }: Input, blobs: Blobs): Loa
   if (labels.length % 4 !== 0 || bytes.length !== (labels.length * sizeOf(shape)) / (subject.pixels ? 4 : 1))
     throw new InputError('the samples do not fit the model');
   const values = subject.pixels ? bytes : new Float32Array(bytes.buffer);
-  return { shape, values, labels: new Int32Array(labels.buffer) };
+  return { shape, values, labels: new Int32Array(labels.buffer), ...receiveTargets(subject, blobs) };
 }
 
 interface Runner {
-  labels: Int32Array;
-  predict(effectsOn: (layer: Layer) => Effects): Int32Array;
+  samples: LoadedSamples;
+  run(effectsOn: (layer: Layer) => Effects): Float32Array;
 }
 
 function runnerOf(subject: Subject, blobs: Blobs): Runner {
@@ -77,8 +94,8 @@ function runnerOf(subject: Subject, blobs: Blobs): Runner {
     const { model } = readCheckpoint('the model', blobs.get(subject.file));
     const samples = samplesOf(subject, model.graph.input, blobs);
     return {
-      labels: samples.labels,
-      predict: (effectsOn) => predict(modelOnDevice(model, effectsOn), samples),
+      samples,
+      run: (effectsOn) => outputsOf(modelOnDevice(model, effectsOn), samples),
     };
   }
   const { graph } = openPress('the model', blobs.get(subject.file));
@@ -89,8 +106,8 @@ function runnerOf(subject: Subject, blobs: Blobs): Runner {
   ];
   const resumable = new Resumable(plain, samples);
   return {
-    labels: samples.labels,
-    predict: (effectsOn) => resumable.predict(engineOnDevice(plain, layers, effectsOn)),
+    samples,
+    run: (effectsOn) => resumable.outputs(engineOnDevice(plain, layers, effectsOn)),
   };
 }
 
@@ -112,20 +129,20 @@ function counting(effects: Effects, onFault: () => void): Effects {
   return counted;
 }
 
-function scorerOf({ labels, predict }: Runner, base?: Device): (device: Device) => Score {
-  const before = predict((layer) => (base ? effectsOf(base, layer) : {}));
-  const usual = countMatches(before, labels);
+function scorerOf({ samples, run }: Runner, base?: Device): (device: Device) => Score {
+  const before = run((layer) => (base ? effectsOf(base, layer) : {}));
+  const usual = meritOf(before, samples);
   return (device) => {
     let faults = 0;
     const tally = new Tally();
     // A chip has one array, so a trial's array holds the faults of the base's too.
     const below = base && device.array ? { ...base, array: undefined } : base;
     const own = (layer: Layer): Effects => counting(effectsOf(device, { ...layer, tally }), () => faults++);
-    const predictions = predict((layer) => combine(below ? effectsOf(below, layer) : {}, own(layer)));
-    const changed = labels.length - countMatches(predictions, before);
+    const outputs = run((layer) => combine(below ? effectsOf(below, layer) : {}, own(layer)));
+    const changed = samples.labels.length - countAgreeing(before, outputs, samples);
     const errors = device.array && { errors: errorsOf([{ tally }]) };
     return {
-      correct: countMatches(predictions, labels),
+      correct: meritOf(outputs, samples),
       usual,
       changed,
       faults: faults + tally.corrupted,

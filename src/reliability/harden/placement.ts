@@ -7,7 +7,6 @@ import { mean } from '../../base/lists.ts';
 import type { Progress } from '../../base/progress.ts';
 import { randomStream, streamKey } from '../../base/random.ts';
 import { type LoadedSamples, sliceSamples } from '../../base/samples.ts';
-import { Scorer } from '../../data/tasks/scorer.ts';
 import type { ArraySettings } from '../../device/array/settings.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { withSchedules } from '../../format/schedule-fields.ts';
@@ -59,17 +58,11 @@ interface Loss {
 }
 
 function lossOf(bench: LayerBench, slots: readonly number[] | undefined, seed: number): Loss {
-  const { labels } = bench.samples;
   const runs = Array.from({ length: CONFIRMING_RUNS }, (_, run) =>
     bench.logitsOn(slots, streamKey(seed, 'confirm', run)),
   );
-  const distortions = Array.from(labels, (_, sample) => {
-    const scorer = new Scorer(
-      sliceSamples(bench.samples, sample, sample + 1),
-      bench.rowOf(bench.faultFree, sample),
-    );
-    return mean(runs.map((logits) => scorer.score(bench.rowOf(logits, sample)).distortion));
-  });
+  const byRun = runs.map((logits) => bench.scorer.distortions(logits));
+  const distortions = byRun[0].map((_, sample) => mean(byRun.map((run) => run[sample])));
   return {
     drop: bench.scorer.baseline - mean(runs.map((logits) => bench.scorer.score(logits).accuracy)),
     distortions,

@@ -3,37 +3,35 @@
 import type { FaultyEngine } from '../../backends/engine/fault-injection.ts';
 import type { IntegerEngine } from '../../backends/engine/integer-engine.ts';
 import { Resumable } from '../../backends/engine/resumable.ts';
-import { countMatches } from '../../backends/network.ts';
 import type { LoadedSamples } from '../../base/samples.ts';
+import { sliceSamples } from '../../base/samples.ts';
 import type { Goal } from '../../base/search/budget.ts';
-import { topClass } from '../../data/tasks/classify.ts';
 import { noiseMargin, Scorer } from '../../data/tasks/scorer.ts';
+import { countAgreeing, meritOf, taskOf } from '../../data/tasks/tasks.ts';
 
 const SHORTEST_PIECE = 32;
 
 export class Examination {
-  /** The outputs of a fault-free chip, and how many of its predictions are correct. */
+  /** The outputs of a fault-free chip, and its score times the number of samples. */
   readonly faultFree: Float32Array;
   readonly usual: number;
   readonly baseline: number;
   readonly total: number;
-  private readonly labels: Int32Array;
+  readonly samples: LoadedSamples;
   private readonly width: number;
-  private readonly faultFreePredictions: Int32Array;
   private readonly resumable: Resumable;
   private scorer?: Scorer;
 
   constructor(plain: IntegerEngine, samples: LoadedSamples) {
-    [this.labels, this.total, this.width] = [samples.labels, samples.labels.length, plain.outputs];
+    [this.samples, this.total, this.width] = [samples, samples.labels.length, plain.outputs];
     this.resumable = new Resumable(plain, samples);
     this.faultFree = plain.run(samples.values);
-    this.faultFreePredictions = this.predictionsOf(this.faultFree);
-    this.usual = countMatches(this.faultFreePredictions, this.labels);
+    this.usual = meritOf(this.faultFree, samples);
     this.baseline = this.usual / this.total;
   }
 
   correct(engine: FaultyEngine): number {
-    return countMatches(this.resumable.predict(engine), this.labels);
+    return meritOf(this.resumable.outputs(engine), this.samples);
   }
 
   /** Whether every output is that of a fault-free chip. */
@@ -45,22 +43,23 @@ export class Examination {
   /** A chip passes if it holds the goal with the margin for noise that every search uses. */
   judge(engine: FaultyEngine, goal: Goal): { exact: boolean; passes: boolean } {
     const all = new Float32Array(this.faultFree.length);
+    const { counts } = taskOf(this.samples);
     let [wrong, changed] = [0, 0];
     for (const [start, outputs] of this.pieces(engine)) {
       all.set(outputs, start * this.width);
-      const predictions = this.predictionsOf(outputs);
-      const unlike = (others: Int32Array): number =>
-        predictions.length - countMatches(predictions, others.subarray(start, start + predictions.length));
-      wrong += unlike(this.labels);
-      changed += unlike(this.faultFreePredictions);
+      if (!counts) continue;
+      const piece = sliceSamples(this.samples, start, start + outputs.length / this.width);
+      const usual = this.faultFree.subarray(start * this.width, start * this.width + outputs.length);
+      wrong += piece.labels.length - meritOf(outputs, piece);
+      changed += piece.labels.length - countAgreeing(usual, outputs, piece);
       if (goal.shortfall({ accuracy: 1 - wrong / this.total }) > 0) return { exact: false, passes: false };
     }
     if (this.isFaultFree(all, 0)) return { exact: true, passes: true };
     // The margin comes from changed predictions alone, and is at most this.
     const margin = noiseMargin(Math.sqrt(changed) / this.total);
-    if (goal.shortfall({ accuracy: 1 - wrong / this.total, margin }) === 0)
+    if (counts && goal.shortfall({ accuracy: 1 - wrong / this.total, margin }) === 0)
       return { exact: false, passes: true };
-    this.scorer ??= new Scorer({ labels: this.labels }, this.faultFree);
+    this.scorer ??= new Scorer(this.samples, this.faultFree);
     return { exact: false, passes: goal.shortfall(this.scorer.score(all)) === 0 };
   }
 
@@ -74,12 +73,5 @@ export class Examination {
 
   private isFaultFree(outputs: Float32Array, start: number): boolean {
     return outputs.every((output, at) => output === this.faultFree[start * this.width + at]);
-  }
-
-  private predictionsOf(outputs: Float32Array): Int32Array {
-    const { width } = this;
-    return new Int32Array(outputs.length / width).map((_, at) =>
-      topClass(outputs.subarray(at * width, (at + 1) * width)),
-    );
   }
 }

@@ -122,7 +122,7 @@ export function gradeOne(task: GradingProblem): Sales & { baselineAccuracy: numb
   const engine = grader.engineOf(tested);
   const grade = grader.settle(tested) ?? grader.measure(engine);
   const correct = grader.test.correct(engine);
-  const bounds = outputBounds(graph, tested);
+  const bounds = (graph.task ?? 'classify') === 'classify' ? outputBounds(graph, tested) : undefined;
   const chip = {
     class: grade.class,
     validationAccuracy: grader.validation.correct(engine) / grader.validation.total,

@@ -27,8 +27,8 @@ const settingSchema = z.strictObject({
   seed: count,
 });
 const trialSchema = z.union([z.strictObject({ chip: count }), z.strictObject({ pair: count })]);
-/** A grade for each design and, if the first sells it, its `correct` test predictions. */
-const chipSchema = z.strictObject({ grades: z.array(gradeSchema).min(1), correct: count.optional() });
+/** A grade for each design and, if the first sells it, its test score times the number of samples. */
+const chipSchema = z.strictObject({ grades: z.array(gradeSchema).min(1), correct: z.number().optional() });
 /** For a pair, whether it is masked. */
 const rowSchema = z.union([chipSchema, z.boolean()]);
 

@@ -3,7 +3,7 @@ import { FaultFreeSums } from '../../../src/backends/engine/fault-free-sums.ts';
 import { engineOnDevice, placeLayers } from '../../../src/backends/engine/fault-injection.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { Resumable } from '../../../src/backends/engine/resumable.ts';
-import { predict } from '../../../src/backends/network.ts';
+import { outputsOf } from '../../../src/backends/network.ts';
 import { effectsOf } from '../../../src/device/device.ts';
 import { readDevice } from '../../../src/device/read.ts';
 import { GraphBuilder } from '../../../src/graph/builder.ts';
@@ -29,7 +29,7 @@ test.each([0, 600, 2 ** 28])(
           site: 'activations',
           layers: plain.graph.layers[place]?.name ?? 'none',
         });
-        expect(resumable.predict(faulty)).toEqual(predict(faulty.engine, samples));
+        expect(resumable.outputs(faulty)).toEqual(outputsOf(faulty.engine, samples));
       }
     }
   },
@@ -42,7 +42,7 @@ test('the layers ahead of the faults run once', () => {
   const resumable = new Resumable(plain, randomSamples(SHAPE, 30));
   const trial = () => {
     const { engine, firstFaulty } = faultyIn(plain, { layers: 'dense1' });
-    resumable.predict({
+    resumable.outputs({
       firstFaulty,
       engine: engine.variant((name) => (name === 'conv1' ? counting : undefined)),
     });
@@ -72,7 +72,7 @@ test('a few faulty weights are added to the fault-free sums, with the outputs of
   const quick = faulty.engine.variant((name) => (name === 'conv1' ? { product } : undefined));
   expect(quick.finish(from)).toEqual(faulty.engine.variant().finish(from));
   expect(quick.finish(from)).not.toEqual(plain.finish(from));
-  expect(new Resumable(plain, samples).predict(faulty)).toEqual(predict(faulty.engine, samples));
+  expect(new Resumable(plain, samples).outputs(faulty)).toEqual(outputsOf(faulty.engine, samples));
   const device = readDevice({ array: { faults: [{ pe: 1, bit: 12 }] }, memory: { rate: 4e-4 } });
   const onArray = engineOnDevice(plain, placeLayers(plain.graph), (layer) => effectsOf(device, layer));
   expect(new Resumable(plain, samples).outputs(onArray, 8, 40)).toEqual(
