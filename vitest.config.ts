@@ -8,7 +8,7 @@ const files = readdirSync('test', { recursive: true })
 // A process for each file would spend a quarter of the time on imports. Only those get one that replace modules,
 // or that choose a backend of TF.js, which is global.
 const needsOwnProcess = (path) =>
-  /^test\/(import\/|lower\/|(backends|train)\/[^/]+$)/.test(path) ||
+  /^test\/(import\/|lower\/|ops\/|(backends|train)\/[^/]+$)/.test(path) ||
   /vi\.(mock|doMock|resetModules)\(/.test(readFileSync(path, 'utf8'));
 const [apart, together] = [true, false].map((wanted) =>
   files.filter((path) => needsOwnProcess(path) === wanted),

@@ -5,7 +5,7 @@ import { dirname, join, sep } from 'node:path';
 
 const ORDER =
   `base kernels program ops graph format data device backends engine.ts lower import targets train model
-  trials judge reliability recipe optimize report workflows index.ts cli`.split(/\s+/);
+  trials judge reliability recipe optimize report workflows cli index.ts`.split(/\s+/);
 const CORE = [join('format', 'read.ts'), join('backends', 'engine', 'integer-engine.ts')];
 const IMPORT = /(import type [^;]*?)?(?:from|import)\s*\(?'([^']+)'/g;
 

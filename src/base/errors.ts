@@ -18,14 +18,18 @@ export function withContext<T>(context: string, action: () => T): T {
   }
 }
 
-/** Says that `name` is not among `known`, and names the nearest match. */
+/** Says that `name` is not among `known`, and names the nearest match if it is near. */
 export function unknownName(what: string, name: string, known: readonly string[]): string {
   const problem = `unknown ${what} "${name}"`;
   if (known.length === 0) return problem;
   const gap = (candidate: string): number => distance(name.toLowerCase(), candidate.toLowerCase());
   const nearest = known.reduce((best, candidate) => (gap(candidate) < gap(best) ? candidate : best));
-  const choices = known.length > 1 && known.length <= 24 ? ` (choose from ${known.join(', ')})` : '';
-  return `${problem}; did you mean "${nearest}"?${choices}`;
+  const choices = known.length <= 24 ? ` (choose from ${known.join(', ')})` : '';
+  const [typed, meant] = [name, nearest].map((word) => word.toLowerCase());
+  const isNear = gap(nearest) <= Math.max(2, name.length / 3) && gap(nearest) < name.length;
+  const isPart =
+    Math.min(name.length, nearest.length) >= 3 && (meant.startsWith(typed) || typed.startsWith(meant));
+  return `${problem}${isNear || isPart ? `; did you mean "${nearest}"?` : ''}${choices}`;
 }
 
 /** Picks a plug-in or a preset from its list by name. */

@@ -1,4 +1,5 @@
 // Reading and writing files, with the system's errors turned into messages a user can act on.
+
 import { randomUUID } from 'node:crypto';
 import {
   accessSync,
@@ -19,6 +20,7 @@ import {
 import { homedir } from 'node:os';
 import { dirname, join } from 'node:path';
 import { fileURLToPath } from 'node:url';
+import { recordInput, recordOutput } from './call.ts';
 import { InputError } from './errors.ts';
 
 const CAUSES: Record<string, string> = {
@@ -64,6 +66,7 @@ function readFrom(descriptor: number, most: number): Buffer | undefined {
 
 /** The bytes of a file or a pipe, or nothing if there are more than `most`. */
 export function readUpTo(path: string, most: number): Uint8Array | undefined {
+  recordInput(path);
   try {
     const descriptor = openSync(path, 'r');
     try {
@@ -129,7 +132,8 @@ function writing<T>(path: string, action: () => T): T {
 }
 
 /** Writes files that belong together. None takes its place until all are on the disk. */
-export function writeTogether(files: Iterable<readonly [path: string, content: Content]>): void {
+export function writeTogether(files: readonly (readonly [path: string, content: Content])[]): void {
+  for (const [path] of files) recordOutput(path);
   const prepared: [string, Prepared][] = [];
   try {
     for (const [path, content] of files) prepared.push([path, writing(path, () => prepare(path, content))]);

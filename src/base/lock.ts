@@ -1,9 +1,11 @@
 // Keeps two runs off one folder or file. Each run leaves a claim and then looks for others, so of two that
 // start together at least one sees the other. A claim lapses with its process.
+
 import { randomUUID } from 'node:crypto';
-import { readdirSync, readFileSync, realpathSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { readdirSync, readFileSync, rmSync, statSync, utimesSync } from 'node:fs';
 import { hostname } from 'node:os';
-import { basename, dirname, join } from 'node:path';
+import { join } from 'node:path';
+import { canonicalPath } from './call.ts';
 import { InputError } from './errors.ts';
 import { cachePath, isWritable, writeWhole } from './files.ts';
 import { checkOutputPath } from './output-path.ts';
@@ -113,7 +115,7 @@ export async function withFileLock<T>(path: string, action: () => Promise<T>): P
   checkOutputPath(path);
   let staked: Staked;
   try {
-    staked = stake(cachePath('locks'), `${hostname()}:${join(realpathSync(dirname(path)), basename(path))}`);
+    staked = stake(cachePath('locks'), `${hostname()}:${canonicalPath(path)}`);
   } catch {
     // Without a cache to write to, the file is still written whole.
     return action();

@@ -1,7 +1,8 @@
-import { type Stats, statSync } from 'node:fs';
+import { accessSync, constants, existsSync, type Stats, statSync } from 'node:fs';
 import { dirname } from 'node:path';
+import { recordOutput } from './call.ts';
 import { InputError } from './errors.ts';
-import { fileError, isWritable } from './files.ts';
+import { fileError } from './files.ts';
 
 function statsOf(path: string): Stats | undefined {
   try {
@@ -11,11 +12,23 @@ function statsOf(path: string): Stats | undefined {
   }
 }
 
-/** Refuses a file that could not be written, before the long work that fills it. */
-export function checkOutputPath(path: string): void {
+/** Makes no folder, which an interrupted command would leave behind. */
+function takesFiles(folder: string): boolean {
+  if (!existsSync(folder)) return dirname(folder) !== folder && takesFiles(dirname(folder));
+  try {
+    accessSync(folder, constants.W_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
+/** Refuses a file that could not or must not be written, before the long work that fills it. */
+export function checkOutputPath(path: string, role = 'the result'): void {
   const found = statsOf(path);
   if (found?.isDirectory()) throw new InputError(`cannot write ${path}: it is a folder`);
   const isStream = found && !found.isFile();
-  if (!isStream && !isWritable(dirname(path)))
+  if (!isStream && !takesFiles(dirname(path)))
     throw new InputError(`cannot write ${path}: its folder is not writable`);
+  recordOutput(path, role);
 }

@@ -93,3 +93,26 @@ export function* chunksOf(samples: Samples): Generator<LoadedSamples> {
   const step = Math.ceil(CHUNK_VALUES / sizeOf(samples.shape));
   for (let start = 0; start < samples.count; start += step) yield readRange(samples, start, start + step);
 }
+
+export interface SplitSummary {
+  samples: number;
+  /** The least and the greatest raw value. */
+  range: [low: number, high: number];
+  /** The samples of each class, where there are classes. */
+  classes?: { name: string; samples: number }[];
+}
+
+/** What a command has read. */
+export interface DataSummary {
+  source: string;
+  shape: Shape;
+  /** For a table. */
+  labelColumn?: string;
+  features?: readonly string[];
+  /** Only those that the command read. `all` is data without splits. */
+  splits: Partial<Record<'train' | 'validation' | 'test' | 'all', SplitSummary>>;
+  /** Whatever was skipped or guessed. */
+  notes: string[];
+  /** False if the test split shares its samples with the one that choices are made on. */
+  testIsIndependent?: boolean;
+}

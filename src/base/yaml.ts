@@ -55,7 +55,7 @@ function isWithin(keys: string, outer: string): boolean {
   return `${keys}.`.startsWith(`${outer}.`);
 }
 
-/** Copies only what lies on the path. A short form such as `- train` is opened up to take keys. */
+/** Copies only what lies on the path. A short form such as `- train` or `data: mnist` is opened up to take keys. */
 function changed(
   parent: unknown,
   path: readonly string[],
@@ -72,6 +72,8 @@ function changed(
     const item = parent[Number(key)];
     return parent.toSpliced(Number(key), 1, inner(typeof item === 'string' ? { [item]: null } : item));
   }
+  if (typeof parent === 'string' && name === 'data')
+    return changed({ source: parent }, path, value, refuse, depth);
   if (typeof parent === 'string' || typeof parent === 'number')
     refuse(`${name} is just ${parent}; write it out with its keys to change one of them`);
   return { ...(isMapping(parent) ? parent : {}), [key]: inner(childOf(parent, key)) };
@@ -98,7 +100,12 @@ export class YamlFile {
   set(assignment: string): void {
     const [, keys, text] = /^([^=]+)=(.*)$/s.exec(assignment) ?? [];
     if (!keys) throw new InputError(`--set ${assignment}: expected key.path=value`);
-    this.apply({ keys, value: parseYaml(text, () => `--set ${assignment}`).value });
+    this.override(keys, parseYaml(text, () => `--set ${assignment}`).value);
+  }
+
+  /** A change from the command line. */
+  override(keys: string, value: unknown): void {
+    this.apply({ keys, value });
   }
 
   /** Whether the command line gave this very key. */
@@ -121,6 +128,8 @@ export class YamlFile {
     const issue = firstIssue(result.error.issues);
     const path = [...root, ...(issue.path as KeyPath)];
     if (issue.code === 'unrecognized_keys') throw this.error([...path, issue.keys[0]], issue.message);
+    // In a short form such as `dense: 0`, the value stands in the place of the mapping.
+    if (path.length > 1 && ['number', 'string'].includes(typeof this.get(path.slice(0, -1)))) path.pop();
     const missing = path.length > 0 && issue.code !== 'custom' && this.get(path) === undefined;
     const complaint = issue.message.replace(/^(Invalid input|Too small|Too big): /, '');
     throw this.error(
@@ -131,8 +140,10 @@ export class YamlFile {
 
   error(path: KeyPath, problem: string): InputError {
     const flag = this.flagOf(path);
+    // An object that was never text has no lines.
     const line = this.lineOf(this.changeOf(path)?.origin ?? path);
-    return new InputError(`${flag ? `--set ${flag}` : `${this.path}:${line}`}: ${problem}`);
+    const place = this.parsed.lines.lineStarts.length > 0 ? `${this.path}:${line}` : this.path;
+    return new InputError(`${flag ? `--set ${flag}` : place}: ${problem}`);
   }
 
   /** A file name in the YAML is relative to its file, and one given with --set to the working folder. */

@@ -107,7 +107,7 @@ export function splitFlag(): Option {
   ).choices(['train', 'validation', 'test']);
 }
 
-export function validationFlag(): Option {
+function validationFlag(): Option {
   const option = flag(
     '--val-data <source>',
     'validation samples that the model never trained on (default: drawn from the training data)',
@@ -121,4 +121,12 @@ export function validationFlags(): Option[] {
     flag('--validation <n>', 'how many training samples to validate on, or what share of them', asNumber),
     validationFlag(),
   ];
+}
+
+export function backendFlag(): Option {
+  return flag('--backend <name>', 'what training runs on (default: the first that works)').choices([
+    'native',
+    'tensorflow',
+    'portable',
+  ]);
 }

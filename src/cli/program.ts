@@ -1,5 +1,7 @@
 // Reads the command line, runs a command, prints its result and sets the exit code.
+
 import { Command, CommanderError } from 'commander';
+import { asOneCall } from '../base/call.ts';
 import { InputError } from '../base/errors.ts';
 import { fileError, packageVersion } from '../base/files.ts';
 import { printable } from '../base/printable.ts';
@@ -20,7 +22,7 @@ const OPERANDS: Record<string, string> = {
 async function perform(spec: CommandSpec, command: Command): Promise<void> {
   const { json, ...options } = command.opts();
   const context = { progress: stderrProgress, commandLine: process.argv.slice(2) };
-  const result = await spec.perform(command.args, { ...options, ...context });
+  const result = await asOneCall(() => spec.perform(command.args, { ...options, ...context }));
   console.log(json ? JSON.stringify(result) : printable(spec.show(result)));
   if ('missedBudget' in result && result.missedBudget) {
     stderrProgress.note(`netpress: ${result.missedBudget}`);

@@ -75,11 +75,14 @@ function isIntact(bytes: Uint8Array, file: RemoteFile): boolean {
 }
 
 async function download(file: RemoteFile, progress: Progress): Promise<Uint8Array> {
+  // Node's own fetch ignores HTTPS_PROXY, HTTP_PROXY and NO_PROXY.
+  const { EnvHttpProxyAgent, fetch } = await import('undici');
+  const dispatcher = new EnvHttpProxyAgent();
   const abort = new AbortController();
   const giveUp = (): void => abort.abort(new Error(`no answer for ${STALL_SECONDS} seconds`));
   const watchdog = setTimeout(giveUp, STALL_SECONDS * 1000);
   try {
-    const response = await fetch(file.url, { signal: abort.signal });
+    const response = await fetch(file.url, { signal: abort.signal, dispatcher });
     if (!response.ok || !response.body) throw new Error(`the server answered ${response.status}`);
     const task = progress.start(`download ${file.name}`, Number(response.headers.get('content-length')));
     const chunks: Uint8Array[] = [];
@@ -96,6 +99,7 @@ async function download(file: RemoteFile, progress: Progress): Promise<Uint8Arra
   } finally {
     clearTimeout(watchdog);
     abort.abort();
+    await dispatcher.destroy();
   }
 }
 

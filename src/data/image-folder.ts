@@ -1,31 +1,51 @@
 // A folder of images with one subfolder for each class, perhaps under train/, val/ and test/.
+
 import { realpathSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError } from '../base/errors.ts';
 import { silent } from '../base/progress.ts';
+import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape, sizeOf } from '../base/shape.ts';
 import { type FitOptions, wantedShape } from './fit.ts';
 import { filesBelow, listFolder } from './folders.ts';
 import { hasColour, IMAGE_NAME, readImage, storedShape } from './image.ts';
+import type { LabelledImage } from './image-list.ts';
+import { listedImages } from './image-list.ts';
 import { cleanLabel } from './labels.ts';
 import { checkMemory } from './memory.ts';
 import { groupBySplit, type Part, parseName, type Source, type Split, sourceOf } from './source.ts';
 import { interleave } from './stratify.ts';
 
-interface Entry {
-  path: string;
-  label: string;
-}
-
 /** How many images are being decoded at a time. */
 const IN_FLIGHT = 8;
 
 /** Absent where the folder has no subfolders with images. */
-export async function imageFolderSource(folder: string, options: FitOptions): Promise<Source | undefined> {
-  const splits = [...splitFolders(folder, options)]
-    .map(([split, origin]) => ({ split, origin, entries: listImages(origin, options) }))
-    .filter(({ entries }) => entries.length > 0);
+export function imageFolderSource(folder: string, options: FitOptions): Promise<Source | undefined> {
+  const splits = [...splitFolders(folder, options)].map(([split, origin]) => ({
+    split,
+    origin,
+    entries: listImages(origin, options),
+  }));
+  return imageSource(
+    splits.filter(({ entries }) => entries.length > 0),
+    options,
+  );
+}
+
+/** Absent where no table in the folder lists images. */
+export function imageListSource(folder: string, options: FitOptions): Promise<Source | undefined> {
+  const listed = [...listedImages(folder, options)];
+  return imageSource(
+    listed.map(([split, entries]) => ({ split, origin: folder, entries })),
+    options,
+  );
+}
+
+async function imageSource(
+  splits: { split: Split; origin: string; entries: LabelledImage[] }[],
+  options: FitOptions,
+): Promise<Source | undefined> {
   if (splits.length === 0) return undefined;
   const paths = splits.flatMap(({ entries }) => entries.map((entry) => entry.path));
   const shape = wantedShape(options) ?? (await commonShape(paths));
@@ -41,8 +61,9 @@ function splitFolders(folder: string, { progress }: FitOptions): Map<Split, stri
   const hasClasses = folders.some((name) => !named.includes(name) && holdsImages(join(folder, name)));
   if (named.length === 0 || (hasClasses && groupBySplit(named).size < 2)) return new Map([['train', folder]]);
   const nested = named.filter((name) => listFolder(join(folder, name)).folders.length > 0);
-  for (const name of named) {
-    if (!nested.includes(name)) progress?.note(`skipping ${join(folder, name)}, which has no class folders`);
+  for (const name of folders.filter((each) => !nested.includes(each))) {
+    const reason = named.includes(name) ? 'has no class folders' : 'is not named train, val or test';
+    progress?.note(`skipping ${join(folder, name)}, which ${reason}`);
   }
   const groups = [...groupBySplit(nested)].map(([split, names]): [Split, string] => {
     if (names.length > 1)
@@ -56,7 +77,7 @@ export function holdsImages(folder: string): boolean {
   return listFolder(folder).files.some((name) => IMAGE_NAME.test(name));
 }
 
-function listImages(folder: string, { progress }: FitOptions): Entry[] {
+function listImages(folder: string, { progress }: FitOptions): LabelledImage[] {
   const { files, folders } = listFolder(folder);
   const below = folders.map((name) => filesBelow(join(folder, name), new Set([realpathSync(folder)])));
   const entries = folders.flatMap((name, at) =>
@@ -90,15 +111,17 @@ async function commonShape(paths: string[]): Promise<Shape> {
   return [size[0], size[1], colour ? 3 : 1];
 }
 
-function imagePart(origin: string, entries: Entry[], shape: Shape, options: FitOptions): Part {
+function imagePart(origin: string, entries: LabelledImage[], shape: Shape, options: FitOptions): Part {
   const size = sizeOf(shape);
-  const read = async (picks: Int32Array): Promise<Uint8Array> => {
+  const read = async (picks: Int32Array): Promise<RawValues> => {
     checkMemory(`${origin}: ${picks.length} images of ${formatShape(shape)}`, picks.length * size);
-    const values = new Uint8Array(picks.length * size);
+    let values: RawValues = new Uint8Array(picks.length * size);
     const task = (options.progress ?? silent).start('read images', picks.length);
     let done = 0;
     await inParallel(picks.length, async (at) => {
-      values.set(await readImage(entries[picks[at]].path, shape, options), at * size);
+      const sample = await readImage(entries[picks[at]].path, shape, options);
+      if (sample instanceof Float32Array && values instanceof Uint8Array) values = new Float32Array(values);
+      values.set(sample, at * size);
       task.update(++done);
     }).finally(() => task.finish());
     return values;

@@ -1,19 +1,22 @@
 // Decodes image files and fits them to a model's input. Where there is a choice it follows Pillow, with
-// which most models were trained: no colour profiles, alpha dropped, Rec. 601 grey, a bicubic filter.
+// which most models were trained: no colour profiles, alpha dropped, Rec. 601 grey, plain CMYK, a bicubic filter.
+
 import type { Sharp } from 'sharp';
 import { InputError } from '../base/errors.ts';
 import { readWhole } from '../base/files.ts';
 import { formatCount } from '../base/numbers.ts';
+import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import { type FitOptions, isFlat, misfit, transposeInto, wantsChannelsFirst } from './fit.ts';
 import { type Raster, readPlainPng } from './plain-png.ts';
+import { rangeOf } from './range.ts';
 
-/** Upright, with three bytes a pixel. */
+/** Upright, with three values a pixel. They are floats where bytes would lose what the file holds. */
 interface Picture {
   height: number;
   width: number;
-  pixels: Uint8Array;
+  pixels: RawValues;
 }
 
 /** Some of these cannot be decoded. They are listed so that they are refused, and not skipped. */
@@ -61,15 +64,45 @@ export async function hasColour(path: string): Promise<boolean> {
   return pixels.some((value, at) => value !== pixels[at - (at % 3)]);
 }
 
-async function rasterOf(image: Sharp): Promise<Raster> {
+/** 16-bit pixels come on the scale of bytes, 0 to 255, with their fractions. Floats come as they are. */
+async function exactPicture(image: Sharp): Promise<Picture> {
+  const { space, depth } = await image.metadata();
+  if (['char', 'short', 'int'].includes(depth) && (await image.stats()).channels.some(({ min }) => min < 0))
+    throw new Error('it has negative integers; save it as float32, or as an .npy file');
+  const { data, info } = await image
+    .pipelineColourspace(space)
+    .toColourspace(space)
+    .raw({ depth: 'float' })
+    .toBuffer({ resolveWithObject: true });
+  const { height, width, channels } = info;
+  const stored = new Float32Array(new Uint8Array(data).buffer);
+  if (!stored.every(Number.isFinite)) throw new Error('it has pixels that are not finite');
+  const unit = depth === 'ushort' || depth === 'short' ? 257 : 1;
+  const pixels = new Float32Array(height * width * 3).map((_, at) => {
+    const [pixel, colour] = [Math.floor(at / 3) * channels, at % 3];
+    if (space === 'cmyk')
+      return ((255 - stored[pixel + colour] / unit) * (255 - stored[pixel + 3] / unit)) / 255;
+    return stored[pixel + (channels < 3 ? 0 : colour)] / unit;
+  });
+  return { height, width, pixels: depth === 'uchar' ? Uint8Array.from(pixels, Math.round) : pixels };
+}
+
+function pictureOf({ height, width, channels, pixels }: Raster): Picture {
+  return { height, width, pixels: channels === 4 ? withoutAlpha(pixels) : pixels };
+}
+
+async function decodeWithSharp(image: Sharp): Promise<Picture> {
+  const { space, depth, hasAlpha } = await image.metadata();
+  // What is drawn in the alpha is no measurement, so bytes hold it.
+  if (space === 'cmyk' || (depth !== 'uchar' && !(hasAlpha && depth === 'ushort')))
+    return exactPicture(image);
   const { data, info } = await image.toColourspace('srgb').raw().toBuffer({ resolveWithObject: true });
-  return { ...info, pixels: data };
+  return pictureOf({ ...info, pixels: data });
 }
 
 async function decode(path: string): Promise<Picture> {
   const plain = /\.png$/i.test(path) ? readPlainPng(readWhole(path)) : undefined;
-  const { height, width, channels, pixels } = plain ?? (await withImage(path, rasterOf));
-  return { height, width, pixels: channels === 4 ? withoutAlpha(pixels) : pixels };
+  return plain ? pictureOf(plain) : withImage(path, decodeWithSharp);
 }
 
 /** A drawing on a clear canvas has one colour and is all in the alpha, so it is laid on a contrasting ground. */
@@ -86,8 +119,9 @@ function withoutAlpha(rgba: Uint8Array): Uint8Array {
   return pixels;
 }
 
-function luma(pixels: Uint8Array, at: number): number {
-  return Math.round(0.299 * pixels[at] + 0.587 * pixels[at + 1] + 0.114 * pixels[at + 2]);
+function luma(pixels: RawValues, at: number): number {
+  const grey = 0.299 * pixels[at] + 0.587 * pixels[at + 1] + 0.114 * pixels[at + 2];
+  return pixels instanceof Uint8Array ? Math.round(grey) : grey;
 }
 
 async function resize(
@@ -95,7 +129,7 @@ async function resize(
   picture: Picture,
   [height, width]: Shape,
   crop?: number,
-): Promise<Uint8Array> {
+): Promise<RawValues> {
   if (picture.height === height && picture.width === width) return picture.pixels;
   const { default: sharp } = await import('sharp');
   const zoom = Math.max(height / picture.height, width / picture.width) / Math.min(crop ?? 1, 1);
@@ -105,11 +139,20 @@ async function resize(
   if (tall * wide > MOST_PIXELS)
     throw tooManyPixels(`${path}, once it is scaled to cover ${height}x${width},`, MOST_PIXELS);
   const raw = { width: picture.width, height: picture.height, channels: 3 } as const;
-  return sharp(picture.pixels, { raw, limitInputPixels: MOST_PIXELS })
-    .resize(wide, tall, { fit: 'fill', kernel: 'cubic' })
-    .extract({ top: Math.floor((tall - height) / 2), left: Math.floor((wide - width) / 2), height, width })
-    .raw()
+  const fitted = (pixels: Uint8Array | Uint16Array): Sharp =>
+    sharp(pixels, { raw, limitInputPixels: MOST_PIXELS })
+      .resize(wide, tall, { fit: 'fill', kernel: 'cubic' })
+      .extract({ top: Math.floor((tall - height) / 2), left: Math.floor((wide - width) / 2), height, width });
+  if (picture.pixels instanceof Uint8Array) return fitted(picture.pixels).raw().toBuffer();
+  // sharp takes floats for linear light and converts them, so they go through it as 16-bit steps of their own range.
+  const [low, high] = rangeOf(picture.pixels);
+  const step = (high - low) / 0xffff || 1;
+  const words = await fitted(Uint16Array.from(picture.pixels, (value) => Math.round((value - low) / step)))
+    .pipelineColourspace('rgb16')
+    .toColourspace('rgb16')
+    .raw({ depth: 'ushort' })
     .toBuffer();
+  return Float32Array.from(new Uint16Array(new Uint8Array(words).buffer), (word) => low + word * step);
 }
 
 /** The picture that an input of `shape` stands for. A flat one is the image as it is, or else a square. */
@@ -125,12 +168,12 @@ function frameFor(shape: Shape, { height, width }: Picture): Shape | undefined {
 }
 
 /** One image file as one sample of `shape`. */
-export async function readImage(path: string, shape: Shape, options: FitOptions): Promise<Uint8Array> {
+export async function readImage(path: string, shape: Shape, options: FitOptions): Promise<RawValues> {
   const picture = await decode(path);
   const frame = frameFor(shape, picture);
   if (!frame) throw misfit(path, await storedShape(path), options);
   const pixels = await resize(path, picture, frame, options.input?.crop);
-  const sample = new Uint8Array(sizeOf(shape));
+  const sample = new (pixels instanceof Uint8Array ? Uint8Array : Float32Array)(sizeOf(shape));
   if (frame[2] === 1) return sample.map((_, at) => luma(pixels, 3 * at));
   transposeInto(sample, pixels, isFlat(shape) && wantsChannelsFirst(options) ? frame[0] * frame[1] : 1);
   return sample;

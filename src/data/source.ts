@@ -6,7 +6,7 @@ import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
 import type { Numbers } from './ndarray.ts';
 
-const SPLITS = ['train', 'validation', 'test'] as const;
+export const SPLITS = ['train', 'validation', 'test'] as const;
 export type Split = (typeof SPLITS)[number];
 
 /** The label of a sample that has no class. */
@@ -85,7 +85,7 @@ export function sourceOf(parts: Map<Split, Part>, names?: readonly string[]): So
 
 const SPLIT_WORDS: Record<Split, RegExp> = {
   train: /(?<=\b[xy]?)train(ing)?(?=([xy]|set|data)?\b)/,
-  validation: /(?<=\b[xy]?)(val|valid|validation|dev)(?=([xy]|set|data)?\b)/,
+  validation: /(?<=\b[xy]?)(val|valid|validation|dev|eval|evaluation)(?=([xy]|set|data)?\b)/,
   test: /(?<=\b[xy]?)(test|testing)(?=([xy]|set|data)?\b)/,
 };
 

@@ -1,7 +1,7 @@
 // Builds and loads the C kernels for this processor. Importing it puts them to work.
 
 import { createRequire } from 'node:module';
-import { availableParallelism } from 'node:os';
+import { usableCores } from '../base/cores.ts';
 import { type Build, builtAddon } from './build.ts';
 import type { Addon, Kernels } from './dispatch.ts';
 import { PORTABLE, provideKernels } from './dispatch.ts';
@@ -17,7 +17,7 @@ const BUILDS: readonly Build[] = [
 
 let active: Kernels | undefined;
 
-let threads = availableParallelism();
+let threads = usableCores();
 
 function load(build: Build): Addon {
   return createRequire(import.meta.url)(builtAddon(build));
@@ -59,9 +59,9 @@ function loadedKernels(): Kernels {
 }
 
 /** No result depends on this. Without a count, every core is used. */
-export function setThreads(count = availableParallelism()): void {
+export function setThreads(count = usableCores()): void {
   threads = count;
   active?.addon?.setThreads(threads);
 }
 
-provideKernels({ kernels: loadedKernels, cores: availableParallelism() });
+provideKernels({ kernels: loadedKernels, cores: usableCores() });

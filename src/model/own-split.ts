@@ -4,6 +4,7 @@
 import { existsSync, readFileSync } from 'node:fs';
 import { basename, dirname, extname, join, resolve } from 'node:path';
 import { z } from 'zod';
+import { asOwnFiles } from '../base/call.ts';
 import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { packagePath } from '../base/files.ts';
@@ -51,7 +52,7 @@ export function splitOf({ seed, data }: z.output<typeof recipeKeys>): OwnSplit {
 function recordIn(where: string, read: (content: unknown) => OwnSplit | undefined): Recorded | undefined {
   if (!existsSync(where)) return undefined;
   try {
-    const split = read(new YamlFile(where).get());
+    const split = read(asOwnFiles(() => new YamlFile(where)).get());
     return split && { split, where };
   } catch (error) {
     if (error instanceof InputError) return undefined;

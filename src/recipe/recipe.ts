@@ -6,7 +6,10 @@ import { type Bundled, findFileOrBundled, listBundled } from '../base/bundled.ts
 import { demand } from '../base/errors.ts';
 import { anyNumber, mapping, namedItem, oneOf, positive, whole } from '../base/schema.ts';
 import { YamlFile } from '../base/yaml.ts';
+import { parsedValue } from '../base/yaml-document.ts';
+
 import { TASK_NAMES } from '../graph/meaning.ts';
+
 import { packSchema } from '../model/packing.ts';
 import { deviceKeySchema } from './device.ts';
 import { layerSchema } from './layer-list.ts';
@@ -14,21 +17,25 @@ import { STAGES } from './stages.ts';
 
 const column = z.union([z.string(), z.int()]);
 
+const DATA_OPTIONS = {
+  validation: positive.optional(),
+  validationData: z.string().optional(),
+  labels: z.string().optional(),
+  labelColumn: column.optional(),
+  ignoreColumns: z.array(column).optional(),
+  header: z.boolean().optional(),
+  decimal: oneOf('decimal mark', ['point', 'comma']).optional(),
+  channelsFirst: z.boolean().optional(),
+  shape: z.tuple([whole(1), whole(1), whole(1)]).optional(),
+  classes: z.array(z.coerce.string()).optional(),
+};
+
+/** The keys under `data` that are flags too. */
+export const DATA_KEYS = Object.keys(DATA_OPTIONS) as (keyof typeof DATA_OPTIONS)[];
+
 const dataSchema = z.preprocess(
   (value) => (typeof value === 'string' ? { source: value } : value),
-  mapping({
-    source: z.string(),
-    validation: positive.optional(),
-    validationData: z.string().optional(),
-    labels: z.string().optional(),
-    labelColumn: column.optional(),
-    ignoreColumns: z.array(column).optional(),
-    header: z.boolean().optional(),
-    decimal: oneOf('decimal mark', ['point', 'comma']).optional(),
-    channelsFirst: z.boolean().optional(),
-    shape: z.tuple([whole(1), whole(1), whole(1)]).optional(),
-    classes: z.array(z.coerce.string()).optional(),
-  }),
+  mapping({ source: z.string(), ...DATA_OPTIONS }),
 );
 
 const perChannel = (value: z.ZodType<number>): z.ZodOptional<z.ZodType<number[]>> =>
@@ -65,13 +72,18 @@ export function recipeFrom(file: YamlFile): Recipe {
   return { ...file.read(recipeSchema), name: recipeName(file), file };
 }
 
-/** `name` is a path or the name of a bundled recipe. */
-export function recipeFile(name: string, assignments: readonly string[] = []): YamlFile {
+function openRecipe(recipe: string | object): YamlFile {
+  if (typeof recipe !== 'string') return new YamlFile('recipe', parsedValue(recipe));
   demand(
-    !/\.(press|onnx|safetensors)$/i.test(name),
-    `${name} is a model, not a recipe; infer and eval run a model, and compress shrinks one`,
+    !/\.(press|onnx|safetensors)$/i.test(recipe),
+    `${recipe} is a model, not a recipe; infer and eval run a model, and compress shrinks one`,
   );
-  const file = new YamlFile(findFileOrBundled('recipe', name));
+  return new YamlFile(findFileOrBundled('recipe', recipe));
+}
+
+/** From a path, the name of a bundled recipe, or what a recipe file would hold. */
+export function recipeFile(recipe: string | object, assignments: readonly string[] = []): YamlFile {
+  const file = openRecipe(recipe);
   for (const assignment of assignments) file.set(assignment);
   return file;
 }

@@ -3,9 +3,10 @@
 
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
+import { asOwnFiles } from '../base/call.ts';
+import { codeVersion } from '../base/code-version.ts';
 import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
-import { packageVersion } from '../base/files.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { digestOf, digestOfAll } from '../data/selections.ts';
 import type { Backend } from '../train/backends.ts';
@@ -55,7 +56,7 @@ class Runner {
     this.start = start;
     this.options = options;
     this.heldOut = digestOf(start.data.validation);
-    const setting = JSON.stringify([packageVersion(), options.backend.identity, recipe.seed, this.heldOut]);
+    const setting = JSON.stringify([codeVersion(), options.backend.identity, recipe.seed, this.heldOut]);
     this.key = digest(
       setting,
       digestOfAll(start.data.train),
@@ -93,7 +94,7 @@ class Runner {
 
   private recover(path: string | undefined): Checkpoint<Notes> | undefined {
     try {
-      return path && existsSync(path) ? readCheckpoint<Notes>(path) : undefined;
+      return path && existsSync(path) ? asOwnFiles(() => readCheckpoint<Notes>(path)) : undefined;
     } catch (error) {
       if (!(error instanceof InputError)) throw error;
       this.options.progress.note(`${error.message}; that stage starts again`);

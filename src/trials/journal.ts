@@ -1,8 +1,10 @@
 // Finished trials on disk, a line each. Every process appends to a file of its own and reads them all, so shards
 // merge by sharing a folder or by being copied into one.
+
 import { randomUUID } from 'node:crypto';
 import { appendFileSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { asOwnFiles } from '../base/call.ts';
 import { cachePath, fileError, readWhole, writeWhole } from '../base/files.ts';
 import { blobName, nameOf } from './blobs.ts';
 import type { Answer } from './kind.ts';
@@ -17,7 +19,9 @@ interface Entry {
 
 /** A line that a crash cut short is no entry. */
 function entriesIn(path: string): Entry[] {
-  const lines = Buffer.from(readWhole(path)).toString().split('\n');
+  const lines = Buffer.from(asOwnFiles(() => readWhole(path)))
+    .toString()
+    .split('\n');
   return lines.flatMap((line) => {
     try {
       const entry: Entry = JSON.parse(line);

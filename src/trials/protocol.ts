@@ -1,11 +1,12 @@
 // What a submitter and its workers keep in Redis. All of it can be lost: the submitter then sends it again.
+
 import type { Redis } from 'ioredis';
 import { z } from 'zod';
-import { packageVersion } from '../base/files.ts';
+import { codeVersion } from '../base/code-version.ts';
 import { blobName, nameOf } from './blobs.ts';
 
 /** Other versions could give other rows, so they never meet. The braces keep the keys in one slot. */
-export const PREFIX = `{netpress-${packageVersion()}}`;
+export const PREFIX = `{netpress-${codeVersion()}}`;
 
 /** Set for as long as a worker lives. */
 export const WORKER_KEY = `${PREFIX}:worker`;

@@ -1,6 +1,8 @@
 // The one runner of independent trials: fault campaigns, yield runs, sweeps.
-import { availableParallelism } from 'node:os';
-import { isWritable, packageVersion } from '../base/files.ts';
+
+import { codeVersion } from '../base/code-version.ts';
+import { usableCores } from '../base/cores.ts';
+import { isWritable } from '../base/files.ts';
 import { formatCount } from '../base/numbers.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { Blobs, keyOf } from './blobs.ts';
@@ -62,10 +64,10 @@ export async function runTrials<Setting, Trial, Result, Loaded>(
   { setting, trials: all, blobs = new Blobs(), label = kind.name, folder }: Campaign<Setting, Trial>,
   options: TrialOptions = {},
 ): Promise<Finished<Trial, Result>[]> {
-  const { threads = availableParallelism(), progress = silent, redis } = options;
+  const { threads = usableCores(), progress = silent, redis } = options;
   const shard = parseShard(options.shard);
   const trials = all.filter((_, index) => !shard || index % shard.count === shard.index);
-  const key = keyOf([packageVersion(), kind.name, asSent('setting', kind.setting, setting)]);
+  const key = keyOf([codeVersion(), kind.name, asSent('setting', kind.setting, setting)]);
   const keys = trials.map((trial) => {
     const sent = asSent('trial', kind.trial, trial);
     return keyOf(kind.identify?.(sent) ?? sent);

@@ -1,7 +1,8 @@
 // Keeps a submitter from waiting in silence, or for ever.
+
 import type { Redis } from 'ioredis';
+import { codeVersion } from '../base/code-version.ts';
 import { InputError } from '../base/errors.ts';
-import { packageVersion } from '../base/files.ts';
 import type { Progress } from '../base/progress.ts';
 import { WORKER_KEY } from './protocol.ts';
 import type { Address } from './redis.ts';
@@ -23,7 +24,7 @@ export function watch(
   { shown }: Address,
   { progress, patience, beat, signal }: Watching,
 ): Promise<never> {
-  const noWorker = `no worker of netpress ${packageVersion()} is at ${shown}; start one with: netpress worker --redis URL`;
+  const noWorker = `no worker of netpress ${codeVersion()} is at ${shown}; start one with: netpress worker --redis URL`;
   // Counted in beats, so that a laptop that has slept does not give up as it wakes.
   let missed = 0;
   let [asking, told] = [false, false];

@@ -1,10 +1,12 @@
 import { existsSync } from 'node:fs';
 import { accuracyOn } from '../backends/network.ts';
+import { recordInput } from '../base/call.ts';
 import { digest } from '../base/digest.ts';
 import { checkCount, InputError } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
 import { formatPercent } from '../base/numbers.ts';
+import { checkOutputPath } from '../base/output-path.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { Goal } from '../base/search/budget.ts';
 import { openModel } from '../model/open.ts';
@@ -18,7 +20,7 @@ import { onChips } from '../reliability/faults/chips.ts';
 import type { Tables } from '../reliability/faults/tables.ts';
 import { checkProtections } from '../reliability/harden/candidates.ts';
 import type { HardenOptions } from './harden.ts';
-import { checkModelOutput, isSameFile } from './model-output.ts';
+import { checkExtension } from './model-output.ts';
 import { begin, type DataSource, type ModelOptions } from './options.ts';
 import { planReport } from './reports/reporting.ts';
 import { reportRun } from './reports/run.ts';
@@ -68,9 +70,9 @@ function checkOptions(
   if (protections && device === undefined) throw new InputError('--protections needs a --device');
   checkProtections(protections);
   if (!existsSync(model)) throw new InputError(`cannot read ${model}: no such file`);
-  if (isSameFile(model, out))
-    throw new InputError(`${out} is the model itself, which the recipe needs; write to another file`);
-  checkModelOutput(model, out, '.press');
+  checkExtension(out, '.press');
+  recordInput(model);
+  checkOutputPath(out);
 }
 
 function noteTestDrop(
@@ -98,6 +100,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
     import('../optimize/compress/rounds.ts'),
   ]);
   const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
+  draft.checkPath();
   const report = planReport('compress', [model], options);
   const backend = await chooseBackend(options.backend, progress);
   const start = await startRecipe(draft.recipe([]), { limit, device, progress });
@@ -150,8 +153,9 @@ async function search(model: string, options: CompressOptions): Promise<Compress
 /** Writes the smallest file that it finds within the budget, and beside it the recipe that makes that file. */
 export async function compress(model: string, options: CompressOptions): Promise<CompressResult> {
   checkOptions(model, options);
-  const own = inheritedSplit(await openModel(model, options), options);
-  const result = await withFileLock(options.out, () => search(model, { ...options, ...own }));
+  const result = await withFileLock(options.out, async () =>
+    search(model, { ...options, ...inheritedSplit(await openModel(model, options), options) }),
+  );
   noteTestDrop(result, options.maxDrop ?? Infinity, options.progress ?? silent);
   return result;
 }

@@ -12,8 +12,9 @@ import { protectionNotes } from '../format/protection/record.ts';
 import type { Graph } from '../graph/graph.ts';
 import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
 import { constrainedGraph } from '../train/constraints/model.ts';
-import { checkModelOutput, isSameFile } from './model-output.ts';
+import { checkExtension } from './model-output.ts';
 import { begin, withData } from './options.ts';
+
 import { type CalibrationOptions, integersOf } from './pack.ts';
 
 export interface ExportOptions extends CalibrationOptions {
@@ -80,9 +81,7 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   const lost = file.kind === 'press' ? protectionNotes(file.graph, 'only a .press file holds it') : [];
   const isFolder = to !== 'onnx' || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
   const paths = files.map(({ name }) => (isFolder ? join(out, name) : out));
-  if (!isFolder) checkModelOutput(model, out, '.onnx');
-  for (const path of paths)
-    demand(!isSameFile(file.name, path), `${path} is the model itself; write somewhere else`);
+  if (!isFolder) checkExtension(out, '.onnx');
   await withFileLock(paths[0], async () => writeTogether(files.map(({ bytes }, at) => [paths[at], bytes])));
   return { files: paths, notes: [...notes, ...lost], ...rest };
 }

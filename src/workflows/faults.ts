@@ -22,9 +22,10 @@ import {
 } from '../reliability/faults/plan.ts';
 import type { Tables } from '../reliability/faults/tables.ts';
 import type { TrialOptions } from '../trials/runner.ts';
-import { checkModelOutput } from './model-output.ts';
-import type { Fitted } from './options.ts';
-import { begin, type DataSource, type DeviceOptions, type ModelOptions, withData } from './options.ts';
+import { checkExtension } from './model-output.ts';
+import type { DataSource, DeviceOptions, Fitted, ModelOptions } from './options.ts';
+import { begin, withData } from './options.ts';
+
 import { reportFaults } from './reports/faults.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -131,9 +132,10 @@ export async function faults(
   const given = await openModels([models].flat(), options);
   const { conditions, base, about } = await planCampaign(given, options, seed);
   const planned = planTrials(conditions, count);
-  for (const path of [csv, trialsCsv].filter((path) => path !== undefined)) {
-    checkOutputPath(path);
-    for (const model of [models].flat()) checkModelOutput(model, path, '.csv');
+  for (const [role, path] of Object.entries({ 'the summary': csv, 'the trials': trialsCsv })) {
+    if (path === undefined) continue;
+    checkExtension(path, '.csv');
+    checkOutputPath(path, role);
   }
   const report = planReport('faults', [models], options);
 

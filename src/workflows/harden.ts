@@ -1,7 +1,6 @@
 import { accuracyOn } from '../backends/network.ts';
 import { checkCount, InputError } from '../base/errors.ts';
 import { writeWhole } from '../base/files.ts';
-import { checkOutputPath } from '../base/output-path.ts';
 import { Goal } from '../base/search/budget.ts';
 import type { Scored } from '../data/tasks/tasks.ts';
 import { scored } from '../data/tasks/tasks.ts';
@@ -26,8 +25,10 @@ import {
 import { checkProtections, type ProtectionKind } from '../reliability/harden/candidates.ts';
 import { hardenGraph } from '../reliability/harden/harden.ts';
 import type { ProtectedLayer } from '../report/protection-columns.ts';
-import { checkModelOutput } from './model-output.ts';
-import { begin, type DataSource, type ModelOptions, withData } from './options.ts';
+import { checkRepackedOutput } from './model-output.ts';
+import type { DataSource, ModelOptions } from './options.ts';
+import { begin, withData } from './options.ts';
+
 import { asPress } from './pack.ts';
 import { reportHardening } from './reports/harden.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
@@ -64,13 +65,12 @@ export interface HardenResult extends Scored {
   missedBudget?: string;
 }
 
-function checkOptions({ out, device, maxDrop, protections, trials }: HardenOptions): void {
+function checkOptions({ device, maxDrop, protections, trials }: HardenOptions): void {
   if (device === undefined) throw new InputError('give a --device to harden against');
   if (!(maxDrop >= 0 && maxDrop <= 100))
     throw new InputError(`--max-drop takes points of accuracy from 0 to 100, not ${maxDrop}`);
   checkProtections(protections);
   checkCount('trials', trials);
-  checkOutputPath(out);
 }
 
 function layersIn({ graph, content }: PressFile): ProtectedLayer[] {
@@ -95,7 +95,7 @@ function notesOn({ layers }: IntegerGraph): string[] {
 export async function harden(model: ModelSource, options: HardenOptions): Promise<HardenResult> {
   const { seed, progress } = begin(options);
   checkOptions(options);
-  checkModelOutput(model, options.out, '.press');
+  checkRepackedOutput(model, options.out);
   const { out, maxDrop, protections, limit } = options;
   const report = planReport('harden', [model], options);
   const opened = await openModel(model, options);

@@ -16,9 +16,10 @@ import { withoutData } from '../model/fitting.ts';
 import { type ModelFile, type ModelSource, openModel, openPress, type PressFile } from '../model/open.ts';
 import { lowerModel } from '../train/constraints/lowering.ts';
 import { type InspectResult, inspectPress } from './inspect.ts';
-import { checkModelOutput } from './model-output.ts';
-import type { Fitted } from './options.ts';
-import { begin, type DataSource, type ModelOptions, withData } from './options.ts';
+import { checkRepackedOutput } from './model-output.ts';
+import type { DataSource, Fitted, ModelOptions } from './options.ts';
+import { begin, withData } from './options.ts';
+
 import { reportModel } from './reports/model.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -93,7 +94,7 @@ export async function pack(model: ModelSource, options: PackOptions): Promise<Pa
   if (stray && codec.options.length === 0)
     throw new InputError(`the format ${format} has no options; ${stray} needs a --format that has it`);
   if (stray) throw new InputError(unknownName(`${format} option`, stray, codec.options));
-  checkModelOutput(model, out, '.press');
+  checkRepackedOutput(model, out);
   const report = planReport('pack', [model], options);
   const given = await openModel(model, options);
   const fitted = given.kind === 'float' || options.data ? await fittedTo(given, options) : undefined;

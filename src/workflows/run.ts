@@ -3,11 +3,12 @@ import { digest } from '../base/digest.ts';
 import { InputError } from '../base/errors.ts';
 import { withFolderLock } from '../base/lock.ts';
 import { formatCount, formatPercent } from '../base/numbers.ts';
+import type { YamlFile } from '../base/yaml.ts';
 import { digestOf } from '../data/selections.ts';
 import type { OwnSplit } from '../model/own-split.ts';
 import { checkStages } from '../recipe/check-stages.ts';
 import { describeTime } from '../recipe/outcome.ts';
-import { recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
+import { DATA_KEYS, recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
 import type { Binding } from '../recipe/results/binding.ts';
 import { assignedDevice, writeDeviceBeside } from '../recipe/results/device-file.ts';
 import { bindingOf, measureUntuned } from '../recipe/results/device-results.ts';
@@ -17,18 +18,23 @@ import { verdictOn } from '../recipe/results/verdict.ts';
 import { startRecipe } from '../recipe/start.ts';
 import type { SweepTable } from '../recipe/sweep/table.ts';
 import type { TrialOptions } from '../trials/runner.ts';
-import { begin, type CommonOptions, type DeviceOptions } from './options.ts';
+import type { DataSource, ModelOptions } from './options.ts';
+import { begin, type DeviceOptions } from './options.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 import { reportRun } from './reports/run.ts';
-import { writeRunFiles } from './run-files.ts';
+import { checkRunFiles, writeRunFiles } from './run-files.ts';
 
-export interface RunOptions extends CommonOptions, DeviceOptions, ReportOptions, TrialOptions {
+export interface RunOptions
+  extends ModelOptions,
+    Partial<DataSource>,
+    DeviceOptions,
+    ReportOptions,
+    TrialOptions {
   /** The folder for the results: runs/<recipe name> by default. */
   out?: string;
   /** Changes to the recipe, such as `stages.0.train.epochs=2`. */
   set?: readonly string[];
   backend?: 'native' | 'tensorflow' | 'portable';
-  validationData?: string;
 }
 
 export interface RunResult extends Measures {
@@ -44,8 +50,17 @@ export interface RunResult extends Measures {
   sweep?: SweepTable;
 }
 
-function assignments({ set = [], seed }: RunOptions): string[] {
-  return seed === undefined ? [...set] : [...set, `seed=${seed}`];
+/** The recipe, with the options that stand for its keys put in. */
+function sourceOf(recipe: string | object, options: RunOptions): YamlFile {
+  const file = recipeFile(recipe, options.set);
+  const put = (keys: string, value: unknown): void =>
+    void (value !== undefined && file.override(keys, value));
+  put('seed', options.seed);
+  put('data.source', options.data);
+  // Validation data from the options is looked for in the working folder, by `startRecipe`.
+  for (const key of DATA_KEYS.filter((name) => name !== 'validationData')) put(`data.${key}`, options[key]);
+  for (const key of ['scale', 'mean', 'std'] as const) put(`input.${key}`, options[key]);
+  return file;
 }
 
 function describeStage(stage: StageResult): string {
@@ -58,11 +73,12 @@ function describeStage(stage: StageResult): string {
   return `validation ${formatPercent(validationAccuracy)}${onDevice}, ${formatCount(bytes)} bytes, ${describeTime(stage)}`;
 }
 
-/** Runs a recipe, given by path or by the name of a bundled one, and writes model.press and report.html. */
-export async function run(name: string, options: RunOptions = {}): Promise<RunResult> {
+/** Runs a recipe, given by path, by the name of a bundled one or as an object, and writes model.press and report.html. */
+export async function run(name: string | object, options: RunOptions = {}): Promise<RunResult> {
   const { progress } = begin(options);
-  const source = recipeFile(name, assignments(options));
+  const source = sourceOf(name, options);
   const out = options.out ?? join('runs', recipeName(source));
+  checkRunFiles(out);
   if (source.get(['sweep'])) return (await import('./sweep.ts')).runSweep(name, source, out, options);
   if (options.redis !== undefined || options.shard !== undefined)
     throw new InputError(`${source.path} has no sweep, so there is nothing to queue or to shard`);

@@ -150,7 +150,7 @@ class Sweep {
 
 /** The usual fields describe the best point. A shard leaves the files at the top of `out` to the merge. */
 export async function runSweep(
-  recipeName: string,
+  recipeName: string | object,
   recipeFile: YamlFile,
   out: string,
   options: Options,

@@ -1,4 +1,4 @@
-import { availableParallelism } from 'node:os';
+import { usableCores } from '../base/cores.ts';
 import { activeKernels } from '../kernels/dispatch.ts';
 import { begin, type CommonOptions } from './options.ts';
 
@@ -18,6 +18,6 @@ export async function worker(options: WorkerOptions): Promise<{ trials: number }
   ]);
   // Built once here, or every thread would start the compiler.
   activeKernels();
-  const { redis, signal, threads = availableParallelism() } = options;
+  const { redis, signal, threads = usableCores() } = options;
   return { trials: await serve(TRIAL_KINDS, { redis, signal, threads, progress }) };
 }

@@ -24,7 +24,7 @@ async function asOnnx(name) {
 
 test.each([
   ['model.onnx', /model\.onnx: .* ends in \.press/],
-  ['model', /model is the model itself/],
+  ['model', /model: it is one of this command's inputs/],
 ])('pack does not write over its source %s', async (name, message) => {
   const model = await asOnnx(name);
   const before = readFileSync(model);
@@ -102,7 +102,7 @@ test.each([
 test('export neither writes over its source nor ignores a name', async () => {
   const out = scratchFolder();
   await exportModel(MODEL, { to: 'tfjs', out });
-  await expect(exportModel(out, { to: 'tfjs', out })).rejects.toThrow(/is the model itself/);
+  await expect(exportModel(out, { to: 'tfjs', out })).rejects.toThrow(/one of this command's inputs/);
   await expect(exportModel(MODEL, { to: 'hex', out, name: 'mine' })).rejects.toThrow(/--name is for --to c/);
 });
 

@@ -1,7 +1,9 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync } from 'node:fs';
 import { createServer } from 'node:http';
+import { connect } from 'node:net';
 import { join } from 'node:path';
+import { pipeline } from 'node:stream';
 import { buffer } from 'node:stream/consumers';
 import { gzipSync } from 'node:zlib';
 import { pack } from 'tar-stream';
@@ -29,6 +31,7 @@ async function setUp(answer, files = {}) {
   const cache = folderWith({ '.keep': '' });
   vi.stubEnv('NETPRESS_DATA', folder);
   vi.stubEnv('XDG_CACHE_HOME', cache);
+  vi.stubEnv('no_proxy', '127.0.0.1');
   const file = {
     name: 'set/data.bin',
     url: `http://127.0.0.1:${server.address().port}/data.bin`,
@@ -105,4 +108,24 @@ test('unpacks an archive that the user put there', async () => {
   expect(readFileSync(join(unpacked, 'one.bin'))).toEqual(CONTENT);
   expect(readdirSync(folder).sort()).toEqual(['.keep', 'batches', 'set.tar.gz']);
   expect(answer).not.toHaveBeenCalled();
+});
+
+test('goes through the proxy that the environment names, unless the host is exempt', async () => {
+  const { file } = await setUp((response) => response.end(CONTENT));
+  const tunnels = [];
+  const proxy = createServer().on('connect', (request, client) => {
+    tunnels.push(request.url);
+    const server = connect(Number(new URL(file.url).port), '127.0.0.1', () =>
+      client.write('HTTP/1.1 200 OK\r\n\r\n'),
+    );
+    pipeline(client, server, client, () => {});
+  });
+  await new Promise((resolve) => proxy.listen(0, '127.0.0.1', resolve));
+  onTestFinished(() => proxy.close().closeAllConnections());
+  vi.stubEnv('http_proxy', `http://127.0.0.1:${proxy.address().port}`);
+  for (const exempt of ['', '127.0.0.1']) {
+    vi.stubEnv('no_proxy', exempt);
+    expect(await obtainFile({ ...file, name: `set/${exempt}.bin` })).toEqual(CONTENT);
+    expect(tunnels).toEqual([new URL(file.url).host]);
+  }
 });

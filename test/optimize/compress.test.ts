@@ -1,9 +1,9 @@
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
+import { compress } from '../../src/index.ts';
 import { Draft } from '../../src/optimize/compress/draft.ts';
 import { writeCheckpoint } from '../../src/train/checkpoint.ts';
-import { compress } from '../../src/workflows/compress.ts';
 import { evaluate } from '../../src/workflows/evaluate.ts';
 import { run } from '../../src/workflows/run.ts';
 import { recorder } from '../data/files.ts';
@@ -122,7 +122,7 @@ it.each([
   [{ maxDrop: -1 }, 'from 0 to 100'],
   [{ maxBytes: 0.5 }, 'whole number'],
   [{ maxDrop: 1, minutes: 0 }, 'above 0'],
-  [{ maxDrop: 1, out: 'model.press' }, 'is the model itself'],
+  [{ maxDrop: 1, out: 'model.press' }, "one of this command's inputs"],
   [{ maxDrop: 1 }, 'model.press'],
 ])('refuses %j and writes nothing', async ({ out = 'small.press', ...budget }, message) => {
   const folder = scratchFolder();

@@ -2,7 +2,15 @@ import { formatPercent } from '../../base/numbers.ts';
 import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { asNumber, commonFlags, dataFlags, flag, scalingFlags, validationFlags } from '../flags.ts';
+import {
+  asNumber,
+  backendFlag,
+  commonFlags,
+  dataFlags,
+  flag,
+  scalingFlags,
+  validationFlags,
+} from '../flags.ts';
 import { maxDropFlag, protectionsFlag } from '../hardening-flags.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
@@ -50,6 +58,7 @@ export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
     deviceFlag(),
     protectionsFlag(),
     ...validationFlags(),
+    backendFlag(),
     reportFlag(),
     ...dataFlags(true),
     ...commonFlags(),

@@ -3,7 +3,15 @@ import type { RunOptions, RunResult } from '../../workflows/run.ts';
 import { showBinding } from '../binding.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
-import { commonFlags, flag, repeated, validationFlag } from '../flags.ts';
+import {
+  backendFlag,
+  commonFlags,
+  dataFlags,
+  flag,
+  repeated,
+  scalingFlags,
+  validationFlags,
+} from '../flags.ts';
 import { showNumberFormats } from '../number-formats.ts';
 import { describeSize, facts, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
@@ -84,15 +92,13 @@ export const runCommand: CommandSpec<RunOptions, RunResult> = {
   flags: [
     flag('-o, --out <folder>', 'where the results go (default: runs/<recipe name>)'),
     flag('--set <key.path=value>', 'change the recipe; may be repeated', repeated),
-    flag('--backend <name>', 'what training runs on (default: the first that works)').choices([
-      'native',
-      'tensorflow',
-      'portable',
-    ]),
-    validationFlag(),
+    backendFlag(),
+    ...dataFlags(false, "it takes the place of the recipe's"),
+    ...validationFlags(),
     reportFlag(),
     deviceFlag(),
     ...commonFlags(),
+    ...scalingFlags(),
     ...trialFlags(),
   ],
   perform: async ([recipe], options) => (await import('../../workflows/run.ts')).run(recipe, options),

@@ -1,10 +1,12 @@
 // The recipe that `compress` is working on.
 
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { dirname, isAbsolute, relative, sep } from 'node:path';
 import { Document, isScalar, visit } from 'yaml';
 import { findFileOrBundled } from '../../base/bundled.ts';
 import { digest } from '../../base/digest.ts';
+import { demand } from '../../base/errors.ts';
+import { checkOutputPath } from '../../base/output-path.ts';
 import { YamlFile } from '../../base/yaml.ts';
 import { parsedValue } from '../../base/yaml-document.ts';
 import { NAMED_SETS } from '../../data/load.ts';
@@ -22,6 +24,7 @@ interface Sources extends Omit<DataOptions, 'input' | 'classCount' | 'model'>, S
   limit?: number;
 }
 
+const HEADING = ' Found by netpress compress';
 const PACK = { layerNames: false, gainBits: 7, biasBits: 10 };
 
 export class Draft {
@@ -31,6 +34,15 @@ export class Draft {
   constructor(path: string, sources: Sources) {
     this.path = path;
     this.sources = sources;
+  }
+
+  /** Only a recipe that compress wrote may be replaced. */
+  checkPath(): void {
+    checkOutputPath(this.path, 'the recipe');
+    demand(
+      !existsSync(this.path) || readFileSync(this.path, 'utf8').startsWith(`#${HEADING}`),
+      `cannot write ${this.path}: it is a recipe that compress did not write; move it, or choose another --out`,
+    );
   }
 
   /** `packing` adds to the usual keys of `pack`. */
@@ -57,7 +69,7 @@ export class Draft {
   text(file: Uint8Array, stages: readonly StageText[], packing?: object): string {
     const { limit } = this.sources;
     const document = new Document(this.content(stages, packing), { aliasDuplicateObjects: false });
-    document.commentBefore = ` Found by netpress compress${limit ? `; run it with --limit ${limit}` : ''}\n sha256 of its file: ${digest(file)}`;
+    document.commentBefore = `${HEADING}${limit ? `; run it with --limit ${limit}` : ''}\n sha256 of its file: ${digest(file)}`;
     visit(document, {
       Map(_, map) {
         map.flow = map.items.every(({ value }) => isScalar(value));

@@ -22,7 +22,7 @@ export interface Report {
 function checkPath(path: string): void {
   // Else a slip, such as `--report a.press b.press`, would write over a model.
   if (!/\.html?$/i.test(path)) throw new InputError(`the report is a web page, so ${path} must end in .html`);
-  checkOutputPath(path);
+  checkOutputPath(path, 'the report');
 }
 
 /**
