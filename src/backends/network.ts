@@ -1,5 +1,5 @@
-import type { LoadedSamples, RawValues } from '../base/samples.ts';
-import { sliceSamples } from '../base/samples.ts';
+import type { LoadedSamples, RawValues, Samples, Truth } from '../base/samples.ts';
+import { readRange, sliceSamples } from '../base/samples.ts';
 import { topClass } from '../data/tasks/classify.ts';
 import { scoreOf } from '../data/tasks/tasks.ts';
 import type { Input } from '../graph/graph.ts';
@@ -45,4 +45,29 @@ export function predict(network: Network, samples: LoadedSamples, batch = DEFAUL
 /** The score of the samples' task. */
 export function accuracyOn(network: Network, samples: LoadedSamples): number {
   return scoreOf(outputsOf(network, samples), samples);
+}
+
+/** The same for samples that need not fit in memory. `seconds` leaves out reading them. */
+export function scoreInPieces(
+  network: Network,
+  samples: Samples,
+  batch = DEFAULT_BATCH,
+): { score: number; truth: Truth; seconds: number } {
+  const { task, targets: first } = readRange(samples, 0, 1);
+  const truth = {
+    task,
+    labels: new Int32Array(samples.count),
+    targets: first && new Float32Array(samples.count * first.length),
+  };
+  const outputs = new Float32Array(samples.count * network.outputs);
+  let milliseconds = 0;
+  for (let start = 0; start < samples.count; start += batch) {
+    const { values, labels, targets } = readRange(samples, start, start + batch);
+    truth.labels.set(labels, start);
+    if (targets) truth.targets?.set(targets, (start * targets.length) / labels.length);
+    const began = performance.now();
+    outputs.set(network.run(values, start), start * network.outputs);
+    milliseconds += performance.now() - began;
+  }
+  return { score: scoreOf(outputs, truth), truth, seconds: milliseconds / 1000 };
 }

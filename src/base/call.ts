@@ -18,7 +18,9 @@ const calls = new AsyncLocalStorage<Call | undefined>();
 const MOST_LINKS = 40;
 
 /** Runs a command. Its result gains `data`, if it has read any. */
-export async function asOneCall<Result extends object>(command: () => Promise<Result>): Promise<Result> {
+export async function asOneCall<Result extends object>(
+  command: () => Promise<Result>,
+): Promise<Result & { data?: DataSummary }> {
   const call: Call = { inputs: new Map(), outputs: new Map(), rewritable: new Set() };
   const result = await calls.run(call, command);
   return call.data ? { ...result, data: call.data } : result;

@@ -86,7 +86,7 @@ export function readRange(samples: Samples, start = 0, end = samples.count): Loa
   return samples.read(new Int32Array(Math.min(end, samples.count) - start).map((_, at) => start + at));
 }
 
-const CHUNK_VALUES = 2 ** 22;
+export const CHUNK_VALUES = 2 ** 22;
 
 /** All samples in order, a few megabytes at a time. */
 export function* chunksOf(samples: Samples): Generator<LoadedSamples> {

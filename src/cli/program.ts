@@ -24,6 +24,8 @@ async function perform(spec: CommandSpec, command: Command): Promise<void> {
   const context = { progress: stderrProgress, commandLine: process.argv.slice(2) };
   const result = await asOneCall(() => spec.perform(command.args, { ...options, ...context }));
   console.log(json ? JSON.stringify(result) : printable(spec.show(result)));
+  if (!json && result.data?.testIsIndependent === false)
+    console.log('\nThe test figures are not independent: the validation split has the same samples.');
   if ('missedBudget' in result && result.missedBudget) {
     stderrProgress.note(`netpress: ${result.missedBudget}`);
     process.exitCode = EXIT.missedBudget;

@@ -6,7 +6,8 @@ import { arraySamples, type FitOptions, worksUnlabelled } from './fit.ts';
 import { isIdx, parseIdx } from './idx.ts';
 import { cleanLabel, matrixLabels } from './labels.ts';
 import { checkSamples } from './memory.ts';
-import type { NdArray } from './ndarray.ts';
+import type { NdArray, Rows } from './ndarray.ts';
+import { rowsIn } from './ndarray.ts';
 import { isNpy, numeric, parseNpy } from './npy.ts';
 import {
   groupBySplit,
@@ -22,6 +23,8 @@ export interface NamedArray {
   /** The file or array, for messages. */
   origin: string;
   read(): NdArray;
+  /** Where it is too large to read whole. */
+  rows?: Rows;
 }
 
 const INPUT_WORD = /^(xs?|images?|imgs?|inputs?|features?|samples?|signals?|data)$/;
@@ -52,7 +55,7 @@ function open({ origin, read }: NamedArray): NdArray {
 }
 
 export function arrayPart(inputs: NamedArray, labelArray: NamedArray | undefined, options: FitOptions): Part {
-  const array = withContext(inputs.origin, () => numeric(inputs.read()));
+  const array = inputs.rows ?? rowsIn(withContext(inputs.origin, () => numeric(inputs.read())));
   const [count = 1] = array.shape;
   const truth = labelArray && withContext(labelArray.origin, () => labelsOf(labelArray.read()));
   if (truth && truth.labels.length !== count) {
@@ -117,7 +120,7 @@ function findPair(
     group.includes(chosen ?? '') ? name === chosen : stem(name) === stem(chosen ?? '');
   const labels = group.filter(chosen === undefined ? namesLabels : likeChosen);
   if (labels.length === 0 && chosen === undefined && group.length === 2) {
-    const [first, second] = group.map((name) => open(array(name)).values.length);
+    const [first, second] = group.map((name) => sizeOf((array(name).rows ?? open(array(name))).shape));
     if (first !== second) return first > second ? [group[0], group[1]] : [group[1], group[0]];
   }
   const others = group.filter((name) => !labels.includes(name) && !namesLabels(name));

@@ -1,6 +1,7 @@
 import { InputError } from '../base/errors.ts';
 import { labelColumn, readRows, sampleTable, usedColumns } from './csv.ts';
 import { arraySamples, type FitOptions } from './fit.ts';
+import { rowsIn } from './ndarray.ts';
 import { type Part, type Source, type Split, sourceOf } from './source.ts';
 import type { Table } from './table.ts';
 
@@ -24,9 +25,12 @@ export function tableSource(files: Map<Split, DataFile>, options: FitOptions): S
       used.filter((column) => column !== label).map(match),
       match(label),
     );
-    return { ...arraySamples(table.path, inputs, options), labels };
+    return { ...arraySamples(table.path, rowsIn(inputs), options), labels };
   };
-  return sourceOf(new Map([...tables].map(([split, table]) => [split, partOf(table)])));
+  const features =
+    first.header && used.filter((column) => column !== label).map((column) => first.header?.[column] ?? '');
+  const source = sourceOf(new Map([...tables].map(([split, table]) => [split, partOf(table)])));
+  return { ...source, columns: { labelColumn: first.describe(label), features } };
 }
 
 function sameColumn(first: Table, other: Table, column: number): number {

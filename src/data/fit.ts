@@ -2,10 +2,11 @@
 
 import { InputError, withContext } from '../base/errors.ts';
 import type { RawValues } from '../base/samples.ts';
+import { CHUNK_VALUES } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape, sizeOf } from '../base/shape.ts';
 import { checkMemory, checkSamples } from './memory.ts';
-import type { NdArray, Numbers } from './ndarray.ts';
+import type { Numbers, Rows } from './ndarray.ts';
 import type { DataOptions, ReadOptions } from './options.ts';
 import type { Part } from './source.ts';
 
@@ -112,37 +113,32 @@ export function gather(
 }
 
 /** The samples of an array whose first axis counts them. */
-export function arraySamples(
-  origin: string,
-  array: NdArray<Numbers>,
-  options: FitOptions,
-): Omit<Part, 'labels'> {
-  const {
-    values,
-    shape: [, ...extents],
-  } = array;
-  if (values.length === 0) throw new InputError(`${origin} holds no samples`);
-  withContext(origin, () => checkSamples(array.shape[0]));
+export function arraySamples(origin: string, array: Rows, options: FitOptions): Omit<Part, 'labels'> {
+  const [count = 1, ...extents] = array.shape;
+  if (sizeOf(array.shape) === 0) throw new InputError(`${origin} holds no samples`);
+  withContext(origin, () => checkSamples(count));
   const layout = arrayLayout(origin, extents, options);
-  const size = sizeOf(extents);
-  if (!(values instanceof Uint8Array)) checkRange(origin, values, size, options);
-  const sampleAt = (index: number): Numbers => values.subarray(index * size, (index + 1) * size);
-  return { origin, shape: layout.shape, read: async (picks) => gather(origin, sampleAt, picks, layout) };
+  checkFinite(origin, array, count, sizeOf(extents));
+  const read = (picks: Int32Array): RawValues =>
+    gather(origin, (index) => array.slice(index, index + 1), picks, layout);
+  return {
+    origin,
+    shape: layout.shape,
+    read: async (picks) => read(picks),
+    ...(array.isOnDisk && { readFromDisk: read }),
+  };
 }
 
-function checkRange(origin: string, values: Numbers, size: number, { input, progress }: FitOptions): void {
-  let largest = 0;
-  for (let at = 0; at < values.length; at++) {
-    if (!Number.isFinite(Math.fround(values[at]))) {
-      throw new InputError(
-        `${origin}: sample ${Math.floor(at / size) + 1} holds ${values[at]}; mend or remove it`,
-      );
+function checkFinite(origin: string, array: Rows, count: number, size: number): void {
+  const step = Math.ceil(CHUNK_VALUES / size);
+  for (let start = 0; start < count; start += step) {
+    const values = array.slice(start, Math.min(count, start + step));
+    if (values instanceof Uint8Array) return;
+    for (let at = 0; at < values.length; at++) {
+      if (!Number.isFinite(Math.fround(values[at])))
+        throw new InputError(
+          `${origin}: sample ${start + Math.floor(at / size) + 1} holds ${values[at]}; mend or remove it`,
+        );
     }
-    largest = Math.max(largest, Math.abs(values[at]));
-  }
-  if (input && largest > 0 && largest <= 1 && Math.abs(input.scale * 255 - 1) < 1e-6) {
-    progress?.note(
-      `${origin}: no value is above 1, but the model divides its input by 255. Give pixels as 0..255, or import the model with --scale 1`,
-    );
   }
 }

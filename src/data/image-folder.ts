@@ -126,7 +126,7 @@ function imagePart(origin: string, entries: LabelledImage[], shape: Shape, optio
     }).finally(() => task.finish());
     return values;
   };
-  return { origin, shape, labels: entries.map((entry) => entry.label), read };
+  return { origin, shape, labels: entries.map((entry) => entry.label), read, isEncoded: true };
 }
 
 /** Of several failures it raises the earliest, so that the message is the same each time. */

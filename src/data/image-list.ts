@@ -51,7 +51,7 @@ function openList(path: string, find: Finder, options: FitOptions): Table {
 }
 
 /** Nothing if the table names no images, or has no labels for them. */
-function rowsIn(path: string, find: Finder, options: FitOptions): (LabelledImage & { split?: Split })[] {
+function listedIn(path: string, find: Finder, options: FitOptions): (LabelledImage & { split?: Split })[] {
   const table = openList(path, find, options);
   // Class numbers may pass for the names of numbered files, so a column of whole names comes first.
   const naming = upTo(table.width).filter((column) => namesImages(table, column, find));
@@ -64,7 +64,7 @@ function rowsIn(path: string, find: Finder, options: FitOptions): (LabelledImage
     return [];
   }
   const labels = others.length === 1 ? others[0] : labelColumn(table, others, options);
-  const rows: ReturnType<typeof rowsIn> = [];
+  const rows: ReturnType<typeof listedIn> = [];
   const unlabelled: number[] = [];
   table.forEach((row) => {
     const [found, where] = [find(row.cells[names]), `line ${row.line}`];
@@ -98,7 +98,7 @@ export function listedImages(folder: string, options: FitOptions): Map<Split, La
   for (const [split, names] of groupBySplit(lists.map((path) => basename(path)))) {
     const found = lists
       .filter((path) => names.includes(basename(path)))
-      .map((path) => rowsIn(path, find, options))
+      .map((path) => listedIn(path, find, options))
       .filter((rows) => rows.length > 0);
     if (found.length > 1)
       throw new InputError(`${folder} has ${names.join(' and ')}; name the table of labels with --labels`);

@@ -77,7 +77,9 @@ async function exactPicture(image: Sharp): Promise<Picture> {
   const { height, width, channels } = info;
   const stored = new Float32Array(new Uint8Array(data).buffer);
   if (!stored.every(Number.isFinite)) throw new Error('it has pixels that are not finite');
-  const unit = depth === 'ushort' || depth === 'short' ? 257 : 1;
+  // Some programs widen a byte by shifting it, and others by repeating it.
+  const widened = stored.every((value) => value % 256 === 0) ? 256 : 257;
+  const unit = depth === 'ushort' || depth === 'short' ? widened : 1;
   const pixels = new Float32Array(height * width * 3).map((_, at) => {
     const [pixel, colour] = [Math.floor(at / 3) * channels, at % 3];
     if (space === 'cmyk')

@@ -1,4 +1,5 @@
 // LoadedSamples without labels, for a model to classify.
+
 import { InputError, withContext } from '../base/errors.ts';
 import type { RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
@@ -11,9 +12,11 @@ import { arraySamples } from './fit.ts';
 import { IMAGE_NAME, isImage, readImage } from './image.ts';
 import { readContent } from './memory.ts';
 import type { NdArray, Numbers } from './ndarray.ts';
+import { rowsIn } from './ndarray.ts';
 import { isZip, numeric } from './npy.ts';
 import { npzArrays, refuseForeign } from './open.ts';
 import type { ReadOptions } from './options.ts';
+import { rangeOf, rangeWarning } from './range.ts';
 import { firstIndices } from './stratify.ts';
 
 interface Inputs {
@@ -24,6 +27,13 @@ interface Inputs {
 
 /** One image, or the samples of an array or a table, fitted to `input`. */
 export async function readInputs(path: string, input: Input, options: ReadOptions = {}): Promise<Inputs> {
+  const inputs = await readFile(path, input, options);
+  const warning = rangeWarning(rangeOf(inputs.values), input);
+  if (warning) options.progress?.note(`Warning: ${path}: ${warning}`);
+  return inputs;
+}
+
+async function readFile(path: string, input: Input, options: ReadOptions): Promise<Inputs> {
   refuseForeign(path);
   const { shape } = input;
   const fit = { ...options, input };
@@ -35,7 +45,7 @@ export async function readInputs(path: string, input: Input, options: ReadOption
   const isOne = array.values.length === sizeOf(shape) || array.shape.length < (sizeOf(shape) === 1 ? 1 : 2);
   const batch = isOne ? { ...array, shape: [1, ...array.shape] } : array;
   const [count] = batch.shape;
-  return { shape, count, values: await arraySamples(path, batch, fit).read(firstIndices(count)) };
+  return { shape, count, values: await arraySamples(path, rowsIn(batch), fit).read(firstIndices(count)) };
 }
 
 async function readArray(file: DataFile, size: number, options: ReadOptions): Promise<NdArray<Numbers>> {

@@ -3,20 +3,27 @@
 import { existsSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { demand, InputError, unknownName, withContext } from '../base/errors.ts';
-import type { DataSet, LoadedSamples, TrainingData } from '../base/samples.ts';
+import type { DataSet, LoadedSamples, Samples, TrainingData } from '../base/samples.ts';
 import { inMemory } from '../base/samples.ts';
 import type { TaskName } from '../graph/meaning.ts';
-import { realTargets } from './labels.ts';
 import { NAMED_SETS, namedSource } from './named.ts';
 import type { DataOptions } from './options.ts';
+import { loadSelected, openSelected } from './selected.ts';
 import type { Source, Split } from './source.ts';
 import { type Selection, Splits } from './splits.ts';
 import { interleave } from './stratify.ts';
+import { Summarizer } from './summary.ts';
 import { choosePurpose } from './tasks/choose.ts';
-import { idOf } from './tasks/tasks.ts';
 
 export type { DataOptions, Split };
 export { NAMED_SETS };
+
+interface Choice {
+  split?: Split;
+  limit?: number;
+  /** For a command without the flag --split. */
+  isQuiet?: boolean;
+}
 
 export interface LoadedData extends DataSet {
   /** What the model is for. Its samples may be scored by another task, such as match. */
@@ -27,62 +34,69 @@ export interface LoadedData extends DataSet {
    * The samples to score, or the first `limit` of them; no others are decoded. Without a `split`, they are
    * the test split, or all of the data where it comes without splits.
    */
-  evaluation(choice?: { split?: Split; limit?: number; isQuiet?: boolean }): Promise<LoadedSamples>;
+  evaluation(choice?: Choice): Promise<LoadedSamples>;
+  /** The same, left on the disk if they are too many to hold. */
+  stream(choice?: Choice): Promise<Samples>;
 }
 
-export async function loadData(name: string, options: DataOptions): Promise<LoadedData> {
+export async function loadData(name: string, given: DataOptions): Promise<LoadedData> {
+  const summarizer = new Summarizer(name, given);
+  const options = { ...given, progress: summarizer.progress };
   const splits = await openSplits(name, options);
   const { source, purpose } = splits;
   const { classes, task } = purpose;
-  const hasTargets = task.name === 'regress' || task.name === 'multi-label';
+
   const other = await openValidationData(name, splits, options);
   const select = (split: Split): Promise<Selection> => {
     if (other && split === 'validation') return other.isUnsplit ? other.whole() : other.select(split);
     return other && split === 'train' ? splits.pool() : splits.select(split);
   };
-  const read = async (selection: Promise<Selection>, limit?: number): Promise<LoadedSamples> => {
-    const { part, labels, picks } = await selection;
-    const chosen = picks.subarray(0, limit);
-    return {
-      shape: source.shape,
-      values: await part.read(chosen),
-      labels: chosen.map((at) => labels[at]),
-      ...(hasTargets && { targets: realTargets(part, chosen) }),
-      ...(task.name !== 'classify' && { task: idOf(task) }),
-    };
+  const choose = async ({ split, limit, isQuiet }: Choice): Promise<[Split | 'all', Selection]> => {
+    const which = split ?? (splits.isUnsplit ? 'all' : 'test');
+    if (which === 'all' && !isQuiet)
+      options.progress.note(
+        `${name} has no splits, so all of it is scored; for a model that was trained on it, give --split test and the same --seed`,
+      );
+    const selection = await (which === 'all' ? splits.whole() : select(which));
+    return [which, { ...selection, picks: selection.picks.subarray(0, limit) }];
+  };
+  const evaluation = async (choice: Choice = {}): Promise<LoadedSamples> => {
+    const [split, selection] = await choose(choice);
+    const samples = await loadSelected(selection, task);
+    summarizer.add(split, inMemory(samples), source, purpose);
+    return samples;
+  };
+  const stream = async (choice: Choice = {}): Promise<Samples> => {
+    const [split, selection] = await choose(choice);
+    const samples = await openSelected(selection, task);
+    summarizer.add(split, samples, source, purpose);
+    return samples;
   };
   const training = async (): Promise<TrainingData> => {
     if (task.metric === 'accuracy' && source.labels.length < 2)
       throw new InputError(`${name} has only one class, "${source.labels[0]}"`);
     const result = {
-      train: inMemory(await read(select('train'))),
-      validation: await read(select('validation')),
+      train: await stream({ split: 'train' }),
+      validation: await evaluation({ split: 'validation' }),
     };
     splits.forget();
     return result;
   };
-  const evaluation: LoadedData['evaluation'] = ({ split, limit, isQuiet } = {}) => {
-    if (split || !splits.isUnsplit) return read(select(split ?? 'test'), limit);
-    if (!isQuiet)
-      options.progress?.note(
-        `${name} has no splits, so all of it is scored; for a model that was trained on it, give --split test and the same --seed`,
-      );
-    return read(splits.whole(), limit);
-  };
+
   return {
     name,
     shape: source.shape,
     task: purpose.own,
-    probe: (count) =>
-      read(
-        splits.whole().then((all) => ({ ...all, picks: interleave(all.labels) })),
-        count,
-      ),
+    async probe(count) {
+      const all = await splits.whole();
+      return loadSelected({ ...all, picks: interleave(all.labels).subarray(0, count) }, task);
+    },
     classCount: classes.count,
     classes: classes.names,
     training: once(training),
-    test: once(() => read(select('test'))),
+    test: once(() => evaluation({ split: 'test' })),
     evaluation,
+    stream,
   };
 }
 

@@ -12,6 +12,18 @@ export interface NdArray<Values = Numbers | string[]> {
   values: Values;
 }
 
+/** An array that is read along its first axis, from memory or from the disk. */
+export interface Rows {
+  shape: number[];
+  slice(start: number, end: number): Numbers;
+  isOnDisk?: boolean;
+}
+
+export function rowsIn({ shape, values }: NdArray<Numbers>): Rows {
+  const size = sizeOf(shape.slice(1));
+  return { shape, slice: (start, end) => values.subarray(start * size, end * size) };
+}
+
 /** In NumPy's terms: a kind (b, i, u, f, S or U) and a width in bytes. */
 export interface Element {
   kind: string;

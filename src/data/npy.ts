@@ -1,8 +1,14 @@
 // NumPy's .npy and .npz files.
+
+import { statSync } from 'node:fs';
 import zlib from 'node:zlib';
-import { InputError } from '../base/errors.ts';
+import { recordInput } from '../base/call.ts';
+import { demand, InputError, withContext } from '../base/errors.ts';
+import { formatShape, sizeOf } from '../base/shape.ts';
 import { checkExpansion } from './memory.ts';
+import type { Rows } from './ndarray.ts';
 import { decodeElements, type Element, type NdArray, type Numbers, toRowMajor } from './ndarray.ts';
+import { mostInMemory, OpenFile } from './open-file.ts';
 
 const MAGIC = '\x93NUMPY';
 const MAX_RANK = 64;
@@ -16,7 +22,12 @@ export function isNpy(bytes: Uint8Array): boolean {
   return String.fromCharCode(...bytes.subarray(0, MAGIC.length)) === MAGIC;
 }
 
-export function parseNpy(bytes: Uint8Array): NdArray {
+function parseHeader(bytes: Uint8Array): {
+  shape: number[];
+  element: Element;
+  start: number;
+  isColumnMajor: boolean;
+} {
   if (!isNpy(bytes) || bytes.length < 12) throw new InputError('it is not an .npy file');
   const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
   const [start, length] = bytes[6] === 1 ? [10, view.getUint16(8, true)] : [12, view.getUint32(8, true)];
@@ -27,8 +38,35 @@ export function parseNpy(bytes: Uint8Array): NdArray {
   if (extents === undefined || !order || shape.length > MAX_RANK || !shape.every(Number.isSafeInteger)) {
     throw new InputError('its .npy header is damaged');
   }
-  const values = decodeElements(bytes.subarray(start + length), shape, elementOf(header));
-  return { shape, values: order === 'True' ? toRowMajor(values, shape) : values };
+  return { shape, element: elementOf(header), start: start + length, isColumnMajor: order === 'True' };
+}
+
+export function parseNpy(bytes: Uint8Array): NdArray {
+  const { shape, element, start, isColumnMajor } = parseHeader(bytes);
+  const values = decodeElements(bytes.subarray(start), shape, element);
+  return { shape, values: isColumnMajor ? toRowMajor(values, shape) : values };
+}
+
+/** Nothing unless the file is too large to hold, and has one sample of numbers after another. */
+export function largeNpy(path: string): Rows | undefined {
+  const size = statSync(path, { throwIfNoEntry: false })?.size ?? 0;
+  if (size <= mostInMemory()) return undefined;
+  recordInput(path);
+  const file = new OpenFile(path);
+  const head = file.readUpTo(0, 2 ** 17);
+  if (!isNpy(head)) return undefined;
+  const { shape, element, start, isColumnMajor } = withContext(path, () => parseHeader(head));
+  if (isColumnMajor || 'SU'.includes(element.kind) || shape.length < 2) return undefined;
+  const rowBytes = sizeOf(shape.slice(1)) * element.width;
+  demand(
+    start + shape[0] * rowBytes <= size,
+    `${path}: it is cut short: a ${formatShape(shape)} array needs ${shape[0] * rowBytes} bytes, and it has ${size - start}`,
+  );
+  const slice = (from: number, to: number): Numbers => {
+    const body = file.read(start + from * rowBytes, (to - from) * rowBytes);
+    return withContext(path, () => decodeElements(body, [body.length / element.width], element)) as Numbers;
+  };
+  return { shape, slice, isOnDisk: true };
 }
 
 function elementOf(header: string): Element {

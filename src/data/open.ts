@@ -18,10 +18,10 @@ import type { FitOptions } from './fit.ts';
 import { worksUnlabelled } from './fit.ts';
 import { listFolder } from './folders.ts';
 import { isImage } from './image.ts';
-import { holdsImages, imageFolderSource } from './image-folder.ts';
+import { holdsImages, imageFolderSource, imageListSource } from './image-folder.ts';
 import { readContent } from './memory.ts';
 import type { NdArray } from './ndarray.ts';
-import { isZip, parseNpz } from './npy.ts';
+import { isZip, largeNpy, parseNpz } from './npy.ts';
 import { groupBySplit, parseName, type Source, type Split, sourceOf } from './source.ts';
 
 const ARRAY_NAME = /(\.npy|[-.]idx\d*([-.]\w+)?|ubyte)(\.gz)?$/i;
@@ -52,17 +52,31 @@ async function openFile(path: string, options: FitOptions): Promise<Source> {
   refuseForeign(path);
   if (CIFAR_NAME.test(path))
     return cifarSource(dirname(path), new Map([['train', [basename(path)]]]), options);
+  const large = largeArray(path);
+  if (large) return labelledSource(path, large, options);
   const bytes = readContent(path);
   if (isZip(bytes)) return arraySource(path, await npzArrays({ path, bytes }), options);
   if (isImage(bytes))
     throw new InputError(`${path} is one image; data is a folder with one subfolder for each class`);
   if (!isArrayFile(bytes) && options.labels === undefined)
     return tableSource(new Map([['train', { path, bytes }]]), options);
+  const read = (): NdArray => parseArrayFile(bytes);
+  return labelledSource(
+    path,
+    isArrayFile(bytes) ? { origin: path, read } : tableArray({ path, bytes }, options),
+    options,
+  );
+}
+
+function largeArray(path: string): NamedArray | undefined {
+  const rows = largeNpy(path);
+  return rows && { origin: path, rows, read: () => parseArrayFile(readContent(path)) };
+}
+
+function labelledSource(path: string, inputs: NamedArray, options: FitOptions): Source {
   const labels = options.labels ?? labelsBeside(path);
   if (!labels && !worksUnlabelled(options))
     throw new InputError(`${path} has no file of labels beside it; name one with --labels`);
-  const read = (): NdArray => parseArrayFile(bytes);
-  const inputs = isArrayFile(bytes) ? { origin: path, read } : tableArray({ path, bytes }, options);
   return sourceOf(
     new Map([['train', arrayPart(inputs, labels ? labelFile(labels, options) : undefined, options)]]),
   );
@@ -117,6 +131,8 @@ function labelFile(path: string, options: FitOptions): NamedArray {
 }
 
 async function openFolder(folder: string, options: FitOptions): Promise<Source> {
+  const listed = await imageListSource(folder, options);
+  if (listed) return listed;
   const { files, folders } = listFolder(folder);
   const named = (pattern: RegExp): string[] => files.filter((name) => pattern.test(name));
   const wrapsOne = folders.length === 1 && !holdsImages(join(folder, folders[0]));
@@ -147,7 +163,7 @@ function folderArrays(folder: string, names: string[]): Map<string, NamedArray> 
     const bytes = readContent(path);
     return { origin: path, read: () => parseArrayFile(bytes) };
   };
-  return new Map(names.map((name) => [name, arrayAt(join(folder, name))]));
+  return new Map(names.map((name) => [name, largeArray(join(folder, name)) ?? arrayAt(join(folder, name))]));
 }
 
 function oneForEachSplit(folder: string, names: string[]): Map<Split, DataFile> {

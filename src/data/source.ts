@@ -1,7 +1,7 @@
 // What every reader hands back, before splitting and before the classes are numbered.
 
 import { InputError } from '../base/errors.ts';
-import type { RawValues } from '../base/samples.ts';
+import type { DataSummary, RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
 import type { Numbers } from './ndarray.ts';
@@ -29,6 +29,10 @@ export interface Part {
   targets?: Targets;
   /** The chosen samples, in the order given. */
   read(picks: Int32Array): Promise<RawValues>;
+  /** The same, for a part that is too large to hold. */
+  readFromDisk?(picks: Int32Array): RawValues;
+  /** Whether `read` decodes files, so that its samples are not in memory yet. */
+  isEncoded?: boolean;
 }
 
 export interface Source {
@@ -39,6 +43,8 @@ export interface Source {
   names?: readonly string[];
   /** `isNeeded` unless every row marks one class. `areFlags` if all values are 0 or 1. */
   targets?: Omit<Targets, 'values'> & { isNeeded: boolean; areFlags: boolean };
+  /** For a table. */
+  columns?: Pick<DataSummary, 'labelColumn' | 'features'>;
   /** Data that names no split is under `train`. */
   parts: Map<Split, () => Promise<Part>>;
 }

@@ -5,6 +5,7 @@ export { arrayErrors, placement } from './sections/array.ts';
 export { bytesByLayer } from './sections/bytes.ts';
 export { campaignHeadline } from './sections/campaign.ts';
 export { accuracyByChip } from './sections/chips.ts';
+export { dependentTest, whatWasRead } from './sections/data.ts';
 export { accuracyOnDevice } from './sections/device.ts';
 export { accuracyByRate } from './sections/fault-rates.ts';
 export { sweepFront } from './sections/front.ts';

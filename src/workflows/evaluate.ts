@@ -1,9 +1,10 @@
-import { outputsOf } from '../backends/network.ts';
+import { scoreInPieces } from '../backends/network.ts';
 import { checkCount, demand } from '../base/errors.ts';
+import { readRange } from '../base/samples.ts';
 import { formatShape } from '../base/shape.ts';
 import type { Split } from '../data/load.ts';
 import type { Scored } from '../data/tasks/tasks.ts';
-import { correctOf, scored, scoreOf, taskOf } from '../data/tasks/tasks.ts';
+import { correctOf, scored, taskOf } from '../data/tasks/tasks.ts';
 import type { ArrayOutcome, Tallied } from '../device/array/outcome.ts';
 import type { ArraySettings } from '../device/array/settings.ts';
 import type { CounterReading } from '../device/part.ts';
@@ -70,21 +71,19 @@ export async function evaluate(model: ModelSource, options: EvaluateOptions): Pr
     layers.push(layer);
     settings = device.array;
   });
-  const samples = await data.evaluation(options);
-  const isMatch = taskOf(samples).name === 'match';
+  const samples = await data.stream(options);
+  const isMatch = taskOf(readRange(samples, 0, 1)).name === 'match';
   demand(isMatch || !original, `--original is for the task match, and the task is ${options.task}`);
   demand(
     !isMatch || original || options.device !== undefined,
     `there is nothing to score ${file.name} against; name the labels with --labels or --label-column, or give --original MODEL or a --device to compare it with`,
   );
-  const began = performance.now();
-  const accuracy = scoreOf(outputsOf(network, samples, options.batch), samples);
-  const total = samples.labels.length;
-  const seconds = (performance.now() - began) / 1000;
+  const { score: accuracy, truth, seconds } = scoreInPieces(network, samples, options.batch);
+  const total = samples.count;
   const array = settings && (await import('../device/array/outcome.ts')).outcomeOf(settings, layers, total);
   const result = {
-    ...scored(samples, accuracy),
-    correct: correctOf(samples, accuracy),
+    ...scored(truth, accuracy),
+    correct: correctOf(truth, accuracy),
     total,
     accuracy,
     seconds,

@@ -45,7 +45,9 @@ async function eitherForm(file: ModelFile, options: ExportOptions): Promise<Inte
 /** Test samples if there is data, and otherwise seeded random pixels. */
 async function testVectors(file: ModelFile, options: ExportOptions): Promise<RawValues> {
   const { data, limit = TEST_VECTORS, seed = 1 } = options;
-  if (data) return (await (await withData(file, { ...options, data })).data.evaluation({ limit })).values;
+  if (data)
+    return (await (await withData(file, { ...options, data })).data.evaluation({ limit, isQuiet: true }))
+      .values;
   options.progress?.note('Without --data, the test vectors are random pixels.');
   const key = streamKey(seed, 'test vectors');
   return new Uint8Array(limit * sizeOf(file.network.input.shape)).map((_, at) => draw(key, at));

@@ -52,7 +52,7 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
 export interface Fitted {
   /** The model, with the task and the scaling that the data shows. */
   file: ModelFile;
-  data: Pick<LoadedData, 'classes' | 'evaluation'>;
+  data: Pick<LoadedData, 'classes' | 'evaluation' | 'stream'>;
 }
 
 /** `original` is what the task match compares with: by default the model itself, before anything is done to it. */
@@ -61,7 +61,7 @@ export async function withData(
   options: DataSource & ModelOptions & { splitSeed?: number },
   original?: ModelFile,
 ): Promise<Fitted> {
-  const [{ loadData }, { fitModel, fitTo, withOwnTargets }] = await Promise.all([
+  const [{ loadData }, { fitModel, fitTo, readingOwnTargets, withOwnTargets }] = await Promise.all([
     import('../data/load.ts'),
     import('../model/fitting.ts'),
   ]);
@@ -79,6 +79,7 @@ export async function withData(
     data: {
       classes: set.classes,
       evaluation: async (choice) => withOwnTargets(await set.evaluation(choice), network),
+      stream: async (choice) => readingOwnTargets(await set.stream(choice), network),
     },
   };
 }

@@ -1,7 +1,6 @@
-import { accuracyOn } from '../backends/network.ts';
+import { scoreInPieces } from '../backends/network.ts';
 import { demand, findByName, InputError, unknownName } from '../base/errors.ts';
 import { readWhole, writeWhole } from '../base/files.ts';
-import { inMemory } from '../base/samples.ts';
 import { calibrationSamples } from '../data/selections.ts';
 import type { Scored } from '../data/tasks/tasks.ts';
 import { scored } from '../data/tasks/tasks.ts';
@@ -47,7 +46,7 @@ async function calibrated(
   { seed = 1, limit }: CalibrationOptions,
 ): Promise<IntegerGraph> {
   if (file.kind === 'press') return file.graph;
-  const calibration = calibrationSamples(inMemory(await data.evaluation({ split: 'train', limit })), seed);
+  const calibration = calibrationSamples(await data.stream({ split: 'train', limit }), seed);
   return { classes: data.classes, ...lowerModel(file.model, { calibration }) };
 }
 
@@ -76,13 +75,15 @@ async function beforeAndAfter(
   packed: PressFile,
   { limit, progress }: PackOptions,
 ): Promise<Partial<PackResult>> {
-  const samples = await data.evaluation({ limit, isQuiet: true });
-  const [before, after] = [file, packed].map(({ network }) => accuracyOn(network, samples));
+  const samples = await data.stream({ limit, isQuiet: true });
+  const [{ score: before }, { score: after, truth }] = [file, packed].map(({ network }) =>
+    scoreInPieces(network, samples),
+  );
   if (after < before - NOTABLE_DROP)
     progress?.note(
       `Warning: packing loses ${(100 * (before - after)).toFixed(2)} points; compress trains the model to win them back.`,
     );
-  return { ...scored(samples, after), baselineScore: before, total: samples.labels.length };
+  return { ...scored(truth, after), baselineScore: before, total: samples.count };
 }
 
 /** Writes a model as a .press file without training. A float model becomes int8. */

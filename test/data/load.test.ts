@@ -99,9 +99,9 @@ describe('splits', () => {
     const progress = recorder();
     const data = await loadData(unsplit(), { seed: 1, progress });
     expect(await data.evaluation({ split: 'test' })).toEqual(await data.test());
-    expect(progress.notes).toEqual([]);
+    expect(progress.notes.join()).not.toContain('--split');
     expect([...(await data.evaluation()).values]).toEqual(range(200));
-    expect(progress.notes[0]).toContain('--split test');
+    expect(progress.notes.join()).toContain('--split test');
     expect([...(await data.evaluation({ limit: 3 })).values]).toEqual([0, 1, 2]);
   });
 

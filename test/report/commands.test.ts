@@ -68,6 +68,7 @@ it('shows every target with its layers, and the ranked designs', async () => {
     'Designs',
     ...names,
     'Energy constants',
+    'What was read',
   ]);
   expect(textsOf(report, 'td')).toContain(formatCount(targets[0].cycles));
   expect(textsOf(report, 'section').join()).not.toMatch(/NaN|undefined|Infinity/);

@@ -1,4 +1,5 @@
 // The `report` option of any command. The charting libraries load only when a page is written.
+import { dataRead } from '../../base/call.ts';
 import { InputError } from '../../base/errors.ts';
 import { writeWhole } from '../../base/files.ts';
 import { checkOutputPath } from '../../base/output-path.ts';
@@ -45,7 +46,10 @@ export function planReport(
         import('../../report/sections.ts'),
       ]);
       const page = renderPage(
-        { title, sections: compose(sections) },
+        {
+          title,
+          sections: [sections.dependentTest(dataRead()), compose(sections), sections.whatWasRead(dataRead())],
+        },
         { call, operands, options, commandLine, seed },
       );
       for (const path of paths) writeWhole(path, page);
