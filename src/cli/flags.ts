@@ -66,7 +66,16 @@ export function scalingFlags(): Option[] {
     ),
     flag('--mean <x,...>', 'is then subtracted: one value, or one for each channel (default: 0)', asNumbers),
     flag('--std <x,...>', 'then divides: one value, or one for each channel (default: 1)', asNumbers),
+    flag('--output <name>', 'which output of an ONNX model to take, if it has several'),
   ]);
+}
+
+export function shapeFlag(): Option {
+  return flag(
+    '--shape <hxwxc>',
+    'the shape of one sample, as in 28x28x1, where the data or the model leaves it open',
+    asShape,
+  );
 }
 
 export function readingFlags(): Option[] {
@@ -77,7 +86,7 @@ export function readingFlags(): Option[] {
     flag('--header', 'the first row names the columns'),
     flag('--no-header', 'the first row is data'),
     flag('--decimal <mark>', 'the decimal mark').choices(['point', 'comma']),
-    flag('--shape <hxwxc>', 'the shape of one sample, as in 28x28x1', asShape),
+    shapeFlag(),
     flag('--channels-first', 'arrays hold one whole channel after another'),
     flag('--no-channels-first', 'arrays hold one whole pixel after another'),
     flag('--classes <a,b>', "the names of the model's outputs, in order", asList),

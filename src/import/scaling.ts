@@ -3,6 +3,7 @@
 import { demand } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
 import type { Shape } from '../base/shape.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { Input } from '../graph/graph.ts';
 
 /** The model is given `(raw * scale - mean) / std`. Mean and std are one value, or one for each channel. */
@@ -10,6 +11,10 @@ export interface Scaling {
   scale?: number;
   mean?: number | readonly number[];
   std?: number | readonly number[];
+  /** The size of one sample, for a model that leaves it open. */
+  shape?: Shape;
+  /** Which output of an ONNX model to take, where it has several. */
+  output?: string;
 }
 
 /** What a file says or shows about its input. */
@@ -24,7 +29,7 @@ interface Opening {
   bias: ArrayLike<number>;
 }
 
-/** A model that begins by dividing by more than this takes pixels as 0..255: their spread is about 60. */
+/** A model that begins by subtracting, or dividing by, more than this takes pixels as 0..255. */
 const PIXEL_DIVISOR = 20;
 
 const FLAT_IMAGES: readonly Shape[] = [
@@ -49,6 +54,33 @@ export function guessForm(dims: readonly number[], channelsFirst: boolean): Inpu
   return { shape: leading ? [second, third, first] : [first, second, third], channelsFirst: leading };
 }
 
+/** `declared` has 0 for a size that is open, and is empty if even the rank is. Fixed sizes show the order of the axes. */
+export function fillShape(
+  declared: readonly number[],
+  shape: Shape,
+  channelsFirst: boolean,
+): number[] | undefined {
+  const [height, width, channels] = shape;
+  const pair = (first: number[], last: number[]): number[][] =>
+    channelsFirst ? [first, last] : [last, first];
+  const orders = [
+    ...(height * width === 1 ? [[channels]] : []),
+    ...pair([channels, height, width], [height, width, channels]),
+    ...(channels === 1
+      ? [
+          [height, width],
+          [width, height],
+        ]
+      : []),
+    ...(height === 1 || width === 1 ? pair([channels, height * width], [height * width, channels]) : []),
+    [sizeOf(shape)],
+  ];
+  const fits = (order: number[]): boolean =>
+    declared.length === 0 ||
+    (order.length === declared.length && declared.every((extent, axis) => [0, order[axis]].includes(extent)));
+  return orders.find(fits);
+}
+
 export function isImage([height, width, channels]: Shape): boolean {
   return height > 1 && width > 1 && [1, 3, 4].includes(channels);
 }
@@ -69,7 +101,11 @@ function shortest(values: number[]): number[] {
 export function scaledInput(form: InputForm, scaling: Scaling, raw: boolean, opening?: Opening): Input {
   const channels = form.shape[2];
   const gain = Array.from(opening?.gain ?? new Float32Array(channels).fill(1));
-  const takesPixels = raw || gain.every((value) => value < 1 / PIXEL_DIVISOR);
+  const takesPixels =
+    raw ||
+    gain.every(
+      (value, channel) => value < 1 / PIXEL_DIVISOR || (opening?.bias[channel] ?? 0) / value < -PIXEL_DIVISOR,
+    );
   const scale = scaling.scale ?? (isImage(form.shape) && !takesPixels ? 1 / 255 : 1);
   const mean = perChannel('--mean', scaling.mean ?? 0, channels);
   const std = perChannel('--std', scaling.std ?? 1, channels);

@@ -4,6 +4,7 @@ import { accuracyOn, type Network } from '../backends/network.ts';
 import { formatPercent } from '../base/numbers.ts';
 import type { Progress } from '../base/progress.ts';
 import type { LoadedSamples, RawValues, Samples } from '../base/samples.ts';
+import { sizeOf } from '../base/shape.ts';
 import type { LoadedData } from '../data/load.ts';
 import type { DataOptions } from '../data/options.ts';
 import { checkOutputs, checkTask, evidentTask } from '../data/tasks/choose.ts';
@@ -13,7 +14,9 @@ import { writePress } from '../format/write.ts';
 import type { Meaning, TaskName } from '../graph/meaning.ts';
 import { meaningOf } from '../graph/meaning.ts';
 import type { Scaling } from '../import/scaling.ts';
-import { floatFile, type ModelFile, openPress } from './open.ts';
+import { withFeatureScales } from '../lower/feature-scales.ts';
+import type { Model } from '../train/constraints/model.ts';
+import { floatFile, type ModelFile, openPress, trainableModel } from './open.ts';
 
 /** Enough to tell a model that works from one that guesses. */
 const PROBED_SAMPLES = 128;
@@ -124,6 +127,16 @@ export function withOwnTargets(samples: LoadedSamples, original: Network): Loade
 
 export function readingOwnTargets(samples: Samples, original: Network): Samples {
   return { ...samples, read: (picks) => withOwnTargets(samples.read(picks), original) };
+}
+
+/** The model to train or to lower. A float one from elsewhere gets a scale for each feature, if they need it. */
+export async function modelFor(file: ModelFile, calibration: LoadedSamples): Promise<Model> {
+  const model = await trainableModel(file);
+  const { task, outputs, input } = file.network;
+  // An autoencoder is scored against its scaled inputs, so their scaling must stay.
+  const mayReconstruct = task === 'reconstruct' || (task === 'match' && outputs === sizeOf(input.shape));
+  const isPlain = file.rescaled && model.constraints.length === 0 && !mayReconstruct;
+  return isPlain ? { ...model, graph: withFeatureScales(model.graph, calibration) } : model;
 }
 
 /** The model with the task and the scaling that its data shows it to have. */

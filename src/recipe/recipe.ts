@@ -43,6 +43,8 @@ const perChannel = (value: z.ZodType<number>): z.ZodOptional<z.ZodType<number[]>
 
 export const recipeSchema = mapping({
   model: z.union([z.string(), z.array(layerSchema).min(1)]),
+  /** Which output of an ONNX model. */
+  output: z.string().optional(),
   data: dataSchema,
   task: oneOf('task', TASK_NAMES).optional(),
   input: mapping({

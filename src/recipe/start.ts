@@ -24,8 +24,8 @@ import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { meaningOf, OUTPUT_UNITS } from '../graph/meaning.ts';
 import { frozenNorm } from '../graph/merge-norms.ts';
 import { pixelInput, ZOO } from '../graph/zoo.ts';
-import { fitModel, fitTo, readingOwnTargets, withOwnTargets } from '../model/fitting.ts';
-import { type ModelFile, openModel, trainableModel } from '../model/open.ts';
+import { fitModel, fitTo, modelFor, readingOwnTargets, withOwnTargets } from '../model/fitting.ts';
+import { type ModelFile, openModel } from '../model/open.ts';
 import type { OwnSplit } from '../model/own-split.ts';
 import { splitOf } from '../model/own-split.ts';
 import { hasWeights } from '../ops/operations.ts';
@@ -175,13 +175,13 @@ function freshModel(recipe: Recipe, { classCount, classes, task }: LoadedData, t
   return { graph: withoutFinalSoftmax({ input, nodes, ...meaning }), constraints: [] };
 }
 
-function openOrigin({ model, file, input }: Recipe): Promise<ModelFile> | undefined {
+function openOrigin({ model, file, input, output, data }: Recipe): Promise<ModelFile> | undefined {
   const names = ZOO.map(({ name }) => name);
   if (typeof model !== 'string' || names.includes(model)) return undefined;
   const path = file.resolvePath(['model'], model);
   if (!existsSync(path) && /^[\w-]+$/.test(model))
     throw file.error(['model'], unknownName('model', model, names));
-  return openModel(path, input);
+  return openModel(path, { ...input, output, shape: data.shape });
 }
 
 /** Streams that avoid the stuck cells of one chip are noise on another. The weights that they stand for stay. */
@@ -206,7 +206,9 @@ export async function startRecipe(
   const origin = given && (await fitModel(given, set, { ...recipe.input, progress }));
   const whole = await set.training();
   const inputs = { ...whole.train, count: Math.min(limit, whole.train.count) };
-  const model = origin ? await trainableModel(origin) : freshModel(recipe, set, inputs);
+  const model = origin
+    ? await modelFor(origin, calibrationSamples(inputs, recipe.seed))
+    : freshModel(recipe, set, inputs);
   // Training changes the model in place, and the original must stay as it is.
   const original = origin?.kind === 'press' ? origin.network : networkOf(cloneModel(model));
   const train = readingOwnTargets(inputs, original);

@@ -11,7 +11,7 @@ import type { IntegerGraph, IntegerLayer } from '../format/integer-graph.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import { withoutSchedules } from '../format/schedule-fields.ts';
 import { writePress } from '../format/write.ts';
-import { withoutData } from '../model/fitting.ts';
+import { modelFor, withoutData } from '../model/fitting.ts';
 import { type ModelFile, type ModelSource, openModel, openPress, type PressFile } from '../model/open.ts';
 import { lowerModel } from '../train/constraints/lowering.ts';
 import { type InspectResult, inspectPress } from './inspect.ts';
@@ -47,7 +47,7 @@ async function calibrated(
 ): Promise<IntegerGraph> {
   if (file.kind === 'press') return file.graph;
   const calibration = calibrationSamples(await data.stream({ split: 'train', limit }), seed);
-  return { classes: data.classes, ...lowerModel(file.model, { calibration }) };
+  return { classes: data.classes, ...lowerModel(await modelFor(file, calibration), { calibration }) };
 }
 
 async function fittedTo(file: ModelFile, options: CalibrationOptions): Promise<Fitted> {

@@ -5,7 +5,18 @@ export const OPSET = { domain: 1, version: 2 };
 export const ENTRY = { key: 1, value: 2 };
 export const GRAPH = { nodes: 1, name: 2, initializers: 5, inputs: 11, outputs: 12 };
 export const NODE = { inputs: 1, outputs: 2, name: 3, op: 4, attributes: 5, domain: 7 };
-export const ATTRIBUTE = { name: 1, float: 2, int: 3, text: 4, tensor: 5, floats: 7, ints: 8, type: 20 };
+export const ATTRIBUTE = {
+  name: 1,
+  float: 2,
+  int: 3,
+  text: 4,
+  tensor: 5,
+  graph: 6,
+  floats: 7,
+  ints: 8,
+  texts: 9,
+  type: 20,
+};
 export const ATTRIBUTE_TYPE = { float: 1, int: 2, text: 3, tensor: 4, ints: 7 };
 export const VALUE = { name: 1, type: 2 };
 export const TYPE = { tensor: 1 };
@@ -18,6 +29,7 @@ export const TENSOR = {
   element: 2,
   floats: 4,
   int32s: 5,
+  texts: 6,
   int64s: 7,
   name: 8,
   raw: 9,

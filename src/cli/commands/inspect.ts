@@ -3,7 +3,7 @@ import { isScheduled, SCHEDULE_COLUMNS } from '../../report/protection-columns.t
 import type { InspectOptions, InspectResult, LayerSummary } from '../../workflows/inspect.ts';
 import { tableOf } from '../columns.ts';
 import type { CommandSpec } from '../command.ts';
-import { commonFlags, scalingFlags } from '../flags.ts';
+import { commonFlags, scalingFlags, shapeFlag } from '../flags.ts';
 import { describeSize, table } from '../print.ts';
 import { reportFlag } from '../report-flag.ts';
 
@@ -43,7 +43,12 @@ export const inspectCommand: CommandSpec<InspectOptions, InspectResult> = {
   usage: 'inspect <model>',
   description: "show a model's layers, and where its bytes go",
   example: 'inspect runs/quickstart/model.press',
-  flags: [reportFlag(), ...commonFlags('has no effect here, since no samples are read'), ...scalingFlags()],
+  flags: [
+    reportFlag(),
+    ...commonFlags('has no effect here, since no samples are read'),
+    ...scalingFlags(),
+    shapeFlag(),
+  ],
   perform: async ([model], options) => (await import('../../workflows/inspect.ts')).inspect(model, options),
   show: showInspection,
 };

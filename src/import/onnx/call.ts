@@ -83,6 +83,12 @@ export class Call implements Context {
     return attribute ? (attribute.floats(ATTRIBUTE.float)[0] ?? 0) : fallback;
   }
 
+  /** Of an attribute that holds one float or a list of them. */
+  floats(name: string): number[] {
+    const attribute = this.node.attributes.get(name);
+    return attribute ? [...attribute.floats(ATTRIBUTE.float), ...attribute.floats(ATTRIBUTE.floats)] : [];
+  }
+
   text(name: string, fallback: string): string {
     return this.node.attributes.get(name)?.text(ATTRIBUTE.text) ?? fallback;
   }

@@ -8,6 +8,16 @@ import { sameShape, sizeOf } from '../../base/shape.ts';
 import { type Constant, combined, expanded, floats, holdsIntegers, integers, mapped } from '../constant.ts';
 import { type Call, isView, type Operators } from './call.ts';
 
+/** A cast to these drops the high bits. */
+const NARROW_INTEGERS: Record<number, (new (values: ArrayLike<number>) => ArrayLike<number>) | undefined> = {
+  [ELEMENT.int8]: Int8Array,
+  [ELEMENT.uint8]: Uint8Array,
+  [ELEMENT.int16]: Int16Array,
+  [ELEMENT.uint16]: Uint16Array,
+  [ELEMENT.int32]: Int32Array,
+  [ELEMENT.uint32]: Uint32Array,
+};
+
 function constantsOf(call: Call): Constant[] {
   return call.values().map((_, index) => call.constant(index));
 }
@@ -87,7 +97,9 @@ export const FOLDING: Operators = {
     const element = call.int('to', ELEMENT.float32);
     const source =
       element === ELEMENT.bool ? mapped(call.constant(), (value) => Number(value !== 0)) : call.constant();
-    return cast(source, !isFloatElement(element));
+    const result = cast(source, !isFloatElement(element));
+    const Narrow = NARROW_INTEGERS[element];
+    return Narrow ? { ...result, values: Float64Array.from(new Narrow(result.values)) } : result;
   },
   CastLike(call) {
     const like = call.value(1);
@@ -99,10 +111,18 @@ export const FOLDING: Operators = {
   Mul: binary((a, b) => a * b),
   Div: (call) => binary(holdsIntegers(call.constant()) ? (a, b) => Math.trunc(a / b) : (a, b) => a / b)(call),
   Mod: (call) => binary(call.int('fmod', 0) ? (a, b) => a % b : (a, b) => ((a % b) + b) % b)(call),
-  Pow: binary((a, b) => a ** b),
+  Pow: (call) =>
+    binary(holdsIntegers(call.constant()) ? (a, b) => Math.trunc(a ** b) : (a, b) => a ** b)(call),
   Max: binary(Math.max),
   Min: binary(Math.min),
   Equal: binary((a, b) => Number(a === b)),
+  Less: binary((a, b) => Number(a < b)),
+  LessOrEqual: binary((a, b) => Number(a <= b)),
+  Greater: binary((a, b) => Number(a > b)),
+  GreaterOrEqual: binary((a, b) => Number(a >= b)),
+  And: binary((a, b) => a && b),
+  Or: binary((a, b) => a || b),
+  Not: unary((value) => Number(!value)),
   Neg: unary((value) => -value),
   Sqrt: unary(Math.sqrt),
   Reciprocal: unary((value) => 1 / value),

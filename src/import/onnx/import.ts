@@ -10,10 +10,12 @@ import { finish } from '../finish.ts';
 import type { Scaling } from '../scaling.ts';
 import { refuseUnsupported } from '../unsupported.ts';
 import { isView } from './call.ts';
-import { inputForm } from './input-form.ts';
+import { inputForm, putsChannelsFirst } from './input-form.ts';
+import { checkIntegerArithmetic } from './integer-types.ts';
+import { exportedClasses, withInputShape, withOutput } from './ports.ts';
 import { type OnnxModel, readModel } from './read.ts';
 import type { ReadFile } from './tensors.ts';
-import { operatorOf, plan, Walk } from './walk.ts';
+import { plan, unsupportedOf, Walk } from './walk.ts';
 
 const OLDEST_OPSET = 7;
 
@@ -26,21 +28,21 @@ function listedClasses({ metadata }: OnnxModel): unknown {
   }
 }
 
-function convert(model: OnnxModel, readFile: ReadFile, scaling: Scaling): Graph {
+function convert(whole: OnnxModel, readFile: ReadFile, scaling: Scaling): Graph {
   demand(
-    model.opset >= OLDEST_OPSET,
-    `it uses opset ${model.opset}, and the oldest supported is ${OLDEST_OPSET}`,
+    whole.opset >= OLDEST_OPSET,
+    `it uses opset ${whole.opset}, and the oldest supported is ${OLDEST_OPSET}`,
   );
-  for (const [what, ports] of Object.entries({ inputs: model.inputs, outputs: model.outputs })) {
-    const names = ports.map(({ name }) => ` "${name}"`).join(',');
-    demand(ports.length === 1, `the model has ${ports.length} ${what}${names}, and must have one`);
-  }
+  const names = whole.inputs.map(({ name }) => ` "${name}"`).join(',');
+  demand(whole.inputs.length === 1, `the model has ${whole.inputs.length} inputs${names}, and must have one`);
+  const model = withInputShape(withOutput(whole, scaling.output), scaling.shape, putsChannelsFirst(whole));
   const nodes = plan(model);
-  const unsupported = nodes.filter((node) => !operatorOf(node));
-  refuseUnsupported(
-    'operators',
-    unsupported.map(({ op, name }) => ({ kind: op, name })),
+  demand(
+    !nodes.some(({ op }) => op.startsWith('com.microsoft.nchwc.')),
+    'ONNX Runtime laid out its weights for one processor; save it at the level ORT_ENABLE_EXTENDED, or use the original',
   );
+  refuseUnsupported('operators', unsupportedOf(nodes));
+  checkIntegerArithmetic(model, nodes);
 
   const form = inputForm(model, nodes, readFile);
   const walk = new Walk(model, readFile, form);
@@ -48,7 +50,10 @@ function convert(model: OnnxModel, readFile: ReadFile, scaling: Scaling): Graph 
   const output = walk.get(model.outputs[0].name);
   demand(isView(output), 'its output does not depend on its input');
   const raw = model.producer === PRODUCER || !isFloatElement(model.inputs[0].element);
-  return finish(walk.context.draft, output, scaling, { raw, classes: listedClasses(model) });
+  return finish(walk.context.draft, output, scaling, {
+    raw,
+    classes: listedClasses(model) ?? exportedClasses(model),
+  });
 }
 
 export function importOnnx(path: string, scaling: Scaling = {}): Graph {

@@ -1,4 +1,5 @@
 // ONNX does not say which axis of an input holds its channels, so we look at how the model uses it.
+
 import { InputError } from '../../base/errors.ts';
 import { dimsOf, isRowMajor } from '../../base/layout.ts';
 import { sizeOf } from '../../base/shape.ts';
@@ -6,6 +7,7 @@ import { INPUT } from '../../graph/graph.ts';
 import type { View } from '../draft.ts';
 import { guessForm, type InputForm } from '../scaling.ts';
 import { isView } from './call.ts';
+import { FUSED_CONV } from './fused.ts';
 import { WINDOWS } from './layers.ts';
 import { MOVERS } from './movers.ts';
 import type { OnnxModel } from './read.ts';
@@ -27,11 +29,15 @@ function firstWindowInput(walk: Walk, nodes: readonly PlannedNode[]): View | und
       .map((name) => walk.get(name))
       .find(isView);
     if (view?.source !== INPUT) return undefined;
-    if (Object.hasOwn(WINDOWS, node.op)) return view;
+    if (Object.hasOwn(WINDOWS, node.op) || node.op === FUSED_CONV) return view;
     if (!KEEP_AXES.includes(node.op)) return undefined;
     walk.set(node.outputs[0], view);
   }
   return undefined;
+}
+
+export function putsChannelsFirst({ producer }: OnnxModel): boolean {
+  return !/^(tf|keras)2onnx/.test(producer);
 }
 
 export function inputForm(model: OnnxModel, nodes: readonly PlannedNode[], readFile: ReadFile): InputForm {
@@ -53,5 +59,5 @@ export function inputForm(model: OnnxModel, nodes: readonly PlannedNode[], readF
       channelsFirst: isRowMajor(view) && (channels > 1 || dims.at(-1) !== 1),
     };
   }
-  return guessForm(dims[0] === 1 ? dims.slice(1) : dims, !/^(tf|keras)2onnx/.test(model.producer));
+  return guessForm(dims[0] === 1 ? dims.slice(1) : dims, putsChannelsFirst(model));
 }

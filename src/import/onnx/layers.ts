@@ -2,7 +2,7 @@
 
 import { isFloatElement } from '../../backends/onnx/schema.ts';
 import { demand } from '../../base/errors.ts';
-import { checkDims, dimsOf, picked } from '../../base/layout.ts';
+import { checkDims, dimsOf, picked, transposed } from '../../base/layout.ts';
 import { upTo } from '../../base/lists.ts';
 import { sizeOf } from '../../base/shape.ts';
 import type { Pool } from '../../ops/pools.ts';
@@ -28,7 +28,7 @@ function slidingOf(call: Call): Omit<Sliding, 'kernel'> {
   return { channelsFirst: true, stride: call.ints('strides'), dilation: call.ints('dilations'), pads };
 }
 
-function convolution(call: Call): View {
+export function convolution(call: Call): View {
   const weights = call.constant(1);
   const fits = call.dims()[1] === weights.dims[1] * call.int('group', 1);
   demand(fits, `its weights do not fit an input with ${call.dims()[1]} channels`);
@@ -80,7 +80,7 @@ function checkOperands(call: Call, operands: readonly Value[]): void {
   );
 }
 
-function arithmetic(call: Call, op: 'add' | 'multiply', operands: readonly Value[]): View {
+export function arithmetic(call: Call, op: 'add' | 'multiply', operands: readonly Value[]): View {
   checkOperands(call, operands);
   const { draft } = call;
   const views = operands.filter(isView).reduce((a, b) => combine(draft, op, a, b));
@@ -94,20 +94,33 @@ function times(call: Call, value: Value, factor: number): Value {
   return isView(value) ? affine(call.draft, value, factor, 0) : mapped(value, (entry) => entry * factor);
 }
 
-function gemm(call: Call): View {
-  demand(call.int('transA', 0) === 0, 'transA is not supported');
-  const weights = call.int('transB', 0) ? call.constant(1) : reordered(call.constant(1), [1, 0]);
+/** With its last two axes swapped. */
+function flipped(value: Value): Value {
+  const rank = isView(value) ? value.axes.length : value.dims.length;
+  demand(rank >= 2, 'it needs a matrix, and has a vector');
+  const order = [...upTo(rank - 2), rank - 1, rank - 2];
+  return isView(value) ? transposed(value, order) : reordered(value, order);
+}
+
+/** `alpha * A * B + beta * C`, where either factor may be the weights, and either may come transposed. */
+export function gemm(call: Call): View {
+  const [left, right] = ['transA', 'transB'].map((name, index) => {
+    if (!call.int(name, 0)) return call.value(index);
+    call.keepsBatch(!isView(call.value(index)) || call.dims(index).length > 2);
+    return flipped(call.value(index));
+  });
   const alpha = call.float('alpha', 1);
-  const product = dense(
-    call.draft,
-    call.view(),
-    alpha === 1 ? weights : mapped(weights, (weight) => weight * alpha),
-  );
+  call.keepsBatch(isView(left) || call.dims(1).length > 2);
+  const [view, weights] = isView(left) ? [left, flipped(right)] : [flipped(right) as View, left];
+  demand(!isView(weights), "its input 2 must be a constant, and depends on the model's input");
+  const sums = dense(call.draft, view, alpha === 1 ? weights : mapped(weights, (weight) => weight * alpha));
+  const product = isView(left) ? sums : (flipped(sums) as View);
   if (!call.node.inputs[2]) return product;
   return arithmetic(call, 'add', [product, times(call, call.value(2), call.float('beta', 1))]);
 }
 
 function matMul(call: Call): Value {
+  if (!isView(call.value())) return gemm(call);
   const weights = call.constant(1);
   demand(weights.dims.length <= 2, 'its second input must be a matrix or a vector');
   if (weights.dims.length === 2) return dense(call.draft, call.view(), reordered(weights, [1, 0]));
@@ -122,9 +135,9 @@ function batchNormalization(call: Call): View {
   return normalize(call.draft, call.view(), call.axis(1), { gamma, beta, mean, variance }, options);
 }
 
-function clamp(call: Call, low: number, high: number): View {
+export function clamp(call: Call, low: number, high: number, view = call.view()): View {
   const bounds = { ...(low > -UNBOUNDED && { low: Math.min(low, high) }), ...(high < UNBOUNDED && { high }) };
-  return activate(call.draft, call.view(), { op: 'clamp', ...bounds });
+  return activate(call.draft, view, { op: 'clamp', ...bounds });
 }
 
 /** Max and Min with one number, which is how some exporters write ReLU6. */

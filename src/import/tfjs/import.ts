@@ -3,13 +3,15 @@
 import { z } from 'zod';
 import { CLASSES_KEY, PRODUCER } from '../../backends/exporting.ts';
 import { demand, InputError, withContext } from '../../base/errors.ts';
+import type { Shape } from '../../base/shape.ts';
+import { formatShape } from '../../base/shape.ts';
 import { readText } from '../../base/text.ts';
 import type { Graph } from '../../graph/graph.ts';
 import { filesBeside } from '../beside.ts';
 import { floats } from '../constant.ts';
 import { Draft } from '../draft.ts';
 import { finish, type Hints } from '../finish.ts';
-import { guessForm, type InputForm, type Scaling } from '../scaling.ts';
+import { fillShape, guessForm, type InputForm, type Scaling } from '../scaling.ts';
 import { refuseUnsupported } from '../unsupported.ts';
 import { ACTIVATIONS, activationOf, converterOf, isChannelsFirst } from './layers.ts';
 import { Layer, parsed } from './topology.ts';
@@ -34,18 +36,22 @@ function checkSupport(leaves: readonly Layer[]): void {
 }
 
 /** The input's dims, without the batch. */
-function inputDims(leaves: readonly Layer[]): number[] {
+function inputDims(leaves: readonly Layer[], shape?: Shape): number[] {
   const keys = ['batch_input_shape', 'batch_shape'];
   const [declared] = leaves.flatMap((layer) =>
     keys.filter((key) => layer.has(key)).map((key) => layer.setting(key, z.array(z.number().nullable()))),
   );
   demand(declared, 'it does not say what shape its input has');
-  const dims = declared.slice(1).filter((extent) => extent !== null);
+  const own = declared.slice(1);
   const shown = declared.map((extent) => extent ?? '?').join('x');
-  demand(
-    dims.length === declared.length - 1,
-    `its input is ${shown}; save the model with every size but the batch fixed`,
+  if (own.every((extent) => extent !== null)) return own;
+  demand(shape, `its input is ${shown}; give the size of one sample with --shape HxWxC`);
+  const dims = fillShape(
+    own.map((extent) => extent ?? 0),
+    shape,
+    leaves.some(isChannelsFirst),
   );
+  demand(dims, `its input is ${shown}, and --shape ${formatShape(shape)} does not fit that`);
   return dims;
 }
 
@@ -68,11 +74,14 @@ function convert(topology: unknown, weights: () => NamedWeights, scaling: Scalin
   const model = new Layer(model_config ?? topology);
   const leaves = leavesOf(model);
   checkSupport(leaves);
-  const dims = inputDims(leaves);
+  const dims = inputDims(leaves, scaling.shape);
   const draft = new Draft(inputForm(dims, leaves));
   const named = weights();
   for (const [, { values }] of named) draft.credit(values.length);
-  const walk = new Walk({ draft, keras3: keras_version.startsWith('3.') }, weightFinder(named));
+  const walk = new Walk(
+    { draft, keras3: keras_version.startsWith('3.'), isTfjs: keras_version.startsWith('tfjs') },
+    weightFinder(named),
+  );
   return finish(draft, walk.apply(model, [draft.input([1, ...dims])], []), scaling, hints);
 }
 

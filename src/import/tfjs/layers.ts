@@ -24,6 +24,8 @@ export interface Use {
   weights(...roles: string[]): Constant;
   /** Whether Python's Keras 3 wrote the file. */
   keras3: boolean;
+  /** Whether TF.js itself made the model. */
+  isTfjs: boolean;
 }
 
 type Convert = (use: Use) => View;
@@ -82,7 +84,9 @@ function axisOf({ layer, view }: Use): number {
 function slidingOf(use: Use, kernel: readonly number[], defaultStride: readonly number[]): Sliding {
   const { layer } = use;
   const padding = layer.setting('padding', z.enum(['valid', 'same', 'causal']), 'valid');
-  const dilation = layer.numbers('dilation_rate', kernel.length, 1);
+  // TF.js keeps this setting of a depthwise layer, but trains and predicts without it.
+  const isIgnored = use.isTfjs && layer.kind === 'DepthwiseConv2D';
+  const dilation = isIgnored ? kernel.map(() => 1) : layer.numbers('dilation_rate', kernel.length, 1);
   const causal = [(kernel[0] - 1) * dilation[0], 0];
   return {
     channelsFirst: isChannelsFirst(layer),

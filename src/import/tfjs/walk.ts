@@ -8,11 +8,11 @@ const MOST_CALLS = 20_000;
 
 /** Applies layers and whole models to views. */
 export class Walk {
-  private readonly shared: Pick<Use, 'draft' | 'keras3'>;
+  private readonly shared: Pick<Use, 'draft' | 'keras3' | 'isTfjs'>;
   private readonly findWeights: FindWeights;
   private calls = 0;
 
-  constructor(shared: Pick<Use, 'draft' | 'keras3'>, findWeights: FindWeights) {
+  constructor(shared: Pick<Use, 'draft' | 'keras3' | 'isTfjs'>, findWeights: FindWeights) {
     this.shared = shared;
     this.findWeights = findWeights;
   }

@@ -55,6 +55,7 @@ export class Draft {
     const input = [scale, mean, std].some((value) => value !== undefined) ? { scale, mean, std } : undefined;
     return {
       model: this.pathTo(model),
+      output: this.sources.output,
       data: this.data(),
       task: this.sources.task,
       input,

@@ -79,7 +79,7 @@ test.each([
     'an open image size',
     ['n', 3, 'h', 'w'],
     (op) => op('Relu', ['x']),
-    /is \?x3x\?x\?; export the model with/,
+    /is \?x3x\?x\?; give the size of one sample with --shape/,
   ],
   ['a huge input', [1, 3, 1e5, 1e5], (op) => op('Relu', ['x']), /beyond the limit/],
   [
