@@ -81,8 +81,12 @@ export function shapeFlag(): Option {
 export function readingFlags(): Option[] {
   return grouped('Where a data file is ambiguous:', [
     flag('--labels <source>', 'the file, or the array of an .npz, that holds the labels'),
-    flag('--label-column <column>', 'the column of labels: a heading, a position from 1, first or last'),
+    flag(
+      '--label-column <column>',
+      'the column of labels: a heading, a position from 1, first or last; several as a,b',
+    ),
     flag('--ignore-columns <a,b>', 'columns that are not inputs', asList),
+    flag('--keep-columns <a,b>', 'columns that are inputs, though they look like identifiers', asList),
     flag('--header', 'the first row names the columns'),
     flag('--no-header', 'the first row is data'),
     flag('--decimal <mark>', 'the decimal mark').choices(['point', 'comma']),

@@ -57,16 +57,21 @@ function open({ origin, read }: NamedArray): NdArray {
 export function arrayPart(inputs: NamedArray, labelArray: NamedArray | undefined, options: FitOptions): Part {
   const array = inputs.rows ?? rowsIn(withContext(inputs.origin, () => numeric(inputs.read())));
   const [count = 1] = array.shape;
-  const truth = labelArray && withContext(labelArray.origin, () => labelsOf(labelArray.read()));
-  if (truth && truth.labels.length !== count) {
-    throw new InputError(
-      `${inputs.origin} holds ${count} samples, but ${labelArray.origin} holds ${truth.labels.length} labels`,
-    );
-  }
+  const truth = labelArray ? truthIn(labelArray, inputs.origin, count) : undefined;
   return {
     ...arraySamples(inputs.origin, array, options),
     ...(truth ?? { labels: new Array(count).fill(UNLABELLED) }),
   };
+}
+
+/** The labels for the `count` samples that `origin` holds. */
+export function truthIn(array: NamedArray, origin: string, count: number): Pick<Part, 'labels' | 'targets'> {
+  const truth = withContext(array.origin, () => labelsOf(array.read()));
+  if (truth.labels.length !== count)
+    throw new InputError(
+      `${origin} holds ${count} samples, but ${array.origin} holds ${truth.labels.length} labels`,
+    );
+  return truth;
 }
 
 function labelsOf({ shape, values }: NdArray): Pick<Part, 'labels' | 'targets'> {

@@ -3,7 +3,6 @@
 import { basename, join, relative } from 'node:path';
 import { demand, InputError } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
-import { labelAt, labelColumn, sampleTable } from './csv.ts';
 import type { FitOptions } from './fit.ts';
 import { filesBelow, listFolder } from './folders.ts';
 import { isMissing } from './headers.ts';
@@ -11,6 +10,7 @@ import { IMAGE_NAME } from './image.ts';
 import { readContent } from './memory.ts';
 import { groupBySplit, parseName, SPLITS, type Split } from './source.ts';
 import type { Table } from './table.ts';
+import { labelAt, labelColumn, sampleTable } from './tables/label-column.ts';
 
 export interface LabelledImage {
   path: string;

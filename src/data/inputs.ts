@@ -1,4 +1,4 @@
-// LoadedSamples without labels, for a model to classify.
+// Samples without labels, for a model to run on.
 
 import { InputError, withContext } from '../base/errors.ts';
 import type { RawValues } from '../base/samples.ts';
@@ -6,8 +6,7 @@ import type { Shape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
 import type { Input } from '../graph/graph.ts';
 import { isArrayFile, namesInputs, parseArrayFile } from './arrays.ts';
-import { labelColumn, readRows, sampleTable, usedColumns } from './csv.ts';
-import type { DataFile } from './csv-source.ts';
+import type { FitOptions } from './fit.ts';
 import { arraySamples } from './fit.ts';
 import { IMAGE_NAME, isImage, readImage } from './image.ts';
 import { readContent } from './memory.ts';
@@ -18,6 +17,7 @@ import { npzArrays, refuseForeign } from './open.ts';
 import type { ReadOptions } from './options.ts';
 import { rangeOf, rangeWarning } from './range.ts';
 import { firstIndices } from './stratify.ts';
+import { type DataFile, tableInputs } from './tables/source.ts';
 
 interface Inputs {
   shape: Shape;
@@ -40,7 +40,7 @@ async function readFile(path: string, input: Input, options: ReadOptions): Promi
   const bytes = readContent(path);
   if (isImage(bytes) || IMAGE_NAME.test(path))
     return { shape, count: 1, values: await readImage(path, shape, fit) };
-  const array = await readArray({ path, bytes }, sizeOf(shape), options);
+  const array = await readArray({ path, bytes }, fit);
   // One sample may come without the axis that counts them.
   const isOne = array.values.length === sizeOf(shape) || array.shape.length < (sizeOf(shape) === 1 ? 1 : 2);
   const batch = isOne ? { ...array, shape: [1, ...array.shape] } : array;
@@ -48,29 +48,17 @@ async function readFile(path: string, input: Input, options: ReadOptions): Promi
   return { shape, count, values: await arraySamples(path, rowsIn(batch), fit).read(firstIndices(count)) };
 }
 
-async function readArray(file: DataFile, size: number, options: ReadOptions): Promise<NdArray<Numbers>> {
+async function readArray(file: DataFile, options: FitOptions): Promise<NdArray<Numbers>> {
   const { path, bytes } = file;
   if (isArrayFile(bytes)) return withContext(path, () => numeric(parseArrayFile(bytes)));
-  if (!isZip(bytes)) return tableInputs(file, size, options);
+  if (!isZip(bytes)) return tableInputs(file, options);
   const arrays = await npzArrays(file);
   const found = [...arrays].filter(([name]) => arrays.size === 1 || namesInputs(name));
   if (found.length !== 1) {
     throw new InputError(
-      `${path} holds ${[...arrays.keys()].join(', ')}; save the one to classify as an .npy file`,
+      `${path} holds ${[...arrays.keys()].join(', ')}; save the inputs alone as an .npy file`,
     );
   }
   const [[, { origin, read }]] = found;
   return withContext(origin, () => numeric(read()));
-}
-
-/** A table that has labels as well is read without them. */
-function tableInputs({ path, bytes }: DataFile, size: number, options: ReadOptions): NdArray<Numbers> {
-  const table = sampleTable(path, bytes, options);
-  const columns = usedColumns(table, options);
-  const hasLabels = columns.length === size + 1 || options.labelColumn !== undefined;
-  const label = hasLabels ? labelColumn(table, columns, options) : undefined;
-  return readRows(
-    table,
-    columns.filter((column) => column !== label),
-  ).inputs;
 }

@@ -88,10 +88,29 @@ export function numberClasses(source: Source, options: DataOptions, outputs?: nu
     }
   }
   const words = labels.filter((label) => !isNumber(label));
+  noteTwins(words, options);
   if (words.length > 0 && words.length < labels.length / 2) {
     options.progress?.note(`the label "${words[0]}" is no number, so all labels are taken as names`);
   }
   return sortClasses(labels, classCount);
+}
+
+function loose(name: string): string {
+  return isNumber(name)
+    ? String(Number(name))
+    : cleanLabel(name)
+        .toLowerCase()
+        .replace(/[\s_-]+/g, ' ');
+}
+
+/** "a" and "A" may well be two classes, so they are pointed out and not merged. */
+function noteTwins(labels: readonly string[], { progress }: DataOptions): void {
+  const spellings = new Map(labels.map((label) => [loose(label), label]));
+  const twin = labels.find((label) => spellings.get(loose(label)) !== label);
+  if (twin !== undefined)
+    progress?.note(
+      `Warning: the labels "${twin}" and "${spellings.get(loose(twin))}" differ only in spelling, and are read as two classes.`,
+    );
 }
 
 function numbered(labels: readonly string[], numberOf: (label: string) => number): Map<string, number> {
@@ -114,12 +133,6 @@ function matchClasses(
   names: readonly string[] | undefined,
   classes: readonly string[],
 ): Classes {
-  const loose = (name: string): string =>
-    isNumber(name)
-      ? String(Number(name))
-      : cleanLabel(name)
-          .toLowerCase()
-          .replace(/[\s_-]+/g, ' ');
   const exact = new Map(classes.map((name, at) => [name, at]));
   const near = new Map(classes.map((name, at) => [loose(name), at]));
   const nameOf = (label: string): string => names?.[Number(label)] ?? label;

@@ -5,6 +5,8 @@ import { resolve } from 'node:path';
 import { demand, InputError, unknownName, withContext } from '../base/errors.ts';
 import type { DataSet, LoadedSamples, Samples, TrainingData } from '../base/samples.ts';
 import { inMemory } from '../base/samples.ts';
+import { sizeOf } from '../base/shape.ts';
+import type { TableLayout } from '../graph/columns.ts';
 import type { TaskName } from '../graph/meaning.ts';
 import { NAMED_SETS, namedSource } from './named.ts';
 import type { DataOptions } from './options.ts';
@@ -18,6 +20,8 @@ import { choosePurpose } from './tasks/choose.ts';
 export type { DataOptions, Split };
 export { NAMED_SETS };
 
+const FEWEST_TO_SPLIT = 4;
+
 interface Choice {
   split?: Split;
   limit?: number;
@@ -28,6 +32,8 @@ interface Choice {
 export interface LoadedData extends DataSet {
   /** What the model is for. Its samples may be scored by another task, such as match. */
   task: TaskName;
+  /** For a table: how its columns became inputs. */
+  table?: TableLayout;
   /** Up to so many samples from all over the first part, for a look at what the data is like. */
   probe(count: number): Promise<LoadedSamples>;
   /**
@@ -87,6 +93,7 @@ export async function loadData(name: string, given: DataOptions): Promise<Loaded
     name,
     shape: source.shape,
     task: purpose.own,
+    table: source.table,
     async probe(count) {
       const all = await splits.whole();
       return loadSelected({ ...all, picks: interleave(all.labels).subarray(0, count) }, task);
@@ -102,12 +109,17 @@ export async function loadData(name: string, given: DataOptions): Promise<Loaded
 
 async function openSplits(name: string, options: DataOptions): Promise<Splits> {
   const source = await findSource(name, options);
-  return new Splits(
-    name,
-    source,
-    withContext(name, () => choosePurpose(source, options)),
-    options,
-  );
+  const purpose = withContext(name, () => choosePurpose(source, options));
+  const splits = new Splits(name, source, purpose, options);
+  if (!source.learntFrom) return splits;
+  // The splits go by the labels alone, so they can be drawn before the features are settled.
+  const canSplit = (await splits.whole()).picks.length >= FEWEST_TO_SPLIT;
+  const train = canSplit
+    ? await (options.validationData ? splits.pool() : splits.select('train'))
+    : undefined;
+  const learnt = source.learntFrom(train?.picks);
+  const count = purpose.own === 'reconstruct' ? sizeOf(learnt.shape) : purpose.classes.count;
+  return new Splits(name, learnt, { ...purpose, classes: { ...purpose.classes, count } }, options);
 }
 
 async function findSource(name: string, options: DataOptions): Promise<Source> {
@@ -131,7 +143,10 @@ async function openValidationData(
     throw new InputError(`the validation data must differ from the training data, but both are ${name}`);
   }
   const { classes, task, own } = main.purpose;
-  const fit = { shape: main.source.shape, classes: classes.names, classCount: classes.count };
+  const { shape, table } = main.source;
+  // The options about columns were for the training table, whose headings now decide.
+  const byHeading = table?.labels.length ? { labelColumn: undefined, keepColumns: undefined } : {};
+  const fit = { shape, table, ...byHeading, classes: classes.names, classCount: classes.count };
   const other = await openSplits(validationData, {
     ...options,
     ...fit,

@@ -12,17 +12,18 @@ import {
   parseArrayFile,
 } from './arrays.ts';
 import { cifarSource } from './cifar.ts';
-import { labelAt, readRows, sampleTable, usedColumns } from './csv.ts';
-import { type DataFile, tableSource } from './csv-source.ts';
 import type { FitOptions } from './fit.ts';
 import { worksUnlabelled } from './fit.ts';
 import { listFolder } from './folders.ts';
 import { isImage } from './image.ts';
 import { holdsImages, imageFolderSource, imageListSource } from './image-folder.ts';
 import { readContent } from './memory.ts';
-import type { NdArray } from './ndarray.ts';
 import { isZip, largeNpy, parseNpz } from './npy.ts';
 import { groupBySplit, parseName, type Source, type Split, sourceOf } from './source.ts';
+import { encode, readCells } from './tables/cells.ts';
+import { identifierColumns, usedColumns } from './tables/idle-columns.ts';
+import { labelAt, namedLabelColumns, sampleTable } from './tables/label-column.ts';
+import { type DataFile, tableSource } from './tables/source.ts';
 
 const ARRAY_NAME = /(\.npy|[-.]idx\d*([-.]\w+)?|ubyte)(\.gz)?$/i;
 const TABLE_NAME = /\.(csv|tsv)(\.gz)?$/i;
@@ -58,14 +59,10 @@ async function openFile(path: string, options: FitOptions): Promise<Source> {
   if (isZip(bytes)) return arraySource(path, await npzArrays({ path, bytes }), options);
   if (isImage(bytes))
     throw new InputError(`${path} is one image; data is a folder with one subfolder for each class`);
-  if (!isArrayFile(bytes) && options.labels === undefined)
-    return tableSource(new Map([['train', { path, bytes }]]), options);
-  const read = (): NdArray => parseArrayFile(bytes);
-  return labelledSource(
-    path,
-    isArrayFile(bytes) ? { origin: path, read } : tableArray({ path, bytes }, options),
-    options,
-  );
+  if (isArrayFile(bytes))
+    return labelledSource(path, { origin: path, read: () => parseArrayFile(bytes) }, options);
+  const labels = options.labels === undefined ? undefined : labelFile(options.labels, options);
+  return tableSource(new Map([['train', { path, bytes }]]), options, labels);
 }
 
 function largeArray(path: string): NamedArray | undefined {
@@ -109,20 +106,20 @@ function arrayFiles(files: string[]): string[] {
   );
 }
 
-function tableArray({ path, bytes }: DataFile, options: FitOptions): NamedArray {
-  const table = sampleTable(path, bytes, options);
-  const { inputs } = readRows(table, usedColumns(table, options));
-  return { origin: path, read: () => inputs };
-}
-
 /** An array, or text with a label at the end of each line. */
 function labelFile(path: string, options: FitOptions): NamedArray {
   const bytes = readContent(path);
   if (isArrayFile(bytes)) return { origin: path, read: () => parseArrayFile(bytes) };
   const table = sampleTable(path, bytes, options);
-  const columns = usedColumns(table, {});
-  if (columns.length > 1 && options.labelColumn === undefined) return tableArray({ path, bytes }, {});
-  const column = table.column(options.labelColumn ?? 'last');
+  const used = usedColumns(table, {});
+  const identifiers = used.length > 1 ? identifierColumns(table, used.slice(0, -1)) : [];
+  const columns = used.filter((column) => !identifiers.includes(column));
+  const chosen = namedLabelColumns(table, options) ?? columns;
+  if (chosen.length > 1) {
+    const matrix = encode(readCells(table, { features: chosen, labels: [] }, undefined, {}), undefined, {});
+    return { origin: path, read: () => matrix };
+  }
+  const column = chosen[0] ?? table.width - 1;
   const values: string[] = [];
   table.forEach((row) => {
     values.push(labelAt(table, row, column));

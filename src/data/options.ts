@@ -1,5 +1,6 @@
 import type { Progress } from '../base/progress.ts';
 import type { Shape } from '../base/shape.ts';
+import type { TableLayout } from '../graph/columns.ts';
 import type { Input } from '../graph/graph.ts';
 import type { Meaning, TaskName } from '../graph/meaning.ts';
 
@@ -7,9 +8,11 @@ import type { Meaning, TaskName } from '../graph/meaning.ts';
 export interface ReadOptions {
   /** The file, or the array of an .npz, that holds the labels. */
   labels?: string;
-  /** A heading, a position counted from 1, "first" or "last". */
-  labelColumn?: string | number;
+  /** A heading, a position counted from 1, "first" or "last". Several are a list, or have commas between them. */
+  labelColumn?: string | number | readonly (string | number)[];
   ignoreColumns?: readonly (string | number)[];
+  /** Features that would otherwise be left out as identifiers. */
+  keepColumns?: readonly (string | number)[];
   /** Whether a table's first row names its columns. */
   header?: boolean;
   decimal?: 'point' | 'comma';
@@ -41,6 +44,8 @@ export interface DataOptions extends ReadOptions {
   /** The number of its outputs. */
   classCount?: number;
   model?: ModelFacts;
+  /** How to read a table, where no model says. */
+  table?: TableLayout;
   /** For a model that is still to be built: its outputs for such samples, if the data does not decide them. */
   freshOutputs?(shape: Shape): number | undefined;
 }

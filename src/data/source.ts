@@ -4,6 +4,7 @@ import { InputError } from '../base/errors.ts';
 import type { DataSummary, RawValues } from '../base/samples.ts';
 import type { Shape } from '../base/shape.ts';
 import { formatShape, sameShape } from '../base/shape.ts';
+import type { TableLayout } from '../graph/columns.ts';
 import type { Numbers } from './ndarray.ts';
 
 export const SPLITS = ['train', 'validation', 'test'] as const;
@@ -45,6 +46,10 @@ export interface Source {
   targets?: Omit<Targets, 'values'> & { isNeeded: boolean; areFlags: boolean };
   /** For a table. */
   columns?: Pick<DataSummary, 'labelColumn' | 'features'>;
+  /** For a table: how its columns became inputs. */
+  table?: TableLayout;
+  /** The same data, with medians and categories learnt from these samples of the first part, or from all. */
+  learntFrom?(picks?: Int32Array): Source;
   /** Data that names no split is under `train`. */
   parts: Map<Split, () => Promise<Part>>;
 }

@@ -22,6 +22,7 @@ export const TAGS = [
   'redundancy',
   'imported',
   'task',
+  'columns',
 ] as const;
 
 type SectionName = (typeof TAGS)[number];

@@ -25,8 +25,8 @@ import type { Bounds } from '../program/requantization.ts';
 import type { Quantization } from '../program/tensor.ts';
 import { integerRange } from '../program/tensor.ts';
 
-export const inputField: Field<Input> = checked(
-  record<Input>({
+export const inputField: Field<Omit<Input, 'table'>> = checked(
+  record<Omit<Input, 'table'>>({
     shape: shapeField,
     scale: real,
     mean: list(real, 1),

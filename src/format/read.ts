@@ -7,6 +7,7 @@ import { floatVector } from '../base/float-vector.ts';
 import { sum } from '../base/lists.ts';
 import type { WeightShape } from '../base/shape.ts';
 import { sizeOf } from '../base/shape.ts';
+import { inputCount } from '../graph/columns.ts';
 import { defaultNames, INPUT } from '../graph/graph.ts';
 import { checkLimit, MOST_LAYERS } from '../graph/limits.ts';
 import { meaningOf } from '../graph/meaning.ts';
@@ -19,7 +20,7 @@ import { readImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
 import { Limits } from './limits.ts';
-import { taskField } from './meaning-fields.ts';
+import { tableField, taskField } from './meaning-fields.ts';
 import { ProtectionReader } from './protection/reader.ts';
 import type { Schedule } from './schedule.ts';
 import { redundancyField, slotsField } from './schedule-fields.ts';
@@ -88,6 +89,7 @@ class PressReader {
       this.graph.classes = fields.classesField.read(new BitReader(bitsOf(sections.classes)));
     if (sections.task)
       Object.assign(this.graph, meaningOf(taskField.read(new BitReader(bitsOf(sections.task)))));
+    if (sections.columns) this.readColumns(new BitReader(bitsOf(sections.columns)));
     if (sections.pinned) this.readPins(new BitReader(bitsOf(sections.pinned)));
     this.readSchedules(sections.placement, 'slots', slotsField);
     this.readSchedules(sections.redundancy, 'redundancy', () => redundancyField);
@@ -183,6 +185,15 @@ class PressReader {
       const stored = { codec, parameters, streams: lengths.map((length) => reader.take(length)), ...added };
       layer.weights = withContext(`layer "${layer.name}"`, () => decodeWeights(format, shape, stored));
     });
+  }
+
+  private readColumns(reader: BitReader): void {
+    const table = tableField.read(reader);
+    checkIntact(
+      inputCount(table.columns) === sizeOf(this.graph.input.shape),
+      'its columns do not fit its input',
+    );
+    this.graph.input.table = table;
   }
 
   private readPins(reader: BitReader): void {

@@ -17,7 +17,7 @@ import { boundsField, inputField, operationField, quantizationField } from './gr
 import { hasImportedSection, writeImported } from './imported-fields.ts';
 import type { IntegerGraph, IntegerLayer, IntegerWeights } from './integer-graph.ts';
 import * as fields from './layer-fields.ts';
-import { taskField } from './meaning-fields.ts';
+import { tableField, taskField } from './meaning-fields.ts';
 import { isProtected, writeProtection } from './protection/record.ts';
 import { measurePress } from './read.ts';
 import type { Schedule } from './schedule.ts';
@@ -154,10 +154,12 @@ function scheduleSection<Key extends keyof Schedule>(
 
 export function writePress(graph: IntegerGraph, options: WriteOptions = {}): Uint8Array {
   const { classes, task, ending } = meaningOf(graph);
+  const { table } = graph.input;
   const layers = encodeLayers(graph, options);
   const sections: Sections = {
     network: section((writer) => writeNetwork(writer, { ...graph, layers })),
     classes: classes && section((writer) => fields.classesField.write(writer, classes)),
+    columns: table && section((writer) => tableField.write(writer, table)),
     task: (task ?? ending) && section((writer) => taskField.write(writer, { task, ending })),
     names: options.names === false ? undefined : namesSection(layers),
     statistics: statisticsSection(layers),

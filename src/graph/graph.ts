@@ -4,6 +4,7 @@ import { sum, upTo } from '../base/lists.ts';
 import type { Shape } from '../base/shape.ts';
 import type { TensorRole } from '../ops/operation.ts';
 import type { Operation } from '../ops/operations.ts';
+import type { TableLayout } from './columns.ts';
 import type { Meaning } from './meaning.ts';
 
 /** An operation and its place in a graph. */
@@ -25,6 +26,8 @@ export interface Input {
   channelsFirst: boolean;
   /** An image of another size is resized, and this share of it cut from the centre. Absent: stretched. */
   crop?: number;
+  /** If it was trained on a table. */
+  table?: TableLayout;
 }
 
 /** The input's scaling as `gain * raw + bias`, with one value or one for each channel. */

@@ -11,6 +11,7 @@ import { checkOutputs, checkTask, evidentTask } from '../data/tasks/choose.ts';
 import { reconstructionTargets } from '../data/tasks/reconstruct.ts';
 import { taskOf } from '../data/tasks/tasks.ts';
 import { writePress } from '../format/write.ts';
+import type { TableLayout } from '../graph/columns.ts';
 import type { Meaning, TaskName } from '../graph/meaning.ts';
 import { meaningOf } from '../graph/meaning.ts';
 import type { Scaling } from '../import/scaling.ts';
@@ -129,9 +130,17 @@ export function readingOwnTargets(samples: Samples, original: Network): Samples 
   return { ...samples, read: (picks) => withOwnTargets(samples.read(picks), original) };
 }
 
-/** The model to train or to lower. A float one from elsewhere gets a scale for each feature, if they need it. */
-export async function modelFor(file: ModelFile, calibration: LoadedSamples): Promise<Model> {
-  const model = await trainableModel(file);
+/** The model to train or to lower, which remembers a table's headings. A float one from elsewhere gets a scale for each feature, if they need it. */
+export async function modelFor(
+  file: ModelFile,
+  calibration: LoadedSamples,
+  table?: TableLayout,
+): Promise<Model> {
+  const bare = await trainableModel(file);
+  const model = {
+    ...bare,
+    graph: { ...bare.graph, input: { ...(table && { table }), ...bare.graph.input } },
+  };
   const { task, outputs, input } = file.network;
   // An autoencoder is scored against its scaled inputs, so their scaling must stay.
   const mayReconstruct = task === 'reconstruct' || (task === 'match' && outputs === sizeOf(input.shape));

@@ -9,6 +9,7 @@ import { CODECS, type Stored } from '../format/codecs/codecs.ts';
 import type { IntegerGraph, IntegerLayer } from '../format/integer-graph.ts';
 import { toSymbols } from '../format/symbols.ts';
 import { writePress } from '../format/write.ts';
+import { withoutNames } from '../graph/columns.ts';
 import { FINEST_BITS } from '../lower/lower.ts';
 import { lowerModel } from '../train/constraints/lowering.ts';
 import type { Model } from '../train/constraints/model.ts';
@@ -37,7 +38,14 @@ export function lowerForPacking(
 ): IntegerGraph {
   const { gainBits, biasBits, normStatistics, names } = options;
   const lowered = lowerModel(model, { calibration, gainBits, biasBits, normStatistics });
-  return names ? lowered : { ...lowered, classes: undefined };
+  if (names) return lowered;
+  // Without these, labels from 1 would be read as the numbers of the outputs.
+  const classes = lowered.classes?.every((name) => /^\d+$/.test(name)) ? lowered.classes : undefined;
+  return {
+    ...lowered,
+    classes,
+    input: { ...lowered.input, table: withoutNames(lowered.input.table) },
+  };
 }
 
 export function formatFor(options: PackOptions, layer: string): string {

@@ -19,6 +19,7 @@ import { chipOf } from '../device/device.ts';
 import type { DeviceSource } from '../device/read.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import { GraphBuilder } from '../graph/builder.ts';
+import type { TableLayout } from '../graph/columns.ts';
 import type { GraphNode } from '../graph/graph.ts';
 import { type Input, withoutFinalSoftmax } from '../graph/graph.ts';
 import { meaningOf, OUTPUT_UNITS } from '../graph/meaning.ts';
@@ -74,7 +75,7 @@ function openData({ data, file, seed, task }: Recipe, fit: Partial<DataOptions>)
 }
 
 /** Pixels get a scaling that 8 bits hold exactly; anything else is standardised, channel by channel. */
-function scalingFor(train: Samples): Input {
+function scalingFor(train: Samples, table?: TableLayout): Input {
   const { shape } = train;
   const arePixels = ({ values }: LoadedSamples): boolean =>
     values instanceof Uint8Array ||
@@ -91,17 +92,23 @@ function scalingFor(train: Samples): Input {
   const std = channelMeans((value, channel) => (value - mean[channel]) ** 2).map(
     (variance) => Math.sqrt(variance) || 1,
   );
-  return { shape, scale: 1, mean: mean.map(Math.fround), std: std.map(Math.fround), channelsFirst: false };
+  // A category stays 0 or 1. Standardised, a rare one would dwarf every other input.
+  const isCategory = table?.columns.flatMap(({ categories }) => categories?.map(() => true) ?? false) ?? [];
+  const apart = (values: number[], plain: number): number[] =>
+    values.map((value, at) =>
+      values.length === isCategory.length && isCategory[at] ? plain : Math.fround(value),
+    );
+  return { shape, scale: 1, mean: apart(mean, 0), std: apart(std, 1), channelsFirst: false };
 }
 
-function inputFor(recipe: Recipe, train: Samples): Input {
+function inputFor(recipe: Recipe, train: Samples, table?: TableLayout): Input {
   const given = recipe.input && {
     scale: readRange(train, 0, 1).values instanceof Uint8Array ? 1 / 255 : 1,
     mean: [0],
     std: [1],
     ...recipe.input,
   };
-  const input = { ...scalingFor(train), ...given, channelsFirst: recipe.data.channelsFirst ?? false };
+  const input = { ...scalingFor(train, table), ...given, channelsFirst: recipe.data.channelsFirst ?? false };
   for (const key of ['mean', 'std'] as const) {
     if (![1, train.shape[2]].includes(input[key].length)) {
       throw recipe.file.error(
@@ -152,8 +159,8 @@ function unitsNode(net: GraphBuilder, train: Samples, seed: number): GraphNode[]
   return [frozenNorm({ name: OUTPUT_UNITS, inputs: [last.name] }, { gain, bias: means })];
 }
 
-function freshModel(recipe: Recipe, { classCount, classes, task }: LoadedData, train: Samples): Model {
-  const input = inputFor(recipe, train);
+function freshModel(recipe: Recipe, { classCount, classes, task, table }: LoadedData, train: Samples): Model {
+  const input = { ...inputFor(recipe, train, table), ...(table && { table }) };
   const net = build(recipe, input, classCount);
   const outputs = sizeOf(net.shapeAt());
   if (outputs !== classCount)
@@ -207,7 +214,7 @@ export async function startRecipe(
   const whole = await set.training();
   const inputs = { ...whole.train, count: Math.min(limit, whole.train.count) };
   const model = origin
-    ? await modelFor(origin, calibrationSamples(inputs, recipe.seed))
+    ? await modelFor(origin, calibrationSamples(inputs, recipe.seed), set.table)
     : freshModel(recipe, set, inputs);
   // Training changes the model in place, and the original must stay as it is.
   const original = origin?.kind === 'press' ? origin.network : networkOf(cloneModel(model));

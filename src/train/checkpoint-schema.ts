@@ -5,6 +5,7 @@ import { demand, InputError } from '../base/errors.ts';
 import { holds } from '../base/fields.ts';
 import { sizeOf } from '../base/shape.ts';
 import { blocksOf } from '../graph/blocks.ts';
+import { inputCount } from '../graph/columns.ts';
 import { type Graph, type GraphNode, INPUT } from '../graph/graph.ts';
 import { ENDINGS, TASK_NAMES } from '../graph/meaning.ts';
 import { Shapes } from '../graph/shapes.ts';
@@ -28,6 +29,18 @@ const nodeSchema = z
       if (!holds(field, node[key])) context.addIssue({ code: 'custom', path: [key] });
   });
 
+const tableSchema = z.object({
+  columns: z.array(
+    z.object({
+      name: z.string().optional(),
+      median: real.optional(),
+      categories: z.array(z.string()).min(1).optional(),
+    }),
+  ),
+  labels: z.array(z.string()),
+  hadBlanks: z.boolean(),
+});
+
 const savedSchema = z.object({
   graph: z.object({
     input: z.object({
@@ -37,6 +50,7 @@ const savedSchema = z.object({
       std: z.array(real.positive()).min(1),
       channelsFirst: z.boolean(),
       crop: real.positive().optional(),
+      table: tableSchema.optional(),
     }),
     nodes: z.array(nodeSchema).min(1),
     classes: z.array(z.string()).optional(),
@@ -77,6 +91,10 @@ function checkGraph({ input, nodes }: Graph): Shapes {
     ({ length }) => length === 1 || length === input.shape[2],
   );
   demand(isPerChannel, 'the scaling does not fit the input');
+  demand(
+    !input.table || inputCount(input.table.columns) === sizeOf(input.shape),
+    'the columns do not fit the input',
+  );
   for (const node of nodes) {
     const [wanted, held] = [tensorLengths(node, shapes), Object.entries(node.tensors)];
     const fits =

@@ -30,7 +30,7 @@ export interface DeviceOptions {
 }
 
 export interface DataSource
-  extends Omit<DataOptions, 'seed' | 'input' | 'classCount' | 'model' | 'freshOutputs'> {
+  extends Omit<DataOptions, 'seed' | 'input' | 'classCount' | 'model' | 'table' | 'freshOutputs'> {
   /** The name of a data set, or a path. */
   data: string;
 }
@@ -52,7 +52,7 @@ export function begin({ seed = 1, threads, limit, progress = silent }: CommonOpt
 export interface Fitted {
   /** The model, with the task and the scaling that the data shows. */
   file: ModelFile;
-  data: Pick<LoadedData, 'classes' | 'evaluation' | 'stream'>;
+  data: Pick<LoadedData, 'classes' | 'table' | 'evaluation' | 'stream'>;
 }
 
 /** `original` is what the task match compares with: by default the model itself, before anything is done to it. */
@@ -78,6 +78,7 @@ export async function withData(
     file,
     data: {
       classes: set.classes,
+      table: set.table,
       evaluation: async (choice) => withOwnTargets(await set.evaluation(choice), network),
       stream: async (choice) => readingOwnTargets(await set.stream(choice), network),
     },

@@ -47,7 +47,10 @@ async function calibrated(
 ): Promise<IntegerGraph> {
   if (file.kind === 'press') return file.graph;
   const calibration = calibrationSamples(await data.stream({ split: 'train', limit }), seed);
-  return { classes: data.classes, ...lowerModel(await modelFor(file, calibration), { calibration }) };
+  return {
+    classes: data.classes,
+    ...lowerModel(await modelFor(file, calibration, data.table), { calibration }),
+  };
 }
 
 async function fittedTo(file: ModelFile, options: CalibrationOptions): Promise<Fitted> {

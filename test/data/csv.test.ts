@@ -67,10 +67,8 @@ test.each([
 });
 
 test.each([
-  [`${CLEAN}\n5,,thé`, 'a.csv: line 6, column "b": the value is missing'],
-  [`a,b,kind\nNaN,1,thé\n${BODY}`, 'line 2, column "a": "NaN" is not a number'],
+  [`a,b,kind\ninf,1,thé\n${BODY}`, 'line 2, column "a": "inf" is not a number'],
   [`"a",b,kind\n${BODY}1,2,thé,9`, 'line 5 has 4 cells'],
-  ['a,label\n1,0\n2,#DIV/0!\n3,1', 'line 3, column "label": the label is missing'],
   [`${CLEAN}1,2,"thé`, 'quotation mark'],
   ['a,b,label\n', 'no rows of data'],
   ['', 'no rows of data'],

@@ -46,6 +46,7 @@ export async function contentsOf(path) {
     facts: [
       `classes: ${network.classes ?? ''}`,
       ...(network.task ? [`task: ${network.task}, ending: ${network.ending}`] : []),
+      ...(network.input.table ? [`table: ${JSON.stringify(network.input.table)}`] : []),
       ...(graph ? graph.layers.map(layerFacts) : checkpointFacts(path)),
     ],
   };

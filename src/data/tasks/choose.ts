@@ -84,7 +84,7 @@ function inferredTask(source: Source, { model, classes }: DataOptions, outputs?:
   if (areMeasurements(labels, outputs)) return 'regress';
   demand(
     outputs !== 1,
-    `it has ${labels.length} classes, but the model has one output; if the labels are amounts, use --task regress`,
+    `it has ${labels.length} classes, but the model has one output; for amounts use --task regress, and for another column --label-column`,
   );
   return 'classify';
 }

@@ -80,13 +80,24 @@ export class Draft {
   }
 
   private data(): object {
-    const { data, validationData, labels, validation, labelColumn, ignoreColumns } = this.sources;
+    const { data, validationData, labels, validation, labelColumn, ignoreColumns, keepColumns } =
+      this.sources;
     const { header, decimal, channelsFirst, shape, classes } = this.sources;
     return {
       source: this.nameOrPath(data),
       validationData: validationData && this.nameOrPath(validationData),
       labels: labels && this.nameOrPath(labels),
-      ...{ validation, labelColumn, ignoreColumns, header, decimal, channelsFirst, shape, classes },
+      ...{
+        validation,
+        labelColumn,
+        ignoreColumns,
+        keepColumns,
+        header,
+        decimal,
+        channelsFirst,
+        shape,
+        classes,
+      },
     };
   }
 

@@ -1,0 +1,208 @@
+// The cells of a table as numbers: blanks get the median, and text gets an input for each category.
+
+import { demand, InputError } from '../../base/errors.ts';
+import { formatCount, significant } from '../../base/numbers.ts';
+import { type Column, inputCount, type TableLayout } from '../../graph/columns.ts';
+import { isMissing } from '../headers.ts';
+import { cleanLabel, matrixLabels } from '../labels.ts';
+import { checkMemory } from '../memory.ts';
+import type { NdArray } from '../ndarray.ts';
+import type { ReadOptions } from '../options.ts';
+import type { Row } from '../rows.ts';
+import { type Part, UNLABELLED } from '../source.ts';
+import type { Table } from '../table.ts';
+import { holdsQuantities } from './idle-columns.ts';
+import { isBlank, labelAt } from './label-column.ts';
+import type { Plan } from './plan.ts';
+
+/** Each category is an input, and a weight for every unit of the first layer. */
+const MOST_CATEGORIES = 256;
+/** A wider table is a picture or a signal. Its medians are kept only if it has blanks. */
+const MOST_SPARE_MEDIANS = 64;
+
+export interface Cells extends Pick<Part, 'labels' | 'targets'> {
+  table: Table;
+  plan: Plan;
+  /** Row after row. A blank is NaN, and a word is its place in `words`. */
+  values: Float32Array;
+  /** For each feature of text, its words as they first occur. */
+  words: (string[] | undefined)[];
+}
+
+/** What to make of blanks and of text: learn them, read them as a layout says, or refuse them. */
+type Reading = 'learn' | TableLayout | undefined;
+
+const folded = (word: string): string => cleanLabel(word).toLowerCase();
+
+function doubled(values: Float32Array): Float32Array<ArrayBuffer> {
+  checkMemory('it', 2 * values.byteLength);
+  const larger = new Float32Array(2 * values.length);
+  larger.set(values);
+  return larger;
+}
+
+function featureReader(
+  table: Table,
+  column: number,
+  words: string[] | undefined,
+  fills: boolean,
+): (row: Row) => number {
+  if (!words)
+    return (row) => (fills && isBlank(row.cells[column], false) ? Number.NaN : table.number(row, column));
+  const places = new Map<string, number>();
+  return ({ cells }) => {
+    if (isBlank(cells[column], true)) return Number.NaN;
+    const key = folded(cells[column]);
+    if (!places.has(key)) places.set(key, words.push(cleanLabel(cells[column])) - 1);
+    return places.get(key) as number;
+  };
+}
+
+/** Rows without a label are left out, unless no row has one. */
+export function readCells(table: Table, plan: Plan, reading: Reading, options: ReadOptions): Cells {
+  const { features, labels: columns } = plan;
+  const known = (at: number): Column | undefined => (reading === 'learn' ? undefined : reading?.columns[at]);
+  const words = features.map((column, at) => {
+    if (known(at)?.categories || (reading === 'learn' && table.holdsText(column))) return [];
+    demand(
+      !table.holdsText(column),
+      `${table.path}: ${table.describe(column)} holds text, and the model takes numbers; leave it out with --ignore-columns, or name it with --label-column`,
+    );
+    return undefined;
+  });
+  const readers = features.map((column, at) =>
+    featureReader(table, column, words[at], reading === 'learn' || known(at)?.median !== undefined),
+  );
+  const amongWords = columns.map((column) => table.holdsText(column));
+  const lacks = (row: Row): boolean =>
+    columns.some((column, at) =>
+      amongWords[at] ? isBlank(row.cells[column], true) : isMissing(row.cells[column]),
+    );
+  const [labels, targets, skipped]: [string[], number[], number[]] = [[], [], []];
+  const width = features.length;
+  let values = new Float32Array(width);
+  table.forEach((row) => {
+    if (lacks(row)) {
+      skipped.push(row.line);
+      return;
+    }
+    if (labels.length * width === values.length) values = doubled(values);
+    for (let at = 0; at < width; at++) values[labels.length * width + at] = readers[at](row);
+    labels.push(columns.length === 1 ? labelAt(table, row, columns[0]) : UNLABELLED);
+    if (columns.length > 1) for (const column of columns) targets.push(table.number(row, column));
+  });
+  if (labels.length === 0 && skipped.length > 0)
+    return readCells(table, { features, labels: [] }, reading, options);
+  if (skipped.length > 0)
+    options.progress?.note(
+      `Warning: ${table.path}: leaving out ${formatCount(skipped.length)} of its rows, whose label is blank or NA; the first is line ${skipped[0]}`,
+    );
+  const names = table.header && columns.map((column) => table.header?.[column] ?? '');
+  const truth =
+    columns.length > 1
+      ? matrixLabels({ width: columns.length, values: Float32Array.from(targets), names })
+      : { labels };
+  return { table, plan, values: values.slice(0, labels.length * width), words, ...truth };
+}
+
+/** A column of text that says just what the labels do would give a perfect score and a useless model. */
+export function refuseEchoes({ table, plan, values, words, labels }: Cells, kept: readonly number[]): void {
+  const classes = new Set(labels).size;
+  for (const [at, column] of plan.features.entries()) {
+    if (classes < 2 || words[at]?.length !== classes || kept.includes(column)) continue;
+    const pairs = new Set(labels.map((label, row) => `${values[row * words.length + at]} ${label}`));
+    const name = table.header?.[column] ?? String(column + 1);
+    const typed = /^[\w.-]+$/.test(name) ? name : column + 1;
+    demand(
+      pairs.size > classes,
+      `${table.path}: ${table.describe(column)} holds the labels under other names; leave it out with --ignore-columns ${typed}`,
+    );
+  }
+}
+
+function categoriesOf({ table, plan }: Cells, at: number, words: string[]): string[] {
+  const advice = `${table.path}: ${table.describe(plan.features[at])} holds`;
+  if (holdsQuantities(words))
+    throw new InputError(
+      `${advice} numbers with a unit, such as "${words[0]}"; save them without it, or leave it out with --ignore-columns`,
+    );
+  demand(
+    words.length <= MOST_CATEGORIES,
+    `${advice} ${formatCount(words.length)} different words, too many for categories; leave it out with --ignore-columns`,
+  );
+  return words.length > 0 ? words.toSorted() : [''];
+}
+
+/** The medians and the categories of the chosen rows. Undefined if there is nothing to remember. */
+export function learnLayout(all: readonly Cells[], rows: Int32Array): TableLayout | undefined {
+  const [cells] = all;
+  const { table, plan, values, words } = cells;
+  const width = words.length;
+  const hadBlanks = all.some((each) =>
+    each.values.some((value, at) => Number.isNaN(value) && !words[at % width]),
+  );
+  if (!table.header && !hadBlanks && !words.some(Boolean)) return undefined;
+  const columns = plan.features.map((column, at): Column => {
+    const name = table.header && { name: table.header[column] ?? '' };
+    const own = words[at];
+    if (!own && !hadBlanks && width > MOST_SPARE_MEDIANS) return { ...name };
+    const seen = Float32Array.from(rows, (row) => values[row * width + at]).filter(
+      (value) => !Number.isNaN(value),
+    );
+    if (own)
+      return {
+        ...name,
+        categories: categoriesOf(
+          cells,
+          at,
+          [...new Set(seen)].map((place) => own[place]),
+        ),
+      };
+    const middle = (seen.sort().length - 1) / 2;
+    return { ...name, median: Math.fround((seen[Math.floor(middle)] + seen[Math.ceil(middle)]) / 2 || 0) };
+  });
+  return {
+    columns,
+    labels: table.header ? plan.labels.map((column) => table.header?.[column] ?? '') : [],
+    hadBlanks,
+  };
+}
+
+/** The model's inputs. A word that is no category sets none of its column's. */
+export function encode(
+  { table, plan, values, words, labels }: Cells,
+  layout: TableLayout | undefined,
+  { progress }: ReadOptions,
+): NdArray<Float32Array> {
+  const [count, from] = [labels.length, words.length];
+  if (!layout || !(words.some(Boolean) || values.includes(Number.NaN)))
+    return { shape: [count, from], values };
+  const width = inputCount(layout.columns);
+  checkMemory(table.path, 4 * count * width);
+  const inputs = new Float32Array(count * width);
+  let start = 0;
+  for (const [at, { median = 0, categories }] of layout.columns.entries()) {
+    const known = categories?.map(folded);
+    const places = words[at]?.map((word) => known?.indexOf(folded(word)) ?? -1);
+    let blanks = 0;
+    for (let row = 0; row < count; row++) {
+      const value = values[row * from + at];
+      if (Number.isNaN(value)) blanks++;
+      if (!places) inputs[row * width + start] = Number.isNaN(value) ? median : value;
+      else if (places[value] >= 0) inputs[row * width + start + places[value]] = 1;
+    }
+    const where = `${table.path}: ${table.describe(plan.features[at])}`;
+    const filling = places ? 'no category' : `the training median, ${significant(median, 6)}`;
+    if (blanks > 0)
+      progress?.note(
+        `${where} has ${formatCount(blanks)} blank ${blanks > 1 ? 'cells' : 'cell'}, read as ${filling}`,
+      );
+    const unknown = words[at]?.filter((_, place) => places?.[place] === -1) ?? [];
+    if (unknown.length > 0)
+      progress?.note(
+        `Warning: ${where} has words that the training split lacks, read as no category: ${unknown.slice(0, 5).join(', ')}${unknown.length > 5 ? ', ...' : ''}`,
+      );
+    start += categories?.length ?? 1;
+  }
+  return { shape: [count, width], values: inputs };
+}
