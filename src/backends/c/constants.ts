@@ -1,94 +1,109 @@
-// Everything that the generated C keeps in flash. It holds no pointers, so its size is the same on any processor.
-import { bitsFor } from '../../base/bits.ts';
+// Everything that the generated C keeps in flash: one struct of arrays, without padding, so that one checksum covers it.
+import { sumBy } from '../../base/lists.ts';
 
-export const NO_TABLE = 'NO_TABLE';
-/** As in runtime/core.c. */
-const UNIFORM = 0x80;
-const BYTES_IN_A_LINE = 24;
-const FIELD_BYTES = 4;
+export type Integers = ArrayLike<number> | readonly bigint[];
 
-/** The initialiser of a struct whose fields are all `int32_t`, or such structs. It must give every field. */
-export interface Fields {
-  [name: string]: number | typeof NO_TABLE | Fields;
+const LINE_LENGTH = 110;
+const WORD = 4;
+
+interface Member {
+  name: string;
+  type: string;
+  width: number;
+  /** Members are ordered by this, the largest first. Their sizes are multiples of it. */
+  alignment: number;
+  values: Integers;
 }
 
-function initialiser(fields: Fields): string {
-  const parts = Object.entries(fields).map(
-    ([name, value]) => `.${name} = ${typeof value === 'object' ? initialiser(value) : value}`,
-  );
-  return `{${parts.join(', ')}}`;
+function rangeOf(values: Integers): [low: number, high: number] {
+  let [low, high] = [0, 0];
+  for (let at = 0; at < values.length; at++)
+    [low, high] = [Math.min(low, Number(values[at])), Math.max(high, Number(values[at]))];
+  return [low, high];
 }
 
-function countFields(fields: Fields): number {
-  return Object.values(fields).reduce<number>(
-    (count, value) => count + (typeof value === 'object' ? countFields(value) : 1),
-    0,
-  );
-}
-
-/** A `Table` of runtime/core.c. */
-export function tableBytes(values: ArrayLike<number>): Uint8Array {
-  const all = Array.from(values);
-  const isUniform = all.every((value) => value === all[0]);
-  const entries = isUniform ? all.slice(0, 1) : all;
-  const span = entries.reduce((most, value) => Math.max(most, value + 1, -value), 1);
-  const width = Math.ceil((bitsFor(span) + 1) / 8);
-  const bytes = new Uint8Array(1 + entries.length * width);
-  bytes[0] = width + (isUniform ? UNIFORM : 0);
-  for (const [index, value] of entries.entries()) {
-    for (let byte = 0; byte < width; byte++)
-      bytes[1 + index * width + byte] = Math.floor(value / 256 ** byte);
-  }
+/** The bytes that hold any of the values in two's complement. */
+export function signedBytes(values: Integers): number {
+  const [low, high] = rangeOf(values);
+  let bytes = 1;
+  while (bytes < 8 && Math.max(-low, high + 1) > 2 ** (8 * bytes - 1)) bytes++;
   return bytes;
 }
 
+/** The narrowest type for the values. */
+export function typeFor(values: Integers): { type: string; width: number } {
+  const [low, high] = rangeOf(values);
+  const width = 2 ** Math.ceil(Math.log2(signedBytes(values)));
+  const fitsHalfUnsigned = low >= 0 && (width === 2 || width === 4) && high < 2 ** (4 * width);
+  return fitsHalfUnsigned
+    ? { type: `uint${4 * width}_t`, width: width / 2 }
+    : { type: `int${8 * width}_t`, width };
+}
+
+export function initialiser(values: Integers, indent: string): string {
+  const lines = [''];
+  for (let at = 0; at < values.length; at++) {
+    if (lines[lines.length - 1].length > LINE_LENGTH) lines.push('');
+    lines[lines.length - 1] += `${values[at]},`;
+  }
+  return `{\n${lines.map((line) => `${indent}  ${line}\n`).join('')}${indent}}`;
+}
+
+function areEqual(a: Integers, b: Integers): boolean {
+  if (a.length !== b.length) return false;
+  for (let at = 0; at < a.length; at++) if (a[at] !== b[at]) return false;
+  return true;
+}
+
 export class Constants {
-  private readonly blocks: { label: string; start: number; bytes: Uint8Array }[] = [];
-  /** Where each block lies, by its contents, so that equal ones are stored once. */
-  private readonly starts = new Map<string, number>();
-  private readonly structs: string[] = [];
-  private blockBytes = 0;
-  private structBytes = 0;
+  private readonly members: Member[] = [];
 
   get bytes(): number {
-    return this.blockBytes + this.structBytes;
+    return sumBy(this.members, ({ width, values }) => width * values.length);
   }
 
-  /** Gives the block's place in the array `constants`. */
-  block(label: string, bytes: Uint8Array): number {
-    const key = Buffer.from(bytes).toString('latin1');
-    const known = this.starts.get(key);
-    if (known !== undefined) return known;
-    const start = this.blockBytes;
-    this.blocks.push({ label, start, bytes });
-    this.starts.set(key, start);
-    this.blockBytes += bytes.length;
-    return start;
+  /** Gives the array's name in C. Equal arrays are stored once. A type of `words` is signed bytes, on a word boundary. */
+  add(name: string, values: Integers, as?: 'words' | 'int8_t' | 'uint8_t' | 'int32_t'): string {
+    const { type, width } =
+      as === undefined ? typeFor(values) : { type: as.replace('words', 'int8_t'), width: as === 'int32_t' ? WORD : 1 };
+    const alignment = as === 'words' ? WORD : width;
+    let member = this.members.find(
+      (other) => other.type === type && other.alignment === alignment && areEqual(other.values, values),
+    );
+    if (!member) {
+      const namesakes = this.members.filter((other) => other.name.replace(/_again\d+$/, '') === name).length;
+      member = { name: namesakes === 0 ? name : `${name}_again${namesakes}`, type, width, alignment, values };
+      this.members.push(member);
+    }
+    return `constants.${member.name}`;
   }
 
-  table(label: string, values: ArrayLike<number>): number {
-    return this.block(label, tableBytes(values));
+  private get ordered(): Member[] {
+    return this.members.toSorted((a, b) => b.alignment - a.alignment);
   }
 
-  /** Gives a pointer to the new struct. */
-  struct(type: string, name: string, fields: Fields): string {
-    this.structs.push(`static ROM ${type} ${name} = ${initialiser(fields)};`);
-    this.structBytes += FIELD_BYTES * countFields(fields);
-    return `&${name}`;
-  }
-
-  arraySource(): string {
-    const lines = [`static ROM uint8_t constants[${this.blockBytes}] = {`];
-    for (const { label, start, bytes } of this.blocks) {
-      lines.push(`  // ${start}: ${label}`);
-      for (let at = 0; at < bytes.length; at += BYTES_IN_A_LINE) {
-        lines.push(`  ${bytes.subarray(at, at + BYTES_IN_A_LINE).join(',')},`);
+  /** As they lie in the flash of a little-endian processor. */
+  image(): Uint8Array {
+    const image = new Uint8Array(this.bytes);
+    let next = 0;
+    for (const { width, values } of this.ordered) {
+      for (let at = 0; at < values.length; at++) {
+        if (width === 1) image[next++] = Number(values[at]);
+        else for (let byte = 0n; byte < width; byte++) image[next++] = Number((BigInt(values[at]) >> (8n * byte)) & 255n);
       }
     }
-    return `${lines.join('\n')}\n};`;
+    return image;
   }
 
-  structSource(): string {
-    return this.structs.join('\n');
+  source(): string {
+    const { ordered } = this;
+    const fields = ordered.map(({ type, name, values }) => `  ${type} ${name}[${values.length}];\n`);
+    const contents = ordered.map(({ name, values }) => `  .${name} = ${initialiser(values, '  ')},\n`);
+    return `static ROM struct {
+${fields.join('')}  // Puts the whole on a word boundary.
+  int32_t end;
+} constants = {
+${contents.join('')}  .end = 0,
+};`;
   }
 }

@@ -2,34 +2,31 @@
 import { readFileSync } from 'node:fs';
 import { packagePath } from '../../base/files.ts';
 
-/** Each piece and the pieces that it builds on, in the order in which they are written out. */
-const NEEDS = {
-  core: [],
-  ends: [],
-  weights: [],
-  dense: ['weights'],
-  window: [],
-  convolution: ['weights', 'window'],
-  pool: [],
-  'max-pool': ['window', 'pool'],
-  'average-pool': ['window', 'pool'],
-  rescale: [],
-  add: [],
-  multiply: [],
-  curve: [],
-  softmax: [],
-  pad: [],
-  select: [],
-  trees: [],
-  lookup: [],
-} as const;
+/** In the order in which they are written out. */
+const PIECES = [
+  'core',
+  'dsp',
+  'kernels',
+  'stream',
+  'times',
+  'packed',
+  'rescale',
+  'rescale-long',
+  'apply-step',
+  'logarithm',
+  'float',
+  'checksum',
+] as const;
 
-export type Piece = keyof typeof NEEDS;
+export type Piece = (typeof PIECES)[number];
 
-export function runtimeSource(used: readonly Piece[]): string {
-  const wanted = new Set<string>(['core', 'ends', ...used, ...used.flatMap((piece) => NEEDS[piece])]);
-  return Object.keys(NEEDS)
-    .filter((piece) => wanted.has(piece))
-    .map((piece) => readFileSync(packagePath('src', 'backends', 'c', 'runtime', `${piece}.c`), 'utf8').trim())
+/** A file that ships beside this one. */
+export function sourceFile(...path: string[]): string {
+  return readFileSync(packagePath('src', 'backends', 'c', ...path), 'utf8');
+}
+
+export function runtimeSource(used: ReadonlySet<Piece>): string {
+  return PIECES.filter((piece) => piece === 'core' || used.has(piece))
+    .map((piece) => sourceFile('runtime', `${piece}.c`).trim())
     .join('\n\n');
 }

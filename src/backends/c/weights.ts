@@ -1,104 +1,88 @@
-// Weights in the form that runtime/weights.c decodes as it runs, with a few words of state.
+// Weights as the compressed stream that runtime/stream.c decodes as it runs, with a few words of state.
+import { sum, sumBy } from '../../base/lists.ts';
+import { typeFor } from './constants.ts';
 
-import { BitWriter, bitsFor } from '../../base/bits.ts';
-import { sumBy } from '../../base/lists.ts';
-import { tableBytes } from './constants.ts';
+const SLOTS = 256;
+const LEAST_STATE = 2 ** 16;
 
-/** What `read_bits` takes at once. */
-const MOST_BITS = 24;
-
-/** `bits` bits for each number or, if `golomb` is 1, the Exp-Golomb code of that order. */
-type NumberCode = { bits: number; golomb: 0 | 1 };
-
-interface Form {
-  /** Whether zeros are skipped, or stored like any other weight. */
-  sparse: boolean;
-  skips: NumberCode;
-  symbols: NumberCode;
-  /** The distinct weights, commonest first. Without it, a symbol is its weight in zigzag order. */
+export interface Stream {
+  bytes: Uint8Array;
+  /** The distinct weights, commonest first, if the symbols are indices into them. */
   palette?: number[];
-  bits: number;
+  /** What decoding it once takes: numbers, entries of the tables that are passed over, and plain bits. */
+  numbers: number;
+  searches: number;
+  plainBits: number;
 }
 
-export interface PackedWeights extends Form {
-  stream: Uint8Array;
+function plainBitsOf(number: number): number {
+  return Math.max(0, 30 - Math.clz32(number));
 }
 
-/** How often each number occurs. */
-type Counts = Map<number, number>;
-
-function tally(counts: Counts, value: number): void {
-  counts.set(value, (counts.get(value) ?? 0) + 1);
+function tokenOf(number: number): number {
+  return 2 * plainBitsOf(number) + (number >> plainBitsOf(number));
 }
 
-function cheapest<T extends { bits: number }>(choices: T[]): T {
-  return choices.reduce((best, choice) => (choice.bits < best.bits ? choice : best));
+/** Every token that occurs gets a slot, and each further slot goes where it saves most. None gets all. */
+function frequenciesOf(numbers: readonly number[]): number[] {
+  const tally: number[] = [0, 0];
+  for (const number of numbers) tally[tokenOf(number)] = (tally[tokenOf(number)] ?? 0) + 1;
+  const counts = Array.from(tally, (count) => count ?? 0);
+  const frequencies = counts.map((count) => Math.min(count, 1));
+  while (sum(frequencies) < SLOTS) {
+    const savings = frequencies.map((slots, token) =>
+      slots === SLOTS - 1 ? -1 : counts[token] * Math.log1p(1 / Math.max(slots, 1)),
+    );
+    frequencies[savings.indexOf(Math.max(...savings))]++;
+  }
+  return frequencies;
 }
 
-function bestCode(counts: Counts): { code: NumberCode; bits: number } {
-  const entries = [...counts];
-  const width = bitsFor(entries.reduce((largest, [number]) => Math.max(largest, number), 0) + 1);
-  const costed = (code: NumberCode, length: (number: number) => number) => ({
-    code,
-    bits: sumBy(entries, ([number, count]) => count * length(number)),
-  });
-  const golombs = Array.from({ length: Math.min(width, MOST_BITS) }, (_, order) =>
-    costed({ bits: order, golomb: 1 }, (number) => 2 * (32 - Math.clz32(number + 2 ** order)) - 1 - order),
-  );
-  return cheapest(
-    width > MOST_BITS ? golombs : [costed({ bits: width, golomb: 0 }, () => width), ...golombs],
-  );
+/** rANS is written backwards, so that it is read forwards. */
+function encode(skips: readonly number[], symbols: readonly number[], palette?: number[]): Stream {
+  const tables = [skips, symbols].map(frequenciesOf);
+  const starts = tables.map((table) => table.map((_, token) => sum(table.slice(0, token))));
+  const reversed: number[] = [];
+  let state = LEAST_STATE;
+  const put = (start: number, frequency: number, slots: number): void => {
+    if (state >= ((LEAST_STATE * 256) / slots) * frequency) {
+      reversed.push(state & 255);
+      state >>= 8;
+    }
+    state = Math.floor(state / frequency) * slots + start + (state % frequency);
+  };
+  const putNumber = (number: number, table: number): void => {
+    for (let bit = 0; bit < plainBitsOf(number); bit++) put((number >> bit) & 1, 1, 2);
+    put(starts[table][tokenOf(number)], tables[table][tokenOf(number)], SLOTS);
+  };
+  for (let at = skips.length - 1; at >= 0; at--) {
+    putNumber(symbols[at], 1);
+    putNumber(skips[at], 0);
+  }
+  const head = [...tables.map(({ length }) => length), ...tables.flat(), state >> 16, state >> 8, state];
+  return {
+    bytes: Uint8Array.from(head.concat(reversed.reverse())),
+    palette,
+    numbers: 2 * skips.length,
+    searches: sumBy(skips, tokenOf) + sumBy(symbols, tokenOf),
+    plainBits: sumBy(skips, plainBitsOf) + sumBy(symbols, plainBitsOf),
+  };
 }
 
-function zigzag(weight: number): number {
-  return weight < 0 ? -2 * weight - 1 : 2 * weight;
-}
-
-/** Visits the pairs of the stream. The one that closes it has no weight. */
-function forEachPair(
-  values: Int32Array,
-  sparse: boolean,
-  visit: (skip: number, weight?: number) => void,
-): void {
-  let skip = 0;
+/** With or without a palette, whichever is smaller. */
+export function weightStream(values: Int32Array): Stream {
+  const [skips, weights, counts] = [[0], [] as number[], new Map<number, number>()];
   for (const weight of values) {
-    if (sparse && weight === 0) {
-      skip++;
-    } else {
-      visit(skip, weight);
-      skip = 0;
+    if (weight === 0) skips[skips.length - 1]++;
+    else {
+      skips.push(0);
+      weights.push(weight);
+      counts.set(weight, (counts.get(weight) ?? 0) + 1);
     }
   }
-  visit(skip);
-}
-
-function formsOf(values: Int32Array, sparse: boolean): Form[] {
-  const [skipCounts, weightCounts]: Counts[] = [new Map(), new Map()];
-  forEachPair(values, sparse, (skip, weight) => {
-    tally(skipCounts, skip);
-    if (weight !== undefined) tally(weightCounts, weight);
-  });
-  const skips = bestCode(skipCounts);
-  const ranked = [...weightCounts].sort(([a, ofA], [b, ofB]) => ofB - ofA || a - b);
-  const form = (symbolOf: (weight: number, rank: number) => number, palette?: number[]): Form => {
-    const symbols = bestCode(new Map(ranked.map(([weight, count], rank) => [symbolOf(weight, rank), count])));
-    const bits = skips.bits + symbols.bits + (palette ? 8 * tableBytes(palette).length : 0);
-    return { sparse, skips: skips.code, symbols: symbols.code, palette, bits };
-  };
-  const palette = ranked.map(([weight]) => weight);
-  return [form(zigzag), form((_, rank) => rank, palette)];
-}
-
-/** The smallest of all forms: dense or sparse, with or without a palette, in fixed or Exp-Golomb codes. */
-export function packWeights(values: Int32Array): PackedWeights {
-  const form = cheapest([...formsOf(values, false), ...formsOf(values, true)]);
-  const ranks = new Map(form.palette?.map((weight, rank) => [weight, rank]));
-  const writer = new BitWriter();
-  const write = (number: number, { bits, golomb }: NumberCode): void =>
-    golomb ? writer.natural(number, bits) : writer.write(number, bits);
-  forEachPair(values, form.sparse, (skip, weight) => {
-    write(skip, form.skips);
-    write(weight === undefined ? 0 : (ranks.get(weight) ?? zigzag(weight)), form.symbols);
-  });
-  return { ...form, stream: writer.finish().bytes };
+  const plain = encode(skips, [...weights.map((weight) => 2 * Math.abs(weight) - (weight < 0 ? 1 : 2)), 0]);
+  const palette = [...counts].sort(([a, ofA], [b, ofB]) => ofB - ofA || a - b).map(([weight]) => weight);
+  const ranks = new Map(palette.map((weight, rank) => [weight, rank]));
+  const ranked = encode(skips, [...weights.map((weight) => ranks.get(weight) ?? 0), 0], palette);
+  return ranked.bytes.length + palette.length * typeFor(palette).width < plain.bytes.length ? ranked : plain;
 }

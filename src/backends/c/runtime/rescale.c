@@ -1,12 +1,6 @@
-// ---- Batch norms, clamps and joins ----
+// ---- From a sum to a code, where no shorter way is exact ----
 
-// Fills the channels of `to` from `first` on.
-static void rescale(ROM Edge *from, int32_t first, ROM Step *step, ROM Edge *to) {
-  for (int32_t index = 0; index < from->channels; index++) {
-    const Channel channel = channel_of(step, first + index);
-    for (int32_t pixel = 0; pixel < from->height * from->width; pixel++) {
-      int32_t code = code_of(&channel, value_at(from, pixel * from->channels + index));
-      set_code(to, pixel * to->channels + first + index, code);
-    }
-  }
+OUTLINE int32_t rescale(int32_t sum, int32_t multiplier, int64_t offset, int32_t shift) {
+  const int64_t code = ((int64_t)sum * multiplier + offset) >> shift;
+  return code == (int32_t)code ? (int32_t)code : code < 0 ? INT32_MIN : INT32_MAX;
 }
