@@ -9,6 +9,7 @@ import { inspectCommand } from './commands/inspect.ts';
 import { listCommand } from './commands/list.ts';
 import { multiplierCommand } from './commands/multiplier.ts';
 import { packCommand } from './commands/pack.ts';
+import { profileCommand } from './commands/profile.ts';
 import { runCommand } from './commands/run.ts';
 import { simulateCommand } from './commands/simulate.ts';
 import { workerCommand } from './commands/worker.ts';
@@ -27,6 +28,7 @@ export const COMMANDS: readonly CommandSpec[] = [
   inspectCommand,
   packCommand,
   exportCommand,
+  profileCommand,
   workerCommand,
   listCommand,
 ];

@@ -1,5 +1,6 @@
 import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import type { FirmwareOptions } from '../backends/c/export.ts';
 import type { Exported } from '../backends/exporting.ts';
 import { demand, InputError, unknownName } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
@@ -17,7 +18,7 @@ import { begin, withData } from './options.ts';
 
 import { type CalibrationOptions, integersOf } from './pack.ts';
 
-export interface ExportOptions extends CalibrationOptions {
+export interface ExportOptions extends CalibrationOptions, FirmwareOptions {
   to: 'onnx' | 'tfjs' | 'c' | 'hex';
   /** A file for ONNX, and a folder for the others. */
   out: string;
@@ -29,9 +30,11 @@ export interface ExportResult {
   files: string[];
   /** Whatever the format could not express. */
   notes: string[];
-  /** For C: the constants and the static buffers, without code or stack. */
+  /** For C: the constants and the arena, without code or stack. */
   flashBytes?: number;
   ramBytes?: number;
+  /** For C: set if a limit was given and is passed. */
+  missedBudget?: string;
 }
 
 const TEST_VECTORS = 4;
@@ -53,14 +56,29 @@ async function testVectors(file: ModelFile, options: ExportOptions): Promise<Raw
   return new Uint8Array(limit * sizeOf(file.network.input.shape)).map((_, at) => draw(key, at));
 }
 
+/** Under a limit, the export is also measured. */
+async function exportFirmware(file: ModelFile, options: ExportOptions): Promise<Exported> {
+  const [{ exportC, sparingOwnFiles }, { checkFirmwareBudget, missedLimits, profileOf }] = await Promise.all([
+    import('../backends/c/export.ts'),
+    import('../judge/firmware.ts'),
+  ]);
+  const isLimited = options.maxFlash !== undefined || options.maxRam !== undefined;
+  if (isLimited) checkFirmwareBudget(options);
+  const graph = await integersOf(file, options);
+  const exported = sparingOwnFiles(exportC(graph, options), options.out);
+  if (!isLimited) return exported;
+  const profile = await profileOf(graph, options);
+  const verdict = { missedBudget: missedLimits(profile, options) };
+  return { ...exported, ...verdict, notes: [...exported.notes, ...profile.notes] };
+}
+
 const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOptions) => Promise<Exported>> =
   {
     onnx: async (file, options) =>
       (await import('../backends/onnx/export.ts')).exportOnnx(await eitherForm(file, options)),
     tfjs: async (file, options) =>
       (await import('../backends/tfjs/export.ts')).exportTfjs(await eitherForm(file, options)),
-    c: async (file, options) =>
-      (await import('../backends/c/export.ts')).exportC(await integersOf(file, options), options),
+    c: exportFirmware,
     hex: async (file, options) =>
       (await import('../backends/hex/export.ts')).exportHex(
         await integersOf(file, { ...options, limit: undefined }),
@@ -77,6 +95,11 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   demand(
     to === 'c' || options.name === undefined,
     `--name is for --to c; with ${to}, only --out names the result`,
+  );
+  demand(
+    to === 'c' ||
+      [options.cpu, options.optimize, options.maxFlash, options.maxRam].every((value) => value === undefined),
+    '--cpu, --optimize, --max-flash and --max-ram are for --to c',
   );
   const file = await openModel(model, options);
   const { files, notes, ...rest } = await EXPORTERS[to](file, options);

@@ -1,6 +1,9 @@
 // An integer graph as one C99 source and its header, with the engine's bits; docs/firmware.md describes them.
 
+import { existsSync } from 'node:fs';
+import { join } from 'node:path';
 import { checkCount } from '../../base/errors.ts';
+import { readWhole } from '../../base/files.ts';
 import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
@@ -59,4 +62,20 @@ export function exportPlan(graph: IntegerGraph, plan: Plan, name = 'model'): Exp
 
 export function exportC(graph: IntegerGraph, options: FirmwareOptions & { name?: string } = {}): ExportedC {
   return exportPlan(graph, planOf(graph, options), options.name);
+}
+
+/** A firmware's folder may have a CMakeLists.txt or examples of its own, which must stay. */
+export function sparingOwnFiles(exported: ExportedC, folder: string): ExportedC {
+  const own = exported.files.slice(2).filter(({ name }) => {
+    const path = join(folder, name);
+    return existsSync(path) && !new TextDecoder().decode(readWhole(path)).includes('Written by netpress');
+  });
+  return {
+    ...exported,
+    files: exported.files.filter((file) => !own.includes(file)),
+    notes: [
+      ...exported.notes,
+      ...own.map(({ name }) => `The folder has a ${name} of its own, which is left as it is.`),
+    ],
+  };
 }

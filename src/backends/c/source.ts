@@ -147,7 +147,7 @@ export function sourceOf(plan: Plan, prefix: string, trace: ReadonlyMap<string, 
     `// A neural network in integers, written by netpress for ${plan.target.cpu.name}. See ${prefix}.h for how to call it.
 #include "${prefix}.h"`,
     plan.target.optimize === 'size' &&
-      '#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)\n#pragma GCC optimize("Os")\n#endif',
+      '#if defined(__GNUC__) && !defined(__clang__) && defined(__OPTIMIZE__)\n#pragma GCC optimize("Os", "no-tree-loop-distribute-patterns")\n#endif',
     runtimeSource(writer.pieces),
     '// ---- The model ----',
     [...writer.definitions].join('\n'),

@@ -1,7 +1,9 @@
 import { dirname } from 'node:path';
+import { CPUS } from '../../backends/c/cpus.ts';
 import { formatCount } from '../../base/numbers.ts';
 import type { ExportOptions, ExportResult } from '../../workflows/export.ts';
 import type { CommandSpec } from '../command.ts';
+import { firmwareFlags } from '../firmware.ts';
 import { commonFlags, dataFlags, flag, scalingFlags } from '../flags.ts';
 import { facts } from '../print.ts';
 
@@ -15,6 +17,7 @@ export const exportCommand: CommandSpec<ExportOptions, ExportResult> = {
     flag('--to <format>', 'what to write').choices(['onnx', 'tfjs', 'c', 'hex']).makeOptionMandatory(),
     flag('-o, --out <path>', 'a file for onnx, a folder for the others').makeOptionMandatory(),
     flag('--name <name>', 'for c: the name of the files and the prefix of their symbols (default: model)'),
+    ...firmwareFlags('for c, the processor (default: portable)', [...CPUS]),
     ...dataFlags(false, 'for the test vectors of hex, and to turn a float model into int8 for c or hex'),
     ...commonFlags(
       'for hex, the number of test vectors (default: 4); else the samples that a float model is measured on',

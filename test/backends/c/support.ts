@@ -1,9 +1,9 @@
 // Builds exported models into one program, and runs it beside the engine.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect } from 'vitest';
-import { exportC } from '../../../src/backends/c/export.ts';
+import { exportPlan, planOf } from '../../../src/backends/c/export.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { topClass } from '../../../src/data/tasks/classify.ts';
 import { scratchFolder } from '../../support.ts';
@@ -12,6 +12,7 @@ export const STRICT = ['-std=c99', '-Wall', '-Wextra', '-pedantic', '-Werror'];
 
 export function saved(...exports) {
   const folder = scratchFolder();
+  mkdirSync(join(folder, 'examples'));
   for (const { name, bytes } of exports.flatMap(({ files }) => files))
     writeFileSync(join(folder, name), bytes);
   return folder;
@@ -51,9 +52,11 @@ int main(void) {
 `;
 }
 
-/** Each case has a `graph` and `inputs`, a list of arrays of bytes or floats. */
+/** Each case has a `graph` and `inputs`, a list of arrays of bytes or floats, and may have a `plan`. */
 export function expectEngineLogits(cases, flags = []) {
-  const folder = saved(...cases.map(({ graph }, at) => exportC(graph, { name: `net${at}` })));
+  const folder = saved(
+    ...cases.map(({ graph, plan }, at) => exportPlan(graph, plan ?? planOf(graph, {}), `net${at}`)),
+  );
   writeFileSync(join(folder, 'main.c'), driver(cases));
   compile(folder, ...flags, '-o', 'main', 'main.c', ...cases.map((_, at) => `net${at}.c`));
   const arrays = cases.flatMap(({ inputs }) => inputs);

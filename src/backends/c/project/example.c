@@ -1,4 +1,4 @@
-// Checks the model, and runs it on an input of zeros.
+// Written by netpress. It checks the model, and runs it on an input of zeros.
 #include <stdio.h>
 
 #include "@name@.h"
