@@ -41,14 +41,25 @@ function limitsIn(budget: FirmwareBudget) {
 export function checkFirmwareBudget(budget: FirmwareBudget): void {
   for (const { flag, most } of limitsIn(budget)) checkCount(flag, most);
   const names = CPUS.filter(({ board }) => board).map(({ name }) => name);
-  demand(targetOf(budget).cpu.board, `flash, RAM and instructions depend on the processor: give --cpu, one of ${names.join(', ')}`);
+  demand(
+    targetOf(budget).cpu.board,
+    `flash, RAM and instructions depend on the processor: give --cpu, one of ${names.join(', ')}`,
+  );
 }
 
 /** Measures it where the tools are there, and otherwise estimates. */
-export async function profileOf(graph: IntegerGraph, budget: FirmwareBudget, seed?: number): Promise<Profile> {
+export async function profileOf(
+  graph: IntegerGraph,
+  budget: FirmwareBudget,
+  seed?: number,
+): Promise<Profile> {
   const plan = planOf(graph, budget);
   const { cpu, optimize } = plan.target;
-  const obstacle = cpu.board && (fitsBoard(plan) ? missingTools(cpu.board) : 'make the model smaller than the 4 MB of the emulated board');
+  const obstacle =
+    cpu.board &&
+    (fitsBoard(plan)
+      ? missingTools(cpu.board)
+      : 'make the model smaller than the 4 MB of the emulated board');
   if (obstacle || !cpu.board) {
     const notes = [`These figures are estimates, and nothing was run. To measure them, ${obstacle}.`];
     return { cpu: cpu.name, optimize, estimated: true, ...plan.estimate, notes };
@@ -62,14 +73,21 @@ export async function profileOf(graph: IntegerGraph, budget: FirmwareBudget, see
 }
 
 /** Says which limits are passed, if any is, and names the layer that takes most of each. */
-export function missedLimits(profile: Pick<Profile, keyof Footprint | 'layers' | 'estimated'>, budget: FirmwareBudget): string | undefined {
+export function missedLimits(
+  profile: Pick<Profile, keyof Footprint | 'layers' | 'estimated'>,
+  budget: FirmwareBudget,
+): string | undefined {
   const misses = limitsIn(budget)
     .filter(({ figure, most }) => profile[figure] > most)
     .map(({ figure, most, unit }) => {
       const [worst] = profile.layers.toSorted((a, b) => b[figure] - a[figure]);
       const [taken, over, allowed] = [profile[figure], profile[figure] - most, most].map(formatCount);
-      const culprit = worst && `; layer "${worst.name}" stands in the way most, with ${formatCount(worst[figure])}${figure === 'ram' ? ' as a whole' : ''}`;
+      const culprit =
+        worst &&
+        `; layer "${worst.name}" stands in the way most, with ${formatCount(worst[figure])}${figure === 'ram' ? ' as a whole' : ''}`;
       return `takes ${profile.estimated ? 'an estimated ' : ''}${taken} ${unit}, ${over} more than the ${allowed} allowed${culprit ?? ''}`;
     });
-  return misses.length > 0 ? `the budget was missed: on ${budget.cpu} the file ${misses.join('. It ')}` : undefined;
+  return misses.length > 0
+    ? `the budget was missed: on ${budget.cpu} the file ${misses.join('. It ')}`
+    : undefined;
 }

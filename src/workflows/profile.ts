@@ -1,4 +1,10 @@
-import { checkFirmwareBudget, type FirmwareBudget, missedLimits, type Profile, profileOf } from '../judge/firmware.ts';
+import {
+  checkFirmwareBudget,
+  type FirmwareBudget,
+  missedLimits,
+  type Profile,
+  profileOf,
+} from '../judge/firmware.ts';
 import { type ModelSource, openModel } from '../model/open.ts';
 import { begin } from './options.ts';
 import { type CalibrationOptions, integersOf } from './pack.ts';

@@ -37,7 +37,8 @@ export function when(conditions: (string | false)[], body: string, otherwise?: s
 /** Declares those of the variables that the body uses, as C warns of any other. */
 export function declaring(declarations: Record<string, string>, body: string): string {
   return Object.entries(declarations).reduceRight(
-    (text, [name, declaration]) => (new RegExp(`\\b${name}\\b`).test(text) ? `${declaration}\n${text}` : text),
+    (text, [name, declaration]) =>
+      new RegExp(`\\b${name}\\b`).test(text) ? `${declaration}\n${text}` : text,
     body,
   );
 }

@@ -65,7 +65,9 @@ export class Constants {
   /** Gives the array's name in C. Equal arrays are stored once. A type of `words` is signed bytes, on a word boundary. */
   add(name: string, values: Integers, as?: 'words' | 'int8_t' | 'uint8_t' | 'int32_t'): string {
     const { type, width } =
-      as === undefined ? typeFor(values) : { type: as.replace('words', 'int8_t'), width: as === 'int32_t' ? WORD : 1 };
+      as === undefined
+        ? typeFor(values)
+        : { type: as.replace('words', 'int8_t'), width: as === 'int32_t' ? WORD : 1 };
     const alignment = as === 'words' ? WORD : width;
     let member = this.members.find(
       (other) => other.type === type && other.alignment === alignment && areEqual(other.values, values),
@@ -89,7 +91,9 @@ export class Constants {
     for (const { width, values } of this.ordered) {
       for (let at = 0; at < values.length; at++) {
         if (width === 1) image[next++] = Number(values[at]);
-        else for (let byte = 0n; byte < width; byte++) image[next++] = Number((BigInt(values[at]) >> (8n * byte)) & 255n);
+        else
+          for (let byte = 0n; byte < width; byte++)
+            image[next++] = Number((BigInt(values[at]) >> (8n * byte)) & 255n);
       }
     }
     return image;

@@ -45,7 +45,13 @@ export interface Target {
   optimize: (typeof AIMS)[number];
 }
 
-export function targetOf({ cpu = 'portable', optimize = 'speed' }: { cpu?: string; optimize?: string }): Target {
+export function targetOf({
+  cpu = 'portable',
+  optimize = 'speed',
+}: {
+  cpu?: string;
+  optimize?: string;
+}): Target {
   const aims = AIMS.map((name) => ({ name }));
   return { cpu: findByName('processor', cpu, CPUS), optimize: findByName('aim', optimize, aims).name };
 }

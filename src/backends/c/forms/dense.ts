@@ -14,7 +14,10 @@ const BLOCK = 8;
 const MOST_SUMS = 32;
 
 function inKernel(layer: Product, matrix: Matrix, format: Format, target: Target): Form {
-  const { inputs: [input], output } = layer;
+  const {
+    inputs: [input],
+    output,
+  } = layer;
   const [filters, quads, blocks] = [output.size, input.size / 4, Math.ceil(output.size / BLOCK)];
   const chunk = Math.min(MOST_SUMS, BLOCK * blocks);
   let packed: Int8Array | undefined;
@@ -34,14 +37,21 @@ function inKernel(layer: Product, matrix: Matrix, format: Format, target: Target
         for (int32_t done = 0; done < ${filters}; done += ${chunk}) {
           const int32_t count = ${filters % chunk === 0 ? chunk : `done + ${chunk} < ${filters} ? ${chunk} : ${filters} - done`};
           ${kernel}(${from}, ${weights}, sums, (count + ${BLOCK - 1}) / ${BLOCK}, ${from} + ${input.size});
-          ${loop('at', 'count', inChannel('done + at', (store) => store(`${site.row(output, 0)}[done + at]`, 'sums[at]')))}
+          ${loop(
+            'at',
+            'count',
+            inChannel('done + at', (store) => store(`${site.row(output, 0)}[done + at]`, 'sums[at]')),
+          )}
         }`;
     },
   };
 }
 
 function inLists(layer: Product, lists: Lists, target: Target): Form {
-  const { inputs: [input], output } = layer;
+  const {
+    inputs: [input],
+    output,
+  } = layer;
   const type = sumType(reachOfProduct(layer));
   return {
     name: 'dense lists',
@@ -70,7 +80,11 @@ export function denseForms(layer: Product, target: Target): Form[] {
 
 /** The inputs are 1 at the leaves that trees have reached, and 0 elsewhere, so it only adds. */
 export function lookup(layer: Product, target: Target): Form {
-  const { inputs: [input], output, weights } = layer;
+  const {
+    inputs: [input],
+    output,
+    weights,
+  } = layer;
   const [type, Sum] = sumType(reachOfProduct(layer)) === 'int32_t' ? [4, 'Int32'] : [8, 'Int64'];
   return {
     name: 'lookup',
@@ -83,7 +97,11 @@ export function lookup(layer: Product, target: Target): Form {
       return `${Sum} *const sums = (${Sum} *)scratch;
         ${loop('unit', output.size, 'sums[unit] = 0;')}
         ${loop('leaf', input.size, `if (${valueIn(input, `${site.row(input, 0)}[leaf]`)} != 0) {\n${loop('unit', output.size, add)}\n}`)}
-        ${loop('unit', output.size, inChannel('unit', (store) => store(`${site.row(output, 0)}[unit]`, 'sums[unit]')))}`;
+        ${loop(
+          'unit',
+          output.size,
+          inChannel('unit', (store) => store(`${site.row(output, 0)}[unit]`, 'sums[unit]')),
+        )}`;
     },
   };
 }

@@ -15,8 +15,17 @@ const SMALL_WINDOW = 9;
 
 /** One sum at a time, for any groups and widths. */
 export function direct(layer: Product, target: Target): Form {
-  const { geometry: g, inputs: [input], output, weights } = layer;
-  const [[down, across], type, groupInputs] = [axesOf(g), sumType(reachOfProduct(layer)), g.channels / g.groups];
+  const {
+    geometry: g,
+    inputs: [input],
+    output,
+    weights,
+  } = layer;
+  const [[down, across], type, groupInputs] = [
+    axesOf(g),
+    sumType(reachOfProduct(layer)),
+    g.channels / g.groups,
+  ];
   return {
     name: 'direct',
     reads: readsOf(layer),
@@ -26,7 +35,8 @@ export function direct(layer: Product, target: Target): Form {
       site.count(`direct ${type} products`, taps * groupInputs * down.shareInside * across.shareInside);
       site.count('direct taps', taps);
       site.count('direct outputs', output.size);
-      const firstInput = g.groups > 1 ? ` + ${times(`filter / ${g.outChannels / g.groups}`, groupInputs)}` : '';
+      const firstInput =
+        g.groups > 1 ? ` + ${times(`filter / ${g.outChannels / g.groups}`, groupInputs)}` : '';
       const add = `const ${cellsOf(input).type} *cells = ${site.row(input, 'row')} + column * ${g.channels}${firstInput};
         ${loop('at', groupInputs, `sum += (${type})weights[at] * ${valueIn(input, 'cells[at]')};`)}`;
       const tap = `const int32_t row = ${down.input('y', 'ky')}, column = ${across.input('x', 'kx')};
@@ -44,7 +54,11 @@ export function direct(layer: Product, target: Target): Form {
 
 /** Four channels at a time: one word of the input, where the processor has lanes. */
 export function depthwiseForms(layer: Product, target: Target): Form[] {
-  const { geometry: g, inputs: [input], output } = layer;
+  const {
+    geometry: g,
+    inputs: [input],
+    output,
+  } = layer;
   const isDepthwise = g.groups === g.channels && g.groups === g.outChannels;
   if (!isDepthwise || g.channels % 4 !== 0 || reachOfProduct(layer) >= 2 ** 31) return [];
   const [[down, across], { type, bytes, zero }, filters] = [axesOf(g), cellsOf(input), filtersOf(layer)];
@@ -78,7 +92,10 @@ export function depthwiseForms(layer: Product, target: Target): Form[] {
   const write: Form['write'] = (site) => {
     const { inChannel } = productRequantizer(layer, { ofCells: false, turns: output.size }, target, site);
     if (hasLanes) site.use('dsp');
-    site.count(hasLanes ? 'depthwise lanes' : 'depthwise products', output.size * taps * down.shareInside * across.shareInside);
+    site.count(
+      hasLanes ? 'depthwise lanes' : 'depthwise products',
+      output.size * taps * down.shareInside * across.shareInside,
+    );
     site.count('depthwise outputs', output.size);
     site.count('depthwise pixels', output.size / g.channels);
     const line = `const int32_t row = ${down.input('y', 'ky')};

@@ -15,7 +15,8 @@ function productForms(layer: Product, target: Target): Form[] {
   if (layer.isLookup) return [lookup(layer, target)];
   const plain = layer.isPooled ? [] : [direct(layer, target)];
   // The other forms are built on the multiplier.
-  if (target.cpu.productBits === 0) return [streamed(layer, target), ...(target.optimize === 'size' ? plain : [])];
+  if (target.cpu.productBits === 0)
+    return [streamed(layer, target), ...(target.optimize === 'size' ? plain : [])];
   const fast = isVectorProduct(layer)
     ? denseForms(layer, target)
     : [...tiledForms(layer, target), ...(layer.isPooled ? [] : depthwiseForms(layer, target))];

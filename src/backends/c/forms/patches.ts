@@ -47,9 +47,13 @@ function eachTap(layer: Product, site: Site, copy: string, fill: string, step: n
 function eachRow({ geometry, inputs: [input] }: Product, site: Site, body: string): string {
   const [down] = axesOf(geometry);
   const row = down.inside('row') ? `(${down.inside('row')} ? row : 0)` : 'row';
-  return loop('ky', down.kernel, `const int32_t row = ${down.input('y', 'ky')};
+  return loop(
+    'ky',
+    down.kernel,
+    `const int32_t row = ${down.input('y', 'ky')};
     const ${cellsOf(input).type} *line = ${site.row(input, row)};
-    ${body}`);
+    ${body}`,
+  );
 }
 
 function byWords(layer: Product): Patch {
@@ -80,7 +84,9 @@ export function slotOf(term: number): number {
 
 /** The terms in runs of this length, each filled up to an even one. */
 function evenRuns(runs: number, length: number): number[] {
-  return upTo(runs).flatMap((run) => upTo(length + (length % 2)).map((at) => (at < length ? run * length + at : -1)));
+  return upTo(runs).flatMap((run) =>
+    upTo(length + (length % 2)).map((at) => (at < length ? run * length + at : -1)),
+  );
 }
 
 function byShortRows(layer: Product): Patch {
@@ -91,7 +97,11 @@ function byShortRows(layer: Product): Patch {
       repeated(channels, (channel) => `slot[${slotOf(kx * channels + channel)}] = ${value(channel)};`);
     const column = across.input('x', kx);
     const cell = (channel: number): string => `line[${times(`(${column})`, channels)} + ${channel}]`;
-    return when([down.inside('row'), across.inside(column, kx)], copy(cell), copy(() => zero));
+    return when(
+      [down.inside('row'), across.inside(column, kx)],
+      copy(cell),
+      copy(() => zero),
+    );
   };
   const length = kernelWidth * channels;
   return {
@@ -109,10 +119,15 @@ function byValues(layer: Product): Patch {
   const { channels, kernelHeight, kernelWidth } = layer.geometry;
   const [taps, pairs] = [kernelHeight * kernelWidth, Math.floor(channels / 2)];
   const run = largestDivisor(pairs, 4);
-  const term = (at: number): string => `slot[${8 * run} * run + ${slotOf(at)}] = cells[${2 * run} * run + ${at}];`;
+  const term = (at: number): string =>
+    `slot[${8 * run} * run + ${slotOf(at)}] = cells[${2 * run} * run + ${at}];`;
   const copy = `${pairs > 0 ? loop('run', pairs / run, repeated(2 * run, term)) : ''}
     ${channels % 2 === 1 ? `slot[${8 * pairs}] = cells[${channels - 1}];` : ''}`;
-  const fill = loop('at', Math.ceil(channels / 2), `slot[8 * at] = slot[8 * at + 1] = ${cellsOf(layer.inputs[0]).zero};`);
+  const fill = loop(
+    'at',
+    Math.ceil(channels / 2),
+    `slot[8 * at] = slot[8 * at + 1] = ${cellsOf(layer.inputs[0]).zero};`,
+  );
   return {
     planes: [matrixOf(filtersOf(layer), evenRuns(taps, channels))],
     write(site, lanes) {
@@ -125,7 +140,9 @@ function byValues(layer: Product): Patch {
 
 export function plainPatch(layer: Product, target: Target): Patch {
   if (hasWords(layer, target)) return byWords(layer);
-  return layer.geometry.kernelWidth * layer.geometry.channels <= SHORT_ROW ? byShortRows(layer) : byValues(layer);
+  return layer.geometry.kernelWidth * layer.geometry.channels <= SHORT_ROW
+    ? byShortRows(layer)
+    : byValues(layer);
 }
 
 /**
@@ -134,11 +151,20 @@ export function plainPatch(layer: Product, target: Target): Patch {
  * all stays in integers.
  */
 export function winogradPatch(layer: Product, target: Target): Patch | undefined {
-  const { geometry: g, inputs: [input], isPooled } = layer;
+  const {
+    geometry: g,
+    inputs: [input],
+    isPooled,
+  } = layer;
   const suits = g.kernelWidth === 3 && g.strideX === 1 && g.dilationX === 1 && g.outWidth % 2 === 0;
   if (!suits || isPooled || !hasWords(layer, target)) return undefined;
   const [[down, across], { type, zero }, terms] = [axesOf(g), cellsOf(input), g.kernelHeight * g.channels];
-  const blends = [[1, 0, 0], [1, 1, 1], [1, -1, 1], [0, 0, 1]];
+  const blends = [
+    [1, 0, 0],
+    [1, 1, 1],
+    [1, -1, 1],
+    [0, 0, 1],
+  ];
   const planes = blends.map(([left, middle, right]) => {
     const blended = filtersOf(layer).map((filter) =>
       upTo(terms).map((term) => {
@@ -150,7 +176,10 @@ export function winogradPatch(layer: Product, target: Target): Patch | undefined
   });
   const pointer = (at: number): string => {
     const column = across.input('x', at);
-    const tests = [down.inside('row'), across.inside(column, Math.min(at, 2)) || across.inside(column, Math.max(at - 1, 0))];
+    const tests = [
+      down.inside('row'),
+      across.inside(column, Math.min(at, 2)) || across.inside(column, Math.max(at - 1, 0)),
+    ];
     const test = tests.filter(Boolean).join(' && ');
     const cells = `line + (${column}) * ${g.channels}`;
     return `const ${type} *cells${at} = ${test ? `${test} ? ${cells} : (const ${type} *)spare` : cells};`;

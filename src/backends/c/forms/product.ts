@@ -14,7 +14,9 @@ export type Product = Layer<'product'>;
 /** The weights of each filter. */
 export function filtersOf({ geometry, weights }: Pick<Product, 'geometry' | 'weights'>): Int32Array[] {
   const fanIn = fanInOf(geometry);
-  return upTo(geometry.outChannels).map((filter) => weights.values.subarray(filter * fanIn, (filter + 1) * fanIn));
+  return upTo(geometry.outChannels).map((filter) =>
+    weights.values.subarray(filter * fanIn, (filter + 1) * fanIn),
+  );
 }
 
 export function largestNorm(filters: readonly ArrayLike<number>[]): number {
@@ -39,9 +41,15 @@ export function productRequantizer(
   site: Site,
 ): Requantizer {
   const { requant, output, inputs } = layer;
-  const biases = ofCells ? filtersOf(layer).map((filter) => -cellsOf(inputs[0]).zero * sum(filter)) : undefined;
+  const biases = ofCells
+    ? filtersOf(layer).map((filter) => -cellsOf(inputs[0]).zero * sum(filter))
+    : undefined;
   const reach = reachOfProduct(layer);
-  return requantizer({ requant, quantization: output.quantization, reach, biases, count: output.size, turns }, target, site);
+  return requantizer(
+    { requant, quantization: output.quantization, reach, biases, count: output.size, turns },
+    target,
+    site,
+  );
 }
 
 /** Whether the layer reads all of its input as one vector. */

@@ -16,7 +16,13 @@ import { axesOf, isVectorProduct, productRequantizer, reachOfProduct, readsOf } 
 const BAND_SUMS = 64;
 
 export function streamed(layer: Product, target: Target): Form {
-  const { geometry: g, inputs: [input], output, isPooled, weights: { values } } = layer;
+  const {
+    geometry: g,
+    inputs: [input],
+    output,
+    isPooled,
+    weights: { values },
+  } = layer;
   const [down, across] = axesOf(g);
   const [type, pool] = [sumType(reachOfProduct(layer)), isPooled ? 2 : 1];
   const [height, width, filters] = output.shape;
@@ -52,8 +58,12 @@ export function streamed(layer: Product, target: Target): Form {
     if (isShifting) site.use('times');
     const { inChannel } = productRequantizer(layer, { ofCells: false, turns: bands * filters }, target, site);
     const begin = `Reader reader;\nfirst_weight(&reader, ${site.constant('stream', known.bytes, 'uint8_t')});`;
-    const weight = known.palette ? `${site.constant('palette', known.palette)}[reader.symbol]` : 'weight_of(reader.symbol)';
-    const eachWeight = (body: string): string => `for (; reader.position < ${groupInputs}; next_weight(&reader)) {
+    const weight = known.palette
+      ? `${site.constant('palette', known.palette)}[reader.symbol]`
+      : 'weight_of(reader.symbol)';
+    const eachWeight = (
+      body: string,
+    ): string => `for (; reader.position < ${groupInputs}; next_weight(&reader)) {
       const int32_t weight = ${weight};
       ${body}
     }
@@ -67,8 +77,12 @@ export function streamed(layer: Product, target: Target): Form {
 
     const firstInput = g.groups > 1 ? ` + ${times(`filter / ${filters / g.groups}`, groupInputs)}` : '';
     const addRow = `const ${cellsOf(input).type} *cells = ${site.row(input, 'row')} + reader.position${firstInput};
-      ${loop('x', sumsAcross, `const int32_t column = ${across.input('x', 'kx')};
-        ${when([across.inside('column')], `line[x] += ${product(`cells[${times('column', g.channels)}]`)};`)}`)}`;
+      ${loop(
+        'x',
+        sumsAcross,
+        `const int32_t column = ${across.input('x', 'kx')};
+        ${when([across.inside('column')], `line[x] += ${product(`cells[${times('column', g.channels)}]`)};`)}`,
+      )}`;
     const addBand = `Sum *line = sums;
       for (int32_t y = ${times('top', pool)}; y < ${times('bottom', pool)}; y++, line += ${sumsAcross}) {
         const int32_t row = ${down.input('y', 'ky')};
@@ -78,17 +92,25 @@ export function streamed(layer: Product, target: Target): Form {
       ${type} sum = window[0];
       ${[1, sumsAcross, sumsAcross + 1].map((at) => `if (window[${at}] > sum) sum = window[${at}];`).join('\n')}`;
     const finish = inChannel('filter', (store) =>
-      loop('at', times('(bottom - top)', width), `${isPooled ? window : ''}
-        ${store(`${site.row(output, 'top')}[at * ${filters} + filter]`, isPooled ? 'sum' : 'sums[at]')}`),
+      loop(
+        'at',
+        times('(bottom - top)', width),
+        `${isPooled ? window : ''}
+        ${store(`${site.row(output, 'top')}[at * ${filters} + filter]`, isPooled ? 'sum' : 'sums[at]')}`,
+      ),
     );
     return `typedef ${type === 'int32_t' ? 'Int32' : 'Int64'} Sum;
       Sum *const sums = (Sum *)scratch;
       for (int32_t top = first; top < end; top += ${rows}) {
         const int32_t bottom = ${height % rows === 0 ? `top + ${rows}` : `top + ${rows} < end ? top + ${rows} : end`};
         ${begin}
-        ${loop('filter', filters, `${loop('at', bandSums, 'sums[at] = 0;')}
+        ${loop(
+          'filter',
+          filters,
+          `${loop('at', bandSums, 'sums[at] = 0;')}
           ${loop('ky', g.kernelHeight, loop('kx', g.kernelWidth, eachWeight(addBand)))}
-          ${finish}`)}
+          ${finish}`,
+        )}
       }`;
   }
 

@@ -39,7 +39,11 @@ function byKernel({ planes }: Patch, format: Format, target: Target): Multiplyin
     bytes: 4 * LANES * chunk * planes.length,
     write(site, tiles, finish) {
       packed ??= planes.map((plane) => packBlocks(plane, format, 2));
-      const kernel = kernelFor({ format, quads: terms / 4, runs: tiles * pairs * planes.length }, target, site);
+      const kernel = kernelFor(
+        { format, quads: terms / 4, runs: tiles * pairs * planes.length },
+        target,
+        site,
+      );
       site.count('kernel calls', tiles * planes.length * Math.ceil(filters / chunk));
       const calls = packed.map((bytes, plane) => {
         const weights = `${site.constant('weights', bytes, 'words')} + done / 2 * ${pairBytes}`;
@@ -85,11 +89,14 @@ function finisher({ output, isPooled }: Product, isWinograd: boolean, { inChanne
           ${store(cell(0), 'largest')}`;
       }
       if (!isWinograd) return repeated(LANES, (lane) => store(cell(lane), sumOf(lane, 0)));
-      return repeated(LANES, (lane) => `{
+      return repeated(
+        LANES,
+        (lane) => `{
         const int32_t third = ${sumOf(lane, 2)}, middle = (${sumOf(lane, 1)} + third) >> 1;
         ${store(cell(2 * lane), `middle + ${sumOf(lane, 0)}`)}
         ${store(cell(2 * lane + 1), `middle - third - ${sumOf(lane, 3)}`)}
-      }`);
+      }`,
+      );
     });
 }
 
@@ -110,7 +117,10 @@ function tiled(layer: Product, patch: Patch, multiplying: Multiplying, target: T
   function write(site: Site): string {
     const requantizer = productRequantizer(layer, { ofCells: true, turns: tiles * filters }, target, site);
     site.count('gathered lanes', tiles * LANES);
-    site.count(isPooled ? 'pooled outputs' : isWinograd ? 'blended outputs' : 'tile outputs', tiles * pixels * filters);
+    site.count(
+      isPooled ? 'pooled outputs' : isWinograd ? 'blended outputs' : 'tile outputs',
+      tiles * pixels * filters,
+    );
     const advance = `if ((next_x += ${lanePixels}) == ${width}) next_x = 0, next_y++;`;
     const gather = isPooled
       ? `const int32_t y = 2 * next_y + (lane >> 1), x = 2 * next_x + (lane & 1);\n${patch.write(site, tiles * LANES)}`
@@ -152,7 +162,8 @@ export function tiledForms(layer: Product, target: Target): Form[] {
     );
   const lists = new Lists(plain.planes[0], slotOf);
   // The planes' sums are added up, which needs two bits to spare.
-  const blends = winograd && reachOfProduct(layer) < 2 ** 28 ? inKernels(winograd, 2 * largestInput(layer)) : [];
+  const blends =
+    winograd && reachOfProduct(layer) < 2 ** 28 ? inKernels(winograd, 2 * largestInput(layer)) : [];
   return [
     ...inKernels(plain, largestInput(layer)),
     ...blends,
