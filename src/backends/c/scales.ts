@@ -87,7 +87,7 @@ export function aligned(
   lift = 0n,
 ): Scale[] | undefined {
   const lifted = scales.map((scale) => rescaled(scale, 0n, lift));
-  const common = lifted.reduce((most, { shift }) => (shift > most ? shift : most), least);
+  const common = BigInt(Math.max(Number(least), ...lifted.map(({ shift }) => Number(shift))));
   return [common, least]
     .map((wanted) => lifted.map((scale) => rescaled(scale, scale.shift < wanted ? wanted - scale.shift : 0n)))
     .find((each) => each.every((scale) => fitsLong(scale, reach, lift)));
