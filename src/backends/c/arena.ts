@@ -9,7 +9,7 @@ export const ARENA_ALIGNMENT = 8;
 const WORD = 4;
 
 /** A tensor, or the scratch of a stage. */
-export type Tenant = ActivationTensor | Stage;
+type Tenant = ActivationTensor | Stage;
 
 export interface Arena {
   bytes: number;

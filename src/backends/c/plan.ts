@@ -16,8 +16,10 @@ import { simplify } from './simplify.ts';
 
 /** Without a limit, bands are for speed's arena only where they leave at most this share of it, at this cost in time. */
 const FREE_BANDS = { arena: 0.8, instructions: 1.02 };
-/** The share of a limit on flash that is kept free, for the estimate's error. */
-const FLASH_MARGIN = 0.02;
+/** Under a limit on flash, code counts as this much larger than its estimate. */
+const CODE_MARGIN = 1.12;
+
+const USUAL_STACK = 192;
 
 export interface Limits {
   maxFlash?: number;
@@ -36,7 +38,7 @@ export interface LayerFootprint extends Footprint {
   form: string;
 }
 
-export interface Option extends Stage {
+interface Option extends Stage {
   bill: Bill;
   instructions: number;
   /** Without the code that it shares. */
@@ -128,8 +130,8 @@ class Planner {
   /** Takes the smaller forms that cost the fewest instructions for each byte, until the flash fits. */
   squeezed(start: Option[], flash: number, steps?: readonly Step[]): Option[] {
     let chosen = start;
-    while (this.flash(chosen, steps) > flash) {
-      const excess = this.flash(chosen, steps) - flash;
+    while (this.flash(chosen, steps, CODE_MARGIN) > flash) {
+      const excess = this.flash(chosen, steps, CODE_MARGIN) - flash;
       const swaps = this.options.flatMap((options, at) =>
         options.filter((option) => option.flash < chosen[at].flash).map((option) => ({ at, option })),
       );
@@ -199,15 +201,15 @@ class Planner {
     return Math.round(priced(workOf({ stages, steps }, at), this.prices.instructions));
   }
 
-  private flash(stages: readonly Option[], steps?: readonly Step[]): number {
-    return sumBy(stages, ({ bill }) => bill.constantBytes) + priced(codeOf(stages, steps), this.prices.code);
+  private flash(stages: readonly Option[], steps?: readonly Step[], margin = 1): number {
+    return (
+      sumBy(stages, ({ bill }) => bill.constantBytes) +
+      margin * priced(codeOf(stages, steps), this.prices.code)
+    );
   }
 
   private stack(stages: readonly Option[]): number {
-    return Math.max(
-      0,
-      ...stages.map(({ form }) => this.prices.stack[form.name] ?? this.prices.stack.any ?? 0),
-    );
+    return Math.max(0, ...stages.map(({ form }) => this.prices.stack[form.name] ?? USUAL_STACK));
   }
 }
 
@@ -227,12 +229,11 @@ export function planFor(
     );
   });
   const planner = new Planner(options, prices, ends);
-  const flash = maxFlash * (1 - FLASH_MARGIN);
   const laidOut = (start: Option[]): { stages: Option[]; layout: Layout } => {
-    const first = planner.squeezed(start, flash);
+    const first = planner.squeezed(start, maxFlash);
     const layout = planner.layout(first, target, maxRam);
     // The table of the steps takes flash too.
-    const stages = planner.squeezed(first, flash, layout.steps);
+    const stages = planner.squeezed(first, maxFlash, layout.steps);
     return { stages, layout: stages === first ? layout : planner.layout(stages, target, maxRam) };
   };
   const ramOf = ({ stages, layout }: ReturnType<typeof laidOut>): number =>

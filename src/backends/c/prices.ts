@@ -16,9 +16,15 @@ const TYPICAL = 'rv32imc';
 
 let table: Record<string, Prices> | undefined;
 
+/** A unit that was never met on a target has the highest price that it has on any other. */
 export function pricesFor({ cpu, optimize }: Target): Prices {
   table ??= JSON.parse(sourceFile('prices.json')) as Record<string, Prices>;
-  return table[`${cpu.board ? cpu.name : TYPICAL} ${optimize}`];
+  const [all, own] = [Object.values(table), table[`${cpu.board ? cpu.name : TYPICAL} ${optimize}`]];
+  const filled = (part: keyof Prices): Tally => {
+    const entries = all.flatMap((prices) => Object.entries(prices[part])).sort(([, a], [, b]) => a - b);
+    return { ...Object.fromEntries(entries), ...own[part] };
+  };
+  return { instructions: filled('instructions'), code: filled('code'), stack: filled('stack') };
 }
 
 export function priced(tally: Tally, prices: Tally): number {

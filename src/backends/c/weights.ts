@@ -1,9 +1,12 @@
 // Weights as the compressed stream that runtime/stream.c decodes as it runs, with a few words of state.
-import { sum, sumBy } from '../../base/lists.ts';
+import { sum, sumBy, upTo } from '../../base/lists.ts';
+import type { WeightShape } from '../../base/shape.ts';
 import { typeFor } from './constants.ts';
 
 const SLOTS = 256;
 const LEAST_STATE = 2 ** 16;
+/** As in `predicted_weight` of runtime/stream.c. */
+const PREDICTED_TABLES = 6;
 
 export interface Stream {
   bytes: Uint8Array;
@@ -38,9 +41,11 @@ function frequenciesOf(numbers: readonly number[]): number[] {
   return frequencies;
 }
 
-/** rANS is written backwards, so that it is read forwards. */
-function encode(skips: readonly number[], symbols: readonly number[], palette?: number[]): Stream {
-  const tables = [skips, symbols].map(frequenciesOf);
+/** rANS is written backwards, so that it is read forwards. Each number is coded by the table at its place in `choices`. */
+function encode(numbers: readonly number[], choices: readonly number[], tableCount: number): Stream {
+  const tables = upTo(tableCount).map((table) =>
+    frequenciesOf(numbers.filter((_, at) => choices[at] === table)),
+  );
   const starts = tables.map((table) => table.map((_, token) => sum(table.slice(0, token))));
   const reversed: number[] = [];
   let state = LEAST_STATE;
@@ -51,26 +56,26 @@ function encode(skips: readonly number[], symbols: readonly number[], palette?: 
     }
     state = Math.floor(state / frequency) * slots + start + (state % frequency);
   };
-  const putNumber = (number: number, table: number): void => {
+  for (let at = numbers.length - 1; at >= 0; at--) {
+    const [number, table] = [numbers[at], choices[at]];
     for (let bit = 0; bit < plainBitsOf(number); bit++) put((number >> bit) & 1, 1, 2);
     put(starts[table][tokenOf(number)], tables[table][tokenOf(number)], SLOTS);
-  };
-  for (let at = skips.length - 1; at >= 0; at--) {
-    putNumber(symbols[at], 1);
-    putNumber(skips[at], 0);
   }
-  const head = [...tables.map(({ length }) => length), ...tables.flat(), state >> 16, state >> 8, state];
+  const head = [...tables.flatMap((table) => [table.length, ...table]), 0, state >> 16, state >> 8, state];
   return {
     bytes: Uint8Array.from(head.concat(reversed.reverse())),
-    palette,
-    numbers: 2 * skips.length,
-    searches: sumBy(skips, tokenOf) + sumBy(symbols, tokenOf),
-    plainBits: sumBy(skips, plainBitsOf) + sumBy(symbols, plainBitsOf),
+    numbers: numbers.length,
+    searches: sumBy(numbers, tokenOf) + sum(choices),
+    plainBits: sumBy(numbers, plainBitsOf),
   };
 }
 
-/** With or without a palette, whichever is smaller. */
-export function weightStream(values: Int32Array): Stream {
+function symbolOf(weight: number): number {
+  return 2 * Math.abs(weight) - (weight < 0 ? 1 : 2);
+}
+
+/** Runs of zeros and the weights between them, with or without a palette, whichever is smaller. */
+export function pairStream(values: Int32Array): Stream {
   const [skips, weights, counts] = [[0], [] as number[], new Map<number, number>()];
   for (const weight of values) {
     if (weight === 0) skips[skips.length - 1]++;
@@ -80,9 +85,33 @@ export function weightStream(values: Int32Array): Stream {
       counts.set(weight, (counts.get(weight) ?? 0) + 1);
     }
   }
-  const plain = encode(skips, [...weights.map((weight) => 2 * Math.abs(weight) - (weight < 0 ? 1 : 2)), 0]);
+  const choices = upTo(2 * skips.length).map((at) => at % 2);
+  const pairs = (symbol: (weight: number) => number): Stream =>
+    encode(
+      skips.flatMap((skip, at) => [skip, at < weights.length ? symbol(weights[at]) : 0]),
+      choices,
+      2,
+    );
   const palette = [...counts].sort(([a, ofA], [b, ofB]) => ofB - ofA || a - b).map(([weight]) => weight);
   const ranks = new Map(palette.map((weight, rank) => [weight, rank]));
-  const ranked = encode(skips, [...weights.map((weight) => ranks.get(weight) ?? 0), 0], palette);
-  return ranked.bytes.length + palette.length * typeFor(palette).width < plain.bytes.length ? ranked : plain;
+  const [plain, ranked] = [pairs(symbolOf), pairs((weight) => ranks.get(weight) ?? 0)];
+  return ranked.bytes.length + palette.length * typeFor(palette).width < plain.bytes.length
+    ? { ...ranked, palette }
+    : plain;
+}
+
+/** Every weight, by the sum of those before it and above it in the kernel. */
+export function predictedStream(values: Int32Array, [, height, width, inputs]: WeightShape): Stream {
+  const besides = Array.from(values, (_, at) => {
+    const tap = Math.floor(at / inputs) % (height * width);
+    return (tap % width > 0 ? values[at - inputs] : 0) + (tap >= width ? values[at - width * inputs] : 0);
+  });
+  const numbers = besides.map((beside, at) =>
+    values[at] === 0 ? 0 : 1 + symbolOf(beside < 0 ? -values[at] : values[at]),
+  );
+  return encode(
+    numbers,
+    besides.map((beside) => Math.min(Math.abs(beside), PREDICTED_TABLES - 1)),
+    PREDICTED_TABLES,
+  );
 }

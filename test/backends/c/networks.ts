@@ -170,14 +170,15 @@ export function firmwareGraph(seed, { length = 7, side = 12 } = {}) {
 const FAVOURITES = [
   /winograd|depthwise|dense (mixed|bytes)/,
   /nibbles|lists/,
-  /streamed/,
+  /streamed$/,
+  /predicted|streamed dense/,
   /direct/,
   /lists/,
   /tiled (mixed|bytes|halves)/,
 ];
 
 /** A plan that leans to other forms with each seed, and for two seeds in three takes the least RAM. */
-export function variedPlan(graph, seed, cpu, optimize = seed % 7 === 3 ? 'size' : 'speed') {
+export function variedPlan(graph, seed, cpu, optimize = seed % 8 === 3 ? 'size' : 'speed') {
   const favourite = FAVOURITES[seed % FAVOURITES.length];
   const prefer = ({ name }) => 2 * favourite.test(name) + !/streamed|direct/.test(name);
   return planFor(

@@ -70,7 +70,8 @@ export function kernelFor(
   { cpu }: Target,
   site: Site,
 ): string {
-  const unrolling = cpu.hasDsp ? largestDivisor(quads, input ? 4 : 6) : 1;
+  // Nibbles are there to save flash, so their kernels are kept short.
+  const unrolling = cpu.hasDsp ? largestDivisor(quads, format === 'NIBBLES' ? 3 : input ? 4 : 6) : 1;
   const kind = input ? 'dense' : 'tile';
   const name = [kind, format.toLowerCase(), unrolling, input?.replace('_t', '')].filter(Boolean).join('_');
   if (cpu.hasDsp) site.use('dsp');

@@ -8,7 +8,7 @@ import { depthwiseForms, direct } from './direct.ts';
 import { copy, curve, maxPool, pad, pairwise, rescale, select, softmax, sumPool, trees } from './others.ts';
 import type { Product } from './product.ts';
 import { isVectorProduct } from './product.ts';
-import { streamed } from './streamed.ts';
+import { streamedForms } from './streamed.ts';
 import { tiledForms } from './tiled.ts';
 
 function productForms(layer: Product, target: Target): Form[] {
@@ -16,11 +16,11 @@ function productForms(layer: Product, target: Target): Form[] {
   const plain = layer.isPooled ? [] : [direct(layer, target)];
   // The other forms are built on the multiplier.
   if (target.cpu.productBits === 0)
-    return [streamed(layer, target), ...(target.optimize === 'size' ? plain : [])];
+    return [...streamedForms(layer, target), ...(target.optimize === 'size' ? plain : [])];
   const fast = isVectorProduct(layer)
     ? denseForms(layer, target)
     : [...tiledForms(layer, target), ...(layer.isPooled ? [] : depthwiseForms(layer, target))];
-  return [...fast, ...plain, streamed(layer, target)];
+  return [...fast, ...plain, ...streamedForms(layer, target)];
 }
 
 const FORMS: BackEnd<Target, Form[]> = {

@@ -1,21 +1,23 @@
 // The smallest form of any product. Each weight is decoded and then applied to a band of output rows, so that no
 // filter is ever unpacked and a zero costs no time.
 import { sumBy } from '../../../base/lists.ts';
-import { clamp } from '../../../base/rounding.ts';
+import { clamp, largestMagnitude } from '../../../base/rounding.ts';
+import { weightShapeOf } from '../../../kernels/geometry.ts';
 import { cellsOf, valueIn } from '../cells.ts';
 import { loop, times, when } from '../code.ts';
 import type { Target } from '../cpus.ts';
 import type { Form, Site } from '../form.ts';
 import { sumType } from '../requantize.ts';
 import type { Stream } from '../weights.ts';
-import { weightStream } from '../weights.ts';
+import { pairStream, predictedStream } from '../weights.ts';
 import type { Product } from './product.ts';
 import { axesOf, isVectorProduct, productRequantizer, reachOfProduct, readsOf } from './product.ts';
 
 /** The weights are decoded once for about this many outputs of each filter. */
 const BAND_SUMS = 64;
 
-export function streamed(layer: Product, target: Target): Form {
+/** With `isPredicted`, the weights of one filter are kept, as bytes, to predict the next ones by. */
+function streamed(layer: Product, target: Target, isPredicted: boolean): Form {
   const {
     geometry: g,
     inputs: [input],
@@ -32,6 +34,7 @@ export function streamed(layer: Product, target: Target): Form {
   const isShifting = target.cpu.productBits === 0 && type === 'int32_t';
   const isVector = isVectorProduct(layer);
   const nonzeros = sumBy(values, (weight) => Number(weight !== 0));
+  const sumBytes = isVector ? 0 : bandSums * (type === 'int32_t' ? 4 : 8);
   let known: Stream | undefined;
 
   const product = (cell: string): string =>
@@ -52,31 +55,39 @@ export function streamed(layer: Product, target: Target): Form {
   }
 
   function write(site: Site): string {
-    known ??= weightStream(values);
+    known ??= isPredicted ? predictedStream(values, weightShapeOf(g)) : pairStream(values);
     count(site, known);
     site.use('stream');
     if (isShifting) site.use('times');
     const { inChannel } = productRequantizer(layer, { ofCells: false, turns: bands * filters }, target, site);
-    const begin = `Reader reader;\nfirst_weight(&reader, ${site.constant('stream', known.bytes, 'uint8_t')});`;
+    const begin = `Reader reader;\nopen_stream(&reader, ${site.constant('stream', known.bytes, 'uint8_t')});${isPredicted ? '' : '\nnext_weight(&reader);'}`;
     const weight = known.palette
       ? `${site.constant('palette', known.palette)}[reader.symbol]`
       : 'weight_of(reader.symbol)';
-    const eachWeight = (
+    const eachPair = (
       body: string,
     ): string => `for (; reader.position < ${groupInputs}; next_weight(&reader)) {
       const int32_t weight = ${weight};
       ${body}
     }
     reader.position -= ${groupInputs};`;
+    const eachPredicted = (
+      body: string,
+    ): string => `for (int32_t own = 0; own < ${groupInputs}; own++, seen++) {
+      const int32_t beside = (kx > 0 ? seen[-${groupInputs}] : 0) + (ky > 0 ? seen[-${g.kernelWidth * groupInputs}] : 0);
+      const int32_t weight = *seen = predicted_weight(&reader, beside);
+      if (weight == 0) continue;
+      ${body}
+    }`;
     if (isVector) {
       const filter = `${type} sum = 0;
-        ${eachWeight(`sum += ${product(`${site.row(input, 0)}[reader.position]`)};`)}
+        ${eachPair(`sum += ${product(`${site.row(input, 0)}[reader.position]`)};`)}
         ${inChannel('filter', (store) => store(`${site.row(output, 0)}[filter]`, 'sum'))}`;
       return `${begin}\n${loop('filter', filters, filter)}`;
     }
 
     const firstInput = g.groups > 1 ? ` + ${times(`filter / ${filters / g.groups}`, groupInputs)}` : '';
-    const addRow = `const ${cellsOf(input).type} *cells = ${site.row(input, 'row')} + reader.position${firstInput};
+    const addRow = `const ${cellsOf(input).type} *cells = ${site.row(input, 'row')} + ${isPredicted ? 'own' : 'reader.position'}${firstInput};
       ${loop(
         'x',
         sumsAcross,
@@ -108,12 +119,30 @@ export function streamed(layer: Product, target: Target): Form {
           'filter',
           filters,
           `${loop('at', bandSums, 'sums[at] = 0;')}
-          ${loop('ky', g.kernelHeight, loop('kx', g.kernelWidth, eachWeight(addBand)))}
+          ${isPredicted ? `int8_t *seen = (int8_t *)scratch + ${sumBytes};` : ''}
+          ${loop('ky', g.kernelHeight, loop('kx', g.kernelWidth, (isPredicted ? eachPredicted : eachPair)(addBand)))}
           ${finish}`,
         )}
       }`;
   }
 
-  const scratch = isVector ? 0 : bandSums * (type === 'int32_t' ? 4 : 8);
-  return { name: isVector ? 'streamed dense' : 'streamed', reads: readsOf(layer), rows, scratch, write };
+  return {
+    name: isVector ? 'streamed dense' : isPredicted ? 'streamed predicted' : 'streamed',
+    reads: readsOf(layer),
+    rows,
+    scratch: sumBytes + (isPredicted ? values.length / filters : 0),
+    write,
+  };
+}
+
+/** Prediction pays where weights have few levels. */
+const LARGEST_PREDICTED = 31;
+
+export function streamedForms(layer: Product, target: Target): Form[] {
+  const {
+    geometry: { kernelHeight, kernelWidth },
+    weights,
+  } = layer;
+  const canPredict = kernelHeight * kernelWidth > 1 && largestMagnitude(weights.values) <= LARGEST_PREDICTED;
+  return (canPredict ? [false, true] : [false]).map((isPredicted) => streamed(layer, target, isPredicted));
 }
