@@ -15,11 +15,8 @@ export function formatCount(count: number): string {
 }
 
 /** `correct` is NaN for a score that counts no right answers. */
-export function formatScore(score: number, correct: number, total: number): string {
-  const samples = Number.isFinite(correct)
-    ? `${formatCount(correct)} of ${formatCount(total)}`
-    : `on ${formatCount(total)} samples`;
-  return `${formatPercent(score)} (${samples})`;
+export function formatCorrect(correct: number, total: number): string {
+  return `${Number.isFinite(correct) ? `${formatCount(correct)} of` : 'on'} ${formatCount(total)}`;
 }
 
 export function significant(value: number, digits: number): number {

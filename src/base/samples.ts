@@ -106,6 +106,8 @@ export interface SplitSummary {
 export interface DataSummary {
   source: string;
   shape: Shape;
+  /** What scores the samples, unless that is a classifier's accuracy. */
+  metric?: string;
   /** For a table. */
   labelColumn?: string;
   features?: readonly string[];

@@ -14,7 +14,15 @@ import type { LabelledImage } from './image-list.ts';
 import { listedImages } from './image-list.ts';
 import { cleanLabel } from './labels.ts';
 import { checkMemory } from './memory.ts';
-import { groupBySplit, type Part, parseName, type Source, type Split, sourceOf } from './source.ts';
+import {
+  groupBySplit,
+  type Part,
+  parseName,
+  type Source,
+  type Split,
+  sourceOf,
+  UNLABELLED,
+} from './source.ts';
 import { interleave } from './stratify.ts';
 
 /** How many images are being decoded at a time. */
@@ -31,6 +39,13 @@ export function imageFolderSource(folder: string, options: FitOptions): Promise<
     splits.filter(({ entries }) => entries.length > 0),
     options,
   );
+}
+
+/** Images that lie in the folder itself, and so have no class. */
+export function looseImageSource(folder: string, options: FitOptions): Promise<Source | undefined> {
+  const names = listFolder(folder).files.filter((name) => IMAGE_NAME.test(name));
+  const entries = names.map((name) => ({ path: join(folder, name), label: UNLABELLED }));
+  return imageSource(entries.length > 0 ? [{ split: 'train', origin: folder, entries }] : [], options);
 }
 
 /** Absent where no table in the folder lists images. */

@@ -16,7 +16,7 @@ import type { FitOptions } from './fit.ts';
 import { worksUnlabelled } from './fit.ts';
 import { listFolder } from './folders.ts';
 import { isImage } from './image.ts';
-import { holdsImages, imageFolderSource, imageListSource } from './image-folder.ts';
+import { holdsImages, imageFolderSource, imageListSource, looseImageSource } from './image-folder.ts';
 import { readContent } from './memory.ts';
 import { isZip, largeNpy, parseNpz } from './npy.ts';
 import { groupBySplit, parseName, type Source, type Split, sourceOf } from './source.ts';
@@ -149,6 +149,8 @@ async function openFolder(folder: string, options: FitOptions): Promise<Source> 
     return arraySource(folder, new Map(arrays.flatMap((map) => [...map])), options);
   }
   if (named(TABLE_NAME).length > 0) return tableSource(oneForEachSplit(folder, named(TABLE_NAME)), options);
+  const loose = worksUnlabelled(options) && (await looseImageSource(folder, options));
+  if (loose) return loose;
   if (wrapsOne) return openFolder(join(folder, folders[0]), options);
   throw new InputError(
     `${folder} holds no data: expected one subfolder of images for each class, or IDX, CIFAR, NumPy or CSV files`,

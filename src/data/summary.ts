@@ -75,7 +75,8 @@ export class Summarizer {
 
   add(split: SplitName, samples: Samples, { shape, columns }: Source, { task, classes }: Purpose): void {
     if (!this.summary) {
-      this.summary = { source: this.name, shape, ...columns, splits: {}, notes: this.notes };
+      const metric = task.name === 'classify' ? undefined : { metric: task.metric };
+      this.summary = { source: this.name, shape, ...metric, ...columns, splits: {}, notes: this.notes };
       recordData(this.summary);
       this.out.note(`${this.name}: ${describeSamples(this.summary)}`);
     }

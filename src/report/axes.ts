@@ -1,7 +1,9 @@
 // Axes that several sections share. Names never enter a scale, where Plot would merge equal ones and
 // take others for dates or colours: rows are numbered, and a name is only ever the text of a label.
+
 import * as Plot from '@observablehq/plot';
 import { fitted, widthOf } from './labels.ts';
+import { inMetric } from './metric.ts';
 
 export const X_AXIS = { labelAnchor: 'center', labelArrow: 'none', labelOffset: 38, tickSize: 4 } as const;
 export const Y_AXIS = { labelAnchor: 'top', labelArrow: 'none', tickSize: 0, grid: true } as const;
@@ -78,9 +80,9 @@ export function sizeAxis(
 export function accuracyAxis(accuracies: readonly number[], label: string): Plot.ScaleOptions {
   const [low, high] = extent(accuracies);
   const room = Math.max(0.08 * (high - low), (0.02 - (high - low)) / 2);
-  const domain = [Math.max(0, low - room), Math.min(1, high + room)];
+  const domain = [low < 0 ? low - room : Math.max(0, low - room), Math.min(1, high + room)];
   const tickFormat = (share: number): string => String(Number((100 * share).toFixed(2)));
-  return { ...Y_AXIS, domain, nice: 5, ticks: 5, tickFormat, label: `${label} (%)` };
+  return { ...Y_AXIS, domain, nice: 5, ticks: 5, tickFormat, label: `${inMetric(label)} (%)` };
 }
 
 /** The frame of a chart with a bar on each named row, and `pitch` pixels from row to row. */

@@ -1,8 +1,10 @@
 // Observable Plot, drawn to SVG here so that the page needs no script.
+
 import * as Plot from '@observablehq/plot';
 import { parseHTML } from 'linkedom';
 import { X_AXIS } from './axes.ts';
 import { Html, html } from './html.ts';
+import { inMetric } from './metric.ts';
 import { WIDTHS } from './style.ts';
 
 const SHADES = 28;
@@ -23,7 +25,7 @@ function draw(options: Plot.PlotOptions): Html {
 
 function framed(size: keyof typeof WIDTHS, description: string, options: Plot.PlotOptions): Html {
   const svg = draw({ width: WIDTHS[size], ...options });
-  return html`<div class="chart ${size}" role="img" aria-label="${description}">${svg}</div>`;
+  return html`<div class="chart ${size}" role="img" aria-label="${inMetric(description)}">${svg}</div>`;
 }
 
 /** Drawn twice, since a wide chart shrunk to a phone cannot be read. The style sheet shows one of the two. */

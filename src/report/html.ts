@@ -1,5 +1,7 @@
 // Markup is only ever made by the `html` tag, which escapes all that is put into it.
+
 import { printable } from '../base/printable.ts';
+import { inMetric } from './metric.ts';
 
 export class Html {
   readonly markup: string;
@@ -23,7 +25,7 @@ export function html(literals: TemplateStringsArray, ...contents: Content[]): Ht
 }
 
 export function section(title: string, explanation: string, ...contents: Content[]): Html {
-  return html`<section><h2>${title}</h2><p>${explanation}</p>${contents}</section>\n`;
+  return html`<section><h2>${inMetric(title)}</h2><p>${inMetric(explanation)}</p>${contents}</section>\n`;
 }
 
 export function folded(summary: string, content: Content): Html {
@@ -40,7 +42,7 @@ export interface Column<Row> {
 export function table<Row>(rows: readonly Row[], columns: readonly Column<Row>[]): Html {
   const kind = ({ text }: Column<Row>): string => (text ? 'text' : 'figure');
   const headings = columns.map(
-    (column) => html`<th scope="col" class="${kind(column)}">${column.heading}</th>`,
+    (column) => html`<th scope="col" class="${kind(column)}">${inMetric(column.heading)}</th>`,
   );
   const cells = (row: Row, index: number): Html[] =>
     columns.map((column) => html`<td class="${kind(column)}">${column.cell(row, index)}</td>`);

@@ -13,6 +13,7 @@ export { gradedChip } from './sections/graded-chip.ts';
 export { accuracyFigure, headline, sizeFigures, warning } from './sections/headline.ts';
 export { multiplierErrors } from './sections/multiplier.ts';
 export { trainingFormats } from './sections/number-formats.ts';
+export { outputsByTask } from './sections/outputs.ts';
 export { accuracyByPower } from './sections/power.ts';
 export { sensitivity } from './sections/sensitivity.ts';
 export { sizeByStage } from './sections/stages.ts';

@@ -146,7 +146,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
       })),
     missedBudget: goal.missed(best),
   };
-  await reportRun(report, recipe, shipped, result);
+  await reportRun(report, recipe, shipped, result, start.test);
   return result;
 }
 

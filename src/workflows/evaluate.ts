@@ -19,6 +19,7 @@ import {
   networkFor,
   withData,
 } from './options.ts';
+import { answersOf } from './reports/answers.ts';
 import { reportModel } from './reports/model.ts';
 import { planReport, type ReportOptions } from './reports/reporting.ts';
 
@@ -89,10 +90,15 @@ export async function evaluate(model: ModelSource, options: EvaluateOptions): Pr
     seconds,
     ...(array && { array }),
   };
+  // Read before the report runs more samples.
+  const counters = [...readings].map(([layer, read]) => ({ layer, ...read() }));
   if (report) {
     const label = options.device === undefined ? 'Accuracy' : 'Accuracy on the device';
-    await reportModel(report, file, inspectFile(file, false), { ...result, label });
+    await reportModel(report, file, inspectFile(file, false), {
+      ...result,
+      label,
+      answers: answersOf(network, samples),
+    });
   }
-  const counters = [...readings].map(([layer, read]) => ({ layer, ...read() }));
   return counters.length > 0 ? { ...result, counters } : result;
 }

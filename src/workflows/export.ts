@@ -11,6 +11,7 @@ import { sizeOf } from '../base/shape.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import type { Graph } from '../graph/graph.ts';
+import { meaningNotes } from '../model/meaning-notes.ts';
 import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
 import { constrainedGraph } from '../train/constraints/model.ts';
 import { checkExtension } from './model-output.ts';
@@ -108,5 +109,5 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   const paths = files.map(({ name }) => (isFolder ? join(out, name) : out));
   if (!isFolder) checkExtension(out, '.onnx');
   await withFileLock(paths[0], async () => writeTogether(files.map(({ bytes }, at) => [paths[at], bytes])));
-  return { files: paths, notes: [...notes, ...lost], ...rest };
+  return { files: paths, notes: [...notes, ...meaningNotes(file.network), ...lost], ...rest };
 }

@@ -122,7 +122,7 @@ export async function run(name: string | object, options: RunOptions = {}): Prom
       heldOut: digestOf(start.data.validation),
       split: start.split,
     });
-    await reportRun(report, recipe, shipped, result);
+    await reportRun(report, recipe, shipped, result, start.test);
     return result;
   });
 }

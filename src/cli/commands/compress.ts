@@ -1,4 +1,5 @@
 import { formatPercent } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
@@ -25,7 +26,7 @@ function onDevice({ chips }: CompressResult): [string, string][] {
 
 function show(result: CompressResult): string {
   const accuracies = table([
-    ['', 'validation', 'test'],
+    [result.task === 'classify' ? '' : METRICS[result.metric], 'validation', 'test'],
     ['original', formatPercent(result.baselineValidationAccuracy), formatPercent(result.baselineAccuracy)],
     [
       result.chips ? 'compressed, off the device' : 'compressed',

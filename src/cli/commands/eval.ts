@@ -1,4 +1,4 @@
-import { formatCount, formatPercent, formatScore } from '../../base/numbers.ts';
+import { formatCorrect, formatCount, formatPercent } from '../../base/numbers.ts';
 import { METRICS } from '../../data/tasks/task.ts';
 import { OUTCOME_COLUMNS, outcomeFacts } from '../../report/array-columns.ts';
 import type { EvaluateOptions, EvaluateResult } from '../../workflows/evaluate.ts';
@@ -43,7 +43,10 @@ export const evalCommand: CommandSpec<EvaluateOptions, EvaluateResult> = {
   show: ({ metric, correct, total, accuracy, seconds, counters, array }) =>
     [
       facts([
-        [METRICS[metric], formatScore(accuracy, correct, total)],
+        [
+          METRICS[metric],
+          `${formatPercent(accuracy)} (${formatCorrect(correct, total)}${Number.isFinite(correct) ? '' : ' samples'})`,
+        ],
         ['time', `${seconds.toFixed(3)} s`],
         ...(array ? outcomeFacts(array) : []),
       ]),

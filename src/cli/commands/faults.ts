@@ -1,4 +1,5 @@
 import { formatCount, formatPercent, formatRate } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import { ERROR_KINDS } from '../../device/array/tally.ts';
 import type { FaultsOptions, FaultsResult } from '../../workflows/faults.ts';
 import type { CommandSpec } from '../command.ts';
@@ -27,7 +28,7 @@ function showFaults({ by, models, trials, summary }: FaultsResult): string {
   // Noise and approximate arithmetic do harm without any fault to count.
   const hasFaults = summary.some(({ rate, faults }) => rate !== null || faults > 0);
   const counts = [...(hasFaults ? (['faults'] as const) : []), ...kinds];
-  const blocks = models.map(({ model, bytes, accuracy, total }) => {
+  const blocks = models.map(({ model, bytes, accuracy, total, metric }) => {
     const rows = summary
       .filter((line) => line.model === model)
       .map((line) => [
@@ -41,7 +42,7 @@ function showFaults({ by, models, trials, summary }: FaultsResult): string {
       ]);
     const heading = ['rate', ...(by ? [by] : []), 'mean', '95% interval', 'worst', 'changed', ...counts];
     const size = bytes === undefined ? '' : `${formatCount(bytes)} bytes, `;
-    const start = `${model}: ${size}${formatPercent(accuracy)} of ${formatCount(total)} samples before these faults`;
+    const start = `${model}: ${size}${metric === 'accuracy' ? `${formatPercent(accuracy)} of` : `${METRICS[metric]} ${formatPercent(accuracy)} on`} ${formatCount(total)} samples before these faults`;
     return `${start}\n${table([heading, ...rows])}`;
   });
   return blocks.join('\n\n');

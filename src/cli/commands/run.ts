@@ -1,4 +1,5 @@
-import { formatCount, formatPercent } from '../../base/numbers.ts';
+import { formatCorrect, formatCount, formatPercent } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import type { RunOptions, RunResult } from '../../workflows/run.ts';
 import { showBinding } from '../binding.ts';
 import type { CommandSpec } from '../command.ts';
@@ -57,15 +58,17 @@ function showRun(result: RunResult): string {
     stage.seconds.toFixed(1),
     stage.imagesPerSecond > 0 ? formatCount(stage.imagesPerSecond) : '-',
   ]);
+  const measure = result.metric === 'auc' ? 'r2' : result.metric;
+  const closeness = measure === 'r2' || measure === 'cosine' ? `, as ${METRICS[measure]}` : '';
   const summary = facts([
     ['file', result.file],
     ['size', describeSize(result)],
     [
-      'accuracy',
-      `${formatPercent(result.accuracy)} (${formatCount(result.correct)} of ${formatCount(result.total)} test samples, in the integer engine)`,
+      METRICS[result.metric],
+      `${formatPercent(result.accuracy)} (${formatCorrect(result.correct, result.total)} test samples, in the integer engine)`,
     ],
     ...deviceFacts(result),
-    ['agreement', `${formatPercent(result.agreement)} with the trainer`],
+    ['agreement', `${formatPercent(result.agreement)} with the trainer${closeness}`],
   ]);
   const heading = [
     'stage',

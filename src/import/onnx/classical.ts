@@ -57,6 +57,8 @@ export const CLASSICAL: Operators = {
   'ai.onnx.ml.LinearRegressor': (call) =>
     linear(call, call.floats('coefficients'), call.floats('intercepts')),
   'ai.onnx.ml.Normalizer': normalizer,
+  'ai.onnx.ml.ArrayFeatureExtractor': (call) =>
+    picked(call.view(), call.axis(-1), Array.from(call.constant(1).values)),
   'ai.onnx.ml.ZipMap': (call) => call.view(),
   'ai.onnx.ml.Scaler'(call) {
     const shifted = affine(

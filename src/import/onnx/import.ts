@@ -4,6 +4,8 @@ import { CLASSES_KEY, PRODUCER } from '../../backends/exporting.ts';
 import { isFloatElement } from '../../backends/onnx/schema.ts';
 import { demand, withContext } from '../../base/errors.ts';
 import { readWhole } from '../../base/files.ts';
+import type { Shape } from '../../base/shape.ts';
+import { formatShape } from '../../base/shape.ts';
 import type { Graph } from '../../graph/graph.ts';
 import { filesBeside } from '../beside.ts';
 import { finish } from '../finish.ts';
@@ -45,15 +47,24 @@ function convert(whole: OnnxModel, readFile: ReadFile, scaling: Scaling): Graph 
   checkIntegerArithmetic(model, nodes);
 
   const form = inputForm(model, nodes, readFile);
+  const { shape = form.shape } = scaling;
+  const extents = (dims: Shape): string => dims.filter((extent) => extent > 1).join();
+  demand(
+    model.inputs[0] === whole.inputs[0] ||
+      form.shape[0] * form.shape[1] === 1 ||
+      extents(shape) === extents(form.shape),
+    `--shape ${formatShape(shape)} does not fit its input, which its layers would read as ${formatShape(form.shape)}`,
+  );
   const walk = new Walk(model, readFile, form);
   for (const node of nodes) walk.run(node);
   const output = walk.get(model.outputs[0].name);
   demand(isView(output), 'its output does not depend on its input');
   const raw = model.producer === PRODUCER || !isFloatElement(model.inputs[0].element);
-  return finish(walk.context.draft, output, scaling, {
+  const graph = finish(walk.context.draft, output, scaling, {
     raw,
     classes: listedClasses(model) ?? exportedClasses(model),
   });
+  return nodes.some(({ op }) => op === 'ai.onnx.ml.LinearRegressor') ? { ...graph, task: 'regress' } : graph;
 }
 
 export function importOnnx(path: string, scaling: Scaling = {}): Graph {

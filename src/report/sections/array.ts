@@ -11,6 +11,7 @@ import {
 import { compact, dotRows, extent, MARGINS, X_AXIS, Y_AXIS } from '../axes.ts';
 import { chart, legend } from '../chart.ts';
 import { folded, type Html, html, section, table } from '../html.ts';
+import { inMetric } from '../metric.ts';
 import { BLUE, FAINT, VERMILION } from '../style.ts';
 
 const IN_ORDER = { label: 'rows in order', colour: VERMILION, symbol: 'diamond' } as const;
@@ -27,7 +28,14 @@ function lossChart(sensitivity: readonly LayerSensitivity[]): Html {
   const names = sensitivity.map(({ layer }) => layer);
   return chart('The accuracy that each layer loses, with its rows in order and placed', (narrow) => ({
     ...dotRows(names, 26, narrow),
-    x: { ...X_AXIS, domain, nice: 5, ticks: 5, grid: true, label: 'Accuracy lost (percentage points)' },
+    x: {
+      ...X_AXIS,
+      domain,
+      nice: 5,
+      ticks: 5,
+      grid: true,
+      label: inMetric('Accuracy lost (percentage points)'),
+    },
     marks: [
       Plot.ruleY(lines, { x1: 'before', x2: 'after', y: 'y', stroke: FAINT, strokeWidth: 2 }),
       Plot.dot(lines, { x: 'before', y: 'y', r: 4, fill: IN_ORDER.colour, symbol: IN_ORDER.symbol }),

@@ -1,6 +1,7 @@
 import { sumBy } from '../../base/lists.ts';
-import { formatCount, formatPercent } from '../../base/numbers.ts';
+import { formatCorrect, formatCount, formatPercent } from '../../base/numbers.ts';
 import { type Html, html } from '../html.ts';
+import { inMetric } from '../metric.ts';
 
 interface Figure {
   label: string;
@@ -10,7 +11,8 @@ interface Figure {
 
 export function headline(...figures: Figure[]): Html {
   const items = figures.map(
-    ({ label, value, note }) => html`<div><dt>${label}</dt><dd>${value}<small>${note}</small></dd></div>`,
+    ({ label, value, note }) =>
+      html`<div><dt>${inMetric(label)}</dt><dd>${value}<small>${note}</small></dd></div>`,
   );
   return html`<dl class="headline">${items}</dl>\n`;
 }
@@ -39,11 +41,11 @@ export function sizeFigures(result: {
 }
 
 export function accuracyFigure(
-  { correct, total }: { correct: number; total: number },
+  { accuracy, correct, total }: { accuracy: number; correct: number; total: number },
   label: string,
 ): Figure {
-  const note = `${formatCount(correct)} of ${formatCount(total)} samples`;
-  return { label, value: formatPercent(correct / total), note };
+  const note = `${formatCorrect(correct, total)} samples`;
+  return { label, value: formatPercent(accuracy), note };
 }
 
 export function warning(message: string | undefined): Html | undefined {

@@ -1,6 +1,7 @@
 import { extent } from '../axes.ts';
 import { heatMap } from '../heat-map.ts';
 import { type Html, html, section } from '../html.ts';
+import { inMetric } from '../metric.ts';
 import { type Campaign, partTitle, RATE_TITLE, shortRate, summaryTable } from './campaign.ts';
 
 /** Points of accuracy. A smaller loss never gets the darkest shade, since it may be noise. */
@@ -32,7 +33,7 @@ export function sensitivity(campaign: Campaign): Html | undefined {
     ...maps.flatMap(({ cells }) => cells.map(({ value }) => value)),
   ]);
   const columns = { title: RATE_TITLE, names: rates.map(shortRate) };
-  const measure = 'Accuracy lost (percentage points)';
+  const measure = inMetric('Accuracy lost (percentage points)');
   return section(
     `Sensitivity by ${by}`,
     `The mean accuracy that is lost with faults in one ${by === 'bit' ? 'bit position (0 is the lowest)' : by} at a time.`,

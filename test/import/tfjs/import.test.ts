@@ -220,3 +220,19 @@ test('every unsupported layer is in one message', () => {
     'unsupported layers: SimpleRNN ("memory"); activation softplus ("soft")',
   );
 });
+
+test('a depthwise layer that TF.js made has no dilation, as in TF.js, and one from Keras has', () => {
+  const depthwise = layers.depthwiseConv2d({
+    kernelSize: 2,
+    dilationRate: 2,
+    padding: 'same',
+    inputShape: [5, 5, 2],
+  });
+  const [network, batch] = [sequential({ layers: [depthwise] }), random([2, 5, 5, 2])];
+  expectClose(runGraph(importLayersModel(network, { scale: 1 }), batch), network.predict(batch).dataSync());
+  const keras = {
+    weights: network.weights,
+    toJSON: () => ({ ...network.toJSON(null, false), keras_version: '2.15.0' }),
+  };
+  expect(importLayersModel(keras).nodes[0].dilation).toEqual([2, 2]);
+});
