@@ -14,7 +14,7 @@ import { hasWeights, keepsFormat } from '../ops/operations.ts';
 import type { ImportedArithmetic } from '../program/imported.ts';
 import { largestReal, type Quantization, valueRange } from '../program/tensor.ts';
 import type { Draft, View } from './draft.ts';
-import { type InputForm, isImage, type Scaling } from './scaling.ts';
+import { isImage, type Scaling } from './scaling.ts';
 
 /** What an importer knows of a node beyond its floats. */
 export interface Origin {
@@ -71,7 +71,9 @@ export function weightFormat(
 
 /** Keeps track of the formats while a draft grows. A mark is a dropout of rate 0, across which nothing is fused. */
 export class Marks {
-  private readonly draft: Draft;
+  readonly draft: Draft;
+  /** The format of the model's input, unless it computes something before its first mark. */
+  input?: Quantization;
 
   constructor(draft: Draft) {
     this.draft = draft;
@@ -81,16 +83,27 @@ export class Marks {
     return name === INPUT ? undefined : this.draft.nodes[Number(name.slice(1))];
   }
 
-  formatOf(source: string): Quantization | undefined {
+  /** The mark or the node that sets a tensor's format. Undefined for the input. */
+  private ownerOf(source: string): Traced | undefined {
     let node = this.nodeOf(source);
     while (node && !node.origin?.format && keepsFormat(node)) node = this.nodeOf(node.inputs[0]);
-    return node?.origin?.format;
+    return node;
+  }
+
+  formatOf(source: string): Quantization | undefined {
+    return this.ownerOf(source)?.origin?.format;
+  }
+
+  /** Whether this is the model's input, at most moved about, and without a mark. */
+  isInput(source: string): boolean {
+    return this.ownerOf(source) === undefined;
   }
 
   /** Puts a view in a format. One that has another already is requantized by `rule`. */
   mark(view: View, format: Quantization, rule?: Origin['rule']): View {
     const present = this.formatOf(view.source);
     if (JSON.stringify(present) === JSON.stringify(format)) return view;
+    if (this.isInput(view.source)) this.input ??= format;
     const { label } = this.draft;
     this.draft.label = undefined;
     const source = present
@@ -107,28 +120,26 @@ export class Marks {
   }
 }
 
-/** Pixels where the input's range is one of theirs, and otherwise real values as they are. */
-export function scalingFor(
-  input: Quantization | undefined,
-  { shape }: InputForm,
-  given: Scaling,
-  notes: string[],
-): Scaling {
+/** The ranges over which models spread pixels. */
+const PIXEL_RANGES = [
+  [0, 1],
+  [-1, 1],
+  [-128, 127],
+];
+
+/** Pixels fill the input's range where it is one of theirs. Anything else is taken as real values. */
+export function scalingFor({ input, draft }: Marks, given: Scaling, notes: string[]): Scaling {
   if (!input || [given.scale, given.mean, given.std].some((value) => value !== undefined)) return given;
   const [low, high] = valueRange(input).map((end) => end * input.scale);
-  const spans = (from: number, to: number): boolean =>
+  const spans = ([from, to]: number[]): boolean =>
     Math.max(Math.abs(low - from), Math.abs(high - to)) < (to - from) / 100;
-  const range = `The input's range is ${+low.toPrecision(3)} to ${+high.toPrecision(3)}`;
-  const guess = (flags: string, scaling: Scaling): Scaling => {
-    notes.push(`${range}, so it is read with ${flags}.`);
-    return { ...given, ...scaling };
-  };
-  if (!isImage(shape)) return { ...given, scale: 1 };
-  if (spans(0, 1)) return guess('--scale 1/255', { scale: 1 / 255 });
-  if (spans(-1, 1))
-    return guess('--scale 1/255 --mean 0.5 --std 0.5', { scale: 1 / 255, mean: 0.5, std: 0.5 });
-  if (spans(-128, 127)) return guess('--scale 1 --mean 128', { scale: 1, mean: 128 });
-  return { ...given, scale: 1 };
+  if (!isImage(draft.form.shape) || !PIXEL_RANGES.some(spans)) return { ...given, scale: 1 };
+  const [scale, mean] = [Math.fround(1 / 255) === input.scale ? 1 / 255 : (high - low) / 255, 0 - low];
+  const short = (value: number): number => Number(value.toPrecision(6));
+  notes.push(
+    `The input runs from ${short(low)} to ${short(high)}, so pixels are read with --scale ${short(scale)} --mean ${short(mean)}.`,
+  );
+  return { ...given, scale, mean };
 }
 
 /** The largest magnitude of a value inside one of the file's operators, which therefore has no format. */
@@ -175,6 +186,9 @@ function withOwnArithmetic(
   input: Quantization,
 ): IntegerLayer {
   const { rule, weights, biases: given } = origin;
+  // Only a norm that is nothing but a gain has a rule.
+  if (rule && block.node.op === 'batchNorm' && block.node.tensors.beta?.every((bias) => bias === 0))
+    return { ...layer, gain: block.node.tensors.gamma, imported: { rule } };
   if (!rule || block.norm) return layer;
   if (!weights || !layer.gain) return { ...layer, imported: { rule } };
   const gain = layer.gain.map((_, channel) => weights.scales[channel % weights.scales.length]);

@@ -19,7 +19,7 @@ export interface FixedStep {
   shift: number;
 }
 
-function roundHalfEven(value: number): number {
+export function roundHalfEven(value: number): number {
   const rounded = Math.round(value);
   return rounded - value === 0.5 ? rounded - Math.abs(rounded % 2) : rounded;
 }

@@ -16,7 +16,7 @@ import type { LayersModelLike } from '../import/tfjs/import.ts';
 import type { Model } from '../train/constraints/model.ts';
 import type { OwnSplit } from './own-split.ts';
 
-/** The path of a .press file, an ONNX file, a TF.js model.json or a checkpoint; or a tf.LayersModel. */
+/** The path of a .press file, an ONNX, TFLite or Keras file, a TF.js model.json or a checkpoint; or a tf.LayersModel. */
 export type ModelSource = string | LayersModelLike;
 
 interface Opened {
@@ -108,7 +108,8 @@ export function remembersScaling(source: ModelSource): boolean {
 }
 
 const TEXT = /^\.(ya?ml|csv|txt|html?)$/;
-const FOREIGN = /^\.(pt|pth|ckpt|h5|hdf5|keras|pb|pkl)$/;
+const KERAS = /^\.(h5|hdf5|keras)$/;
+const FOREIGN = /^\.(pt|pth|ckpt|pb|pkl)$/;
 
 type OpenOptions = Scaling & { progress?: Progress };
 
@@ -148,11 +149,15 @@ async function readModel(source: ModelSource, scaling: OpenOptions): Promise<Mod
       scaling.progress,
     );
   }
+  if (KERAS.test(extension)) {
+    const { importKeras } = await import('../import/keras/import.ts');
+    return floatFile(path, unconstrained(await importKeras(path, content, scaling)), content.length);
+  }
   if (FOREIGN.test(extension))
     throw new InputError(`${path}: netpress cannot read ${extension} files; export the model to ONNX`);
   if (TEXT.test(extension))
     throw new InputError(
-      `${path} is no model: expected a .press file, an ONNX file, a TF.js model.json or a checkpoint`,
+      `${path} is no model: expected a .press file, an ONNX, TFLite or Keras file, a TF.js model.json or a checkpoint`,
     );
   const graph =
     extension === '.json'

@@ -2,32 +2,36 @@ import { existsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import type { FirmwareOptions } from '../backends/c/export.ts';
 import type { Exported } from '../backends/exporting.ts';
+import { scoreInPieces } from '../backends/network.ts';
 import { demand, InputError, unknownName } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
 import { draw, streamKey } from '../base/random.ts';
 import type { RawValues } from '../base/samples.ts';
 import { sizeOf } from '../base/shape.ts';
+import type { Scored } from '../data/tasks/tasks.ts';
+import { scored } from '../data/tasks/tasks.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
 import { protectionNotes } from '../format/protection/record.ts';
 import type { Graph } from '../graph/graph.ts';
+import { withoutData } from '../model/fitting.ts';
 import { meaningNotes } from '../model/meaning-notes.ts';
 import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
 import { constrainedGraph } from '../train/constraints/model.ts';
 import { checkExtension } from './model-output.ts';
-import { begin, withData } from './options.ts';
-
+import { begin, type Fitted, withData } from './options.ts';
 import { type CalibrationOptions, integersOf } from './pack.ts';
 
 export interface ExportOptions extends CalibrationOptions, FirmwareOptions {
-  to: 'onnx' | 'tfjs' | 'c' | 'hex';
-  /** A file for ONNX, and a folder for the others. */
+  to: 'onnx' | 'onnx-qdq' | 'tflite' | 'tfjs' | 'c' | 'hex';
+  /** A file for ONNX and TFLite, and a folder for the others. */
   out: string;
   /** For C: the name of the files, and the prefix of what they define. */
   name?: string;
 }
 
-export interface ExportResult {
+/** With data, an int8 export is read back and scored. */
+export interface ExportResult extends Partial<Scored> {
   files: string[];
   /** Whatever the format could not express. */
   notes: string[];
@@ -36,6 +40,9 @@ export interface ExportResult {
   ramBytes?: number;
   /** For C: set if a limit was given and is passed. */
   missedBudget?: string;
+  /** The score of the model that was exported, on as many samples. */
+  baselineScore?: number;
+  total?: number;
 }
 
 const TEST_VECTORS = 4;
@@ -77,6 +84,10 @@ const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOp
   {
     onnx: async (file, options) =>
       (await import('../backends/onnx/export.ts')).exportOnnx(await eitherForm(file, options)),
+    'onnx-qdq': async (file, options) =>
+      (await import('../backends/onnx/export-qdq.ts')).exportQdq(await integersOf(file, options)),
+    tflite: async (file, options) =>
+      (await import('../backends/tflite/export.ts')).exportTflite(await integersOf(file, options)),
     tfjs: async (file, options) =>
       (await import('../backends/tfjs/export.ts')).exportTfjs(await eitherForm(file, options)),
     c: exportFirmware,
@@ -87,7 +98,25 @@ const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOp
       ),
   };
 
-/** Writes a model for another runtime. The result takes raw inputs, pixels as 0..255. */
+const EXTENSIONS: Partial<Record<ExportOptions['to'], '.onnx' | '.tflite'>> = {
+  onnx: '.onnx',
+  'onnx-qdq': '.onnx',
+  tflite: '.tflite',
+};
+
+/** Scores the written file, on what `eval` would. */
+async function readBack(
+  path: string,
+  { file, data }: Fitted,
+  { limit }: ExportOptions,
+): Promise<Partial<ExportResult>> {
+  const written = await withoutData(await openModel(path), { task: file.network.task ?? 'classify' });
+  const samples = await data.stream({ limit, isQuiet: true });
+  const [before, after] = [file, written].map(({ network }) => scoreInPieces(network, samples));
+  return { ...scored(after.truth, after.score), baselineScore: before.score, total: samples.count };
+}
+
+/** Writes a model for another runtime. The result takes raw inputs, pixels as 0..255; only TFLite's takes int8. */
 export async function exportModel(model: ModelSource, options: ExportOptions): Promise<ExportResult> {
   begin(options);
   const { to, out } = options;
@@ -102,12 +131,31 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
       [options.cpu, options.optimize, options.maxFlash, options.maxRam].every((value) => value === undefined),
     '--cpu, --optimize, --max-flash and --max-ram are for --to c',
   );
-  const file = await openModel(model, options);
+  const given = await openModel(model, options);
+  const { data } = options;
+  // These two keep the closing softmax or sigmoid, and are read back.
+  const isInt8 = to === 'tflite' || to === 'onnx-qdq';
+  const fitted = data && isInt8 ? await withData(given, { ...options, data }) : undefined;
+  const file = fitted?.file ?? given;
   const { files, notes, ...rest } = await EXPORTERS[to](file, options);
   const lost = file.kind === 'press' ? protectionNotes(file.graph, 'only a .press file holds it') : [];
-  const isFolder = to !== 'onnx' || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
+  const extension = EXTENSIONS[to];
+  const isFolder = !extension || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
   const paths = files.map(({ name }) => (isFolder ? join(out, name) : out));
-  if (!isFolder) checkExtension(out, '.onnx');
+  if (!isFolder) checkExtension(out, extension);
+  demand(
+    isFolder || to !== 'tflite' || /\.tflite$/i.test(out),
+    `cannot write ${out}: a TFLite model belongs in a file that ends in .tflite`,
+  );
   await withFileLock(paths[0], async () => writeTogether(files.map(({ bytes }, at) => [paths[at], bytes])));
-  return { files: paths, notes: [...notes, ...meaningNotes(file.network), ...lost], ...rest };
+  return {
+    files: paths,
+    notes: [
+      ...notes,
+      ...meaningNotes(isInt8 ? { ...file.network, ending: undefined } : file.network),
+      ...lost,
+    ],
+    ...rest,
+    ...(fitted && (await readBack(paths[0], fitted, options))),
+  };
 }

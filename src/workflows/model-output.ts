@@ -6,7 +6,7 @@ import { demand } from '../base/errors.ts';
 import { checkOutputPath } from '../base/output-path.ts';
 import type { ModelSource } from '../model/open.ts';
 
-const MODEL_EXTENSIONS = ['.press', '.onnx', '.safetensors', '.json'];
+const MODEL_EXTENSIONS = ['.press', '.onnx', '.tflite', '.h5', '.keras', '.safetensors', '.json'];
 
 /** Refuses a name that belongs to another kind of model. */
 export function checkExtension(out: string, written: string): void {

@@ -9,10 +9,11 @@ import type { Dense } from '../../ops/dense.ts';
 import type { Operation, OperationTable } from '../../ops/operations.ts';
 import { convertBy, geometryOf } from '../../ops/operations.ts';
 import { realThresholds } from '../../ops/trees.ts';
+import type { Bounds } from '../../program/requantization.ts';
 import { Emitter, type Tensor } from './emitter.ts';
 import { markedLeaves } from './trees.ts';
 
-function affine(
+export function affine(
   out: Emitter,
   { name, shape }: Tensor,
   { gain, bias }: Record<'gain' | 'bias', ArrayLike<number>>,
@@ -34,6 +35,12 @@ function scalar(out: Emitter, role: string, value?: number): string {
   return value === undefined ? '' : out.constant(role, Float32Array.of(value), []);
 }
 
+export function clamped(out: Emitter, name: string, { low, high }: Bounds): string {
+  return low === 0 && high === undefined
+    ? out.node('Relu', [name])
+    : out.node('Clip', [name, scalar(out, 'low', low), scalar(out, 'high', high)]);
+}
+
 function product(node: GraphNode & (Convolution | Dense), { out, input, shape }: Writing): string {
   const form = { geometry: geometryOf(node, input.shape), isDense: node.op === 'dense' };
   const { dims, values } = out.weightsOf(form, tensorOf(node, 'weights'));
@@ -43,7 +50,7 @@ function product(node: GraphNode & (Convolution | Dense), { out, input, shape }:
 
 const reshape = (_: unknown, { out, input, shape }: Writing): string => out.reshaped(input, shape);
 
-const ONNX_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, string> = {
+export const ONNX_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, string> = {
   conv: product,
   dense: product,
   maxPool: (node, { out, input, shape }) => out.pool(geometryOf(node, input.shape), input, shape),
@@ -56,10 +63,7 @@ const ONNX_FORMS: OperationTable<Omit<GraphNode, keyof Operation>, Writing, stri
     );
     return out.node('BatchNormalization', [input.name, ...parameters], { epsilon: { float: node.epsilon } });
   },
-  clamp: ({ low, high }, { out, input }) =>
-    low === 0 && high === undefined
-      ? out.node('Relu', [input.name])
-      : out.node('Clip', [input.name, scalar(out, 'low', low), scalar(out, 'high', high)]),
+  clamp: (bounds, { out, input }) => clamped(out, input.name, bounds),
   add: (_, { out, inputs }) => out.node('Add', out.operands(inputs)),
   multiply: (_, { out, inputs }) => out.node('Mul', out.operands(inputs)),
   concat: (_, { out, inputs }) => out.joined(inputs),

@@ -33,7 +33,7 @@ export const METADATA = { name: 0, buffer: 1 };
 export const GRAPH = { tensors: 0, inputs: 1, outputs: 2, operators: 3 };
 export const TENSOR = { shape: 0, type: 1, buffer: 2, name: 3, quantization: 4, sparsity: 6, signature: 7 };
 export const QUANTIZATION = { scales: 2, zeros: 3, detailsType: 4, axis: 6 };
-export const OPERATOR = { code: 0, inputs: 1, outputs: 2, options: 4 };
+export const OPERATOR = { code: 0, inputs: 1, outputs: 2, optionsType: 3, options: 4 };
 export const CODE = { short: 0, custom: 1, version: 2, builtin: 3 };
 export const BUFFER = { data: 0, offset: 1, size: 2 };
 
@@ -45,7 +45,16 @@ export const DENSE = { activation: 0, weightsFormat: 1 };
 export const CONCATENATION = { axis: 0, activation: 1 };
 export const SLICE = { begin: 0, end: 1, ellipsis: 2, newAxis: 3, shrink: 4, offset: 5 };
 
+/** Which table holds an operator's options. */
+export const OPTIONS: Record<string, number> = {
+  CONV_2D: 1, DEPTHWISE_CONV_2D: 2, AVERAGE_POOL_2D: 5, MAX_POOL_2D: 5, FULLY_CONNECTED: 8, SOFTMAX: 9, CONCATENATION: 10, ADD: 11, MUL: 21, GATHER: 23, MEAN: 27, GELU: 116,
+};
+
+/** The metadata key under which our exports keep the scaling of their input. */
+export const INPUT_KEY = 'netpress.input';
+
 export const SAME_PADDING = 0;
+export const VALID_PADDING = 1;
 
 /** The bounds of each fused activation, by its code. */
 export const FUSED_BOUNDS = [{}, { low: 0 }, { low: -1, high: 1 }, { low: 0, high: 6 }] as const;

@@ -1,6 +1,7 @@
 import { dirname } from 'node:path';
 import { CPUS } from '../../backends/c/cpus.ts';
-import { formatCount } from '../../base/numbers.ts';
+import { formatCount, formatPercent } from '../../base/numbers.ts';
+import { METRICS } from '../../data/tasks/task.ts';
 import type { ExportOptions, ExportResult } from '../../workflows/export.ts';
 import type { CommandSpec } from '../command.ts';
 import { firmwareFlags } from '../firmware.ts';
@@ -11,14 +12,22 @@ const MOST_FILES_LISTED = 4;
 
 export const exportCommand: CommandSpec<ExportOptions, ExportResult> = {
   usage: 'export <model>',
-  description: 'write a model as ONNX, TF.js, C99 or hex memory images',
+  description: 'write a model as ONNX, int8 TFLite or ONNX, TF.js, C99 or hex memory images',
   example: 'export runs/quickstart/model.press --to c -o firmware',
   flags: [
-    flag('--to <format>', 'what to write').choices(['onnx', 'tfjs', 'c', 'hex']).makeOptionMandatory(),
-    flag('-o, --out <path>', 'a file for onnx, a folder for the others').makeOptionMandatory(),
+    flag('--to <format>', 'what to write')
+      .choices(['onnx', 'onnx-qdq', 'tflite', 'tfjs', 'c', 'hex'])
+      .makeOptionMandatory(),
+    flag(
+      '-o, --out <path>',
+      'a file for onnx, onnx-qdq and tflite, a folder for the others',
+    ).makeOptionMandatory(),
     flag('--name <name>', 'for c: the name of the files and the prefix of their symbols (default: model)'),
     ...firmwareFlags('for c, the processor (default: portable)', [...CPUS]),
-    ...dataFlags(false, 'for the test vectors of hex, and to turn a float model into int8 for c or hex'),
+    ...dataFlags(
+      false,
+      'to turn a float model into int8, to score a tflite or onnx-qdq export, and for the test vectors of hex',
+    ),
     ...commonFlags(
       'for hex, the number of test vectors (default: 4); else the samples that a float model is measured on',
     ),
@@ -26,12 +35,17 @@ export const exportCommand: CommandSpec<ExportOptions, ExportResult> = {
   ],
   perform: async ([model], options) =>
     (await import('../../workflows/export.ts')).exportModel(model, options),
-  show({ files, notes, flashBytes, ramBytes }) {
+  show({ files, notes, flashBytes, ramBytes, metric, score, baselineScore }) {
     const written =
       files.length > MOST_FILES_LISTED ? `${files.length} files in ${dirname(files[0])}` : files.join(', ');
     const lines: [string, string][] = [['wrote', written]];
     if (flashBytes !== undefined) lines.push(['flash', `${formatCount(flashBytes)} bytes, besides code`]);
     if (ramBytes !== undefined) lines.push(['RAM', `${formatCount(ramBytes)} bytes, besides the stack`]);
+    if (metric && score !== undefined && baselineScore !== undefined)
+      lines.push([
+        METRICS[metric],
+        `${formatPercent(score)} as read back, from ${formatPercent(baselineScore)}`,
+      ]);
     return facts([...lines, ...notes.map((note): [string, string] => ['note', note])]);
   },
 };

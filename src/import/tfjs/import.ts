@@ -69,7 +69,7 @@ const TOPOLOGY = z.looseObject({
   keras_version: z.string().default(''),
 });
 
-function convert(topology: unknown, weights: () => NamedWeights, scaling: Scaling, hints: Hints): Graph {
+export function convertLayers(topology: unknown, weights: () => NamedWeights, scaling: Scaling, hints: Hints): Graph {
   const { model_config, keras_version } = parsed(TOPOLOGY, topology, 'modelTopology');
   const model = new Layer(model_config ?? topology);
   const leaves = leavesOf(model);
@@ -93,7 +93,7 @@ const MODEL_FILE = z.object({
   userDefinedMetadata: z.record(z.string(), z.unknown()).nullish(),
 });
 
-function parseJson(text: string): unknown {
+export function parseJson(text: string): unknown {
   try {
     return JSON.parse(text);
   } catch (error) {
@@ -113,7 +113,7 @@ export function importTfjs(path: string, scaling: Scaling = {}): Graph {
       raw: file.generatedBy?.startsWith(PRODUCER) ?? false,
       classes: file.userDefinedMetadata?.[CLASSES_KEY],
     };
-    return convert(file.modelTopology, weights, scaling, hints);
+    return convertLayers(file.modelTopology, weights, scaling, hints);
   });
 }
 
@@ -130,6 +130,6 @@ export function importLayersModel(model: LayersModelLike, scaling: Scaling = {})
       floats(weight.read().dataSync(), weight.read().shape),
     ]);
   return withContext('the layers model', () =>
-    convert(model.toJSON(null, false), weights, scaling, { raw: false }),
+    convertLayers(model.toJSON(null, false), weights, scaling, { raw: false }),
   );
 }

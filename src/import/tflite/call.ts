@@ -3,6 +3,7 @@
 import { FUSED_BOUNDS } from '../../backends/tflite/schema.ts';
 import { demand } from '../../base/errors.ts';
 import type { Bounds } from '../../program/requantization.ts';
+import type { Quantization } from '../../program/tensor.ts';
 import type { Constant } from '../constant.ts';
 import type { Draft, View } from '../draft.ts';
 import { activate } from '../elementwise.ts';
@@ -80,6 +81,10 @@ export class Call {
   traced(view: View, origin: Origin): View {
     if (!this.walk.marks.formatOf(view.source)) this.walk.marks.trace(view.source, origin);
     return view;
+  }
+
+  marked(view: View, format: Quantization): View {
+    return this.walk.marks.mark(view, format);
   }
 
   /** The bounds lie on the output's steps, where TFLite rounds them to. */

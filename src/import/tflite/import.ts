@@ -1,9 +1,14 @@
 // A .tflite file as a graph and, if it is quantised, as its own integers.
 
-import { CLASSES_KEY, PRODUCER } from '../../backends/exporting.ts';
+import { CLASSES_KEY } from '../../backends/exporting.ts';
+import { INPUT_KEY } from '../../backends/tflite/schema.ts';
 import { demand, withContext } from '../../base/errors.ts';
+import { holds } from '../../base/fields.ts';
 import { checkDims, dimsOf } from '../../base/layout.ts';
+import type { Shape } from '../../base/shape.ts';
 import { formatShape, sameShape, sizeOf } from '../../base/shape.ts';
+import { inputField } from '../../format/graph-fields.ts';
+import type { Input } from '../../graph/graph.ts';
 import { Draft, type View } from '../draft.ts';
 import { finish } from '../finish.ts';
 import { type Imported, Marks, scalingFor, separate } from '../quantized.ts';
@@ -75,12 +80,26 @@ function convert(operator: Operator, walk: Walk): void {
   }
 }
 
-function classesOf({ metadata }: TfliteModel): unknown {
+function jsonIn({ metadata }: TfliteModel, key: string): unknown {
   try {
-    return JSON.parse(new TextDecoder().decode(metadata.get(CLASSES_KEY)));
+    return JSON.parse(new TextDecoder().decode(metadata.get(key)));
   } catch {
     return undefined;
   }
+}
+
+/** Our exports say how their input is scaled. */
+function ownInput(model: TfliteModel, shape: Shape): Input | undefined {
+  const input = jsonIn(model, INPUT_KEY) as Input;
+  const stated = input && {
+    shape,
+    scale: input.scale,
+    mean: input.mean,
+    std: input.std,
+    channelsFirst: input.channelsFirst,
+    crop: input.crop,
+  };
+  return holds(inputField, stated) ? stated : undefined;
 }
 
 export function importTflite(file: Uint8Array, scaling: Scaling = {}): Imported {
@@ -102,8 +121,11 @@ export function importTflite(file: Uint8Array, scaling: Scaling = {}): Imported 
   demand(result, `nothing computes the output "${output.name}"`);
 
   const notes: string[] = [];
-  const raw = model.description === PRODUCER;
-  const quantized = operators[0]?.kind === 'QUANTIZE' && !formatOf(input) ? operators[0].outputs[0] : input;
-  const chosen = raw ? scaling : scalingFor(formatOf(quantized), draft.form, scaling, notes);
-  return separate(finish(draft, result, chosen, { raw, classes: classesOf(model) }), notes);
+  const own = [scaling.scale, scaling.mean, scaling.std].some((value) => value !== undefined)
+    ? undefined
+    : ownInput(model, draft.form.shape);
+  const chosen = own ?? scalingFor(walk.marks, scaling, notes);
+  const graph = finish(draft, result, chosen, { raw: false, classes: jsonIn(model, CLASSES_KEY) });
+  const layout = own && { channelsFirst: own.channelsFirst, ...(own.crop && { crop: own.crop }) };
+  return separate({ ...graph, input: { ...graph.input, ...layout } }, notes);
 }

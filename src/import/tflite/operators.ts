@@ -25,7 +25,7 @@ import { activate, affine, combine, hardSigmoid, leakyRelu } from '../elementwis
 import { type Origin, weightFormat } from '../quantized.ts';
 import { convolve, padAxis, pool, reduce, type Sliding } from '../windows.ts';
 import type { Call } from './call.ts';
-import { isQuantized, storedValues } from './read.ts';
+import { formatOf, isQuantized, storedValues } from './read.ts';
 
 type Convert = (call: Call) => View;
 
@@ -130,6 +130,17 @@ function boundedByConstant(end: keyof Bounds): Convert {
     );
     return call.traced(call.clamped(call.view(1 - place), { [end]: values[0] }), { rule: 'tflite' });
   };
+}
+
+/** In integers each side has its own ratio. One of the two is always 0, so their sum rounds nothing. */
+function leaky(call: Call): View {
+  const [view, slope, format] = [call.view(), call.float(0), formatOf(call.output)];
+  if (!format || !(slope > 0 && slope < 1)) return leakyRelu(call.draft, view, slope);
+  const rule = 'tflite-float32';
+  const above = call.traced(call.clamped(view, { low: 0 }), { rule });
+  const below = call.clamped(call.traced(affine(call.draft, view, slope, 0), { rule }), { high: 0 });
+  const [a, b] = [above, below].map((side) => call.marked(side, format));
+  return call.traced(combine(call.draft, 'add', a, b), { rule: 'tflite' });
 }
 
 /** TFLite looks 8-bit results up in a table of the true function, as we do. */
@@ -248,7 +259,7 @@ export const CONVERTERS: Record<string, Convert> = {
   RELU_0_TO_1: bounded({ low: 0, high: 1 }),
   MAXIMUM: boundedByConstant('low'),
   MINIMUM: boundedByConstant('high'),
-  LEAKY_RELU: (call) => leakyRelu(call.draft, call.view(), call.float(0)),
+  LEAKY_RELU: leaky,
   PRELU: (call) => leakyRelu(call.draft, call.view(), call.constant(1)),
   HARD_SWISH: (call) =>
     combine(call.draft, 'multiply', call.view(), hardSigmoid(call.draft, call.view(), 1 / 6, 1 / 2)),

@@ -46,7 +46,6 @@ export interface Operator {
 }
 
 export interface TfliteModel {
-  description: string;
   metadata: Map<string, Uint8Array>;
   inputs: Tensor[];
   outputs: Tensor[];
@@ -107,7 +106,6 @@ export function readTflite(file: Uint8Array): TfliteModel {
   const tensors = graph.tables(GRAPH.tensors).map((tensor) => tensorOf(tensor, buffers));
   const tensorAt = (index: number): Tensor => entryOf(tensors, index, 'tensor');
   return {
-    description: model.text(MODEL.description),
     metadata: new Map(
       model
         .tables(MODEL.metadata)
