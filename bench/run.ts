@@ -14,6 +14,7 @@ import type { Row } from './row.ts';
 const SUITES = [
   'training',
   'engine',
+  'litert',
   'multipliers',
   'codecs',
   'faults',
@@ -24,7 +25,7 @@ const SUITES = [
   'systolic',
 ].map((name) => ({ name }));
 /** SCALE-Sim fails on later versions of NumPy. */
-const PEERS = ['torch', 'onnxruntime', 'scalesim', 'numpy<2.4'];
+const PEERS = ['torch', 'onnxruntime', 'ai-edge-litert', 'scalesim', 'numpy<2.4'];
 
 /** Without $PYTHON, the peers are installed once into an environment of their own. */
 function installPeers(): string {

@@ -22,16 +22,18 @@ export function channelRows(
   );
 }
 
-/** `clamp(floor(sum * factor + term), low, high)`. */
+export type Rows = Float64Array | Int32Array;
+
+/** `clamp(floor(sum * factor + term), low, high)`, or what `fixedScaling` makes. */
 export interface Scaling {
-  /** The number of channels, low and high. */
+  /** The number of channels, low, high, and 0 for our own rounding. */
   words: Int32Array;
   /** Two channel rows: factors and terms. */
-  rows: Float64Array;
+  rows: Rows;
 }
 
 /** For a fast path that stops at the sums. */
-export const NO_SCALING: Scaling = { words: Int32Array.of(1, 0, 0), rows: new Float64Array() };
+export const NO_SCALING: Scaling = { words: Int32Array.of(1, 0, 0, 0), rows: new Float64Array() };
 
 /** Channels repeat along `from`. A NaN gives `low`. */
 export function scaleSums(
@@ -39,7 +41,7 @@ export function scaleSums(
   from: Codes | Sums | Float32Array,
   to: Codes,
   scaling: Scaling,
-  rows: Float64Array,
+  rows: Rows,
 ): void {
   const [channels, low, high] = scaling.words;
   for (let at = 0; at < count; at++) {

@@ -1,8 +1,9 @@
 // The sums of an integer convolution or dense layer, for any width of weights and of inputs.
 
 import { defineKernel } from './dispatch.ts';
+import { scaleFixed } from './fixed-point.ts';
 import { forEachTap, type Geometry } from './geometry.ts';
-import { type Codes, ROW_OVERHANG, type Scaling, type Sums, scaleSums } from './integer-output.ts';
+import { type Codes, ROW_OVERHANG, type Rows, type Scaling, type Sums, scaleSums } from './integer-output.ts';
 
 export function outputSize(g: Geometry): number {
   return g.outHeight * g.outWidth * g.outChannels;
@@ -63,14 +64,15 @@ export type FusedKernel = (
   packed: Int32Array,
   output: Codes,
   scaling: Scaling,
-  rows?: Float64Array,
+  rows?: Rows,
 ) => void;
 
 /** The reference of all such kernels, on weights in the canonical order. */
 export const plainLayer: FusedKernel = (g, batch, input, weights, output, scaling, rows) => {
   const sums = new Int32Array(batch * outputSize(g));
   plainSums(g, batch, input, weights, sums);
-  if (rows) scaleSums(sums.length, sums, output, scaling, rows);
+  if (rows instanceof Int32Array) scaleFixed(sums.length, sums, output, scaling, rows, 0);
+  else if (rows) scaleSums(sums.length, sums, output, scaling, rows);
   else output.set(sums);
 };
 

@@ -1,6 +1,6 @@
 // The engine as a back end: each kind of instruction as a function over codes.
 
-import { applyStep, type FixedStep } from '../../kernels/fixed-point.ts';
+import { addFixed, applyStep, type FixedStep, fitsVectors, fixedScaling } from '../../kernels/fixed-point.ts';
 import type { Codes } from '../../kernels/integer-output.ts';
 import { lookUp } from '../../kernels/integer-output.ts';
 import {
@@ -65,9 +65,22 @@ function combining(instruction: Summing, workspace: Workspace, factors: Int32Arr
   );
 }
 
-/** An add whose terms are rounded one by one, each through a table of its input's codes. */
+/** An add whose terms are rounded one by one, in one kernel or else each through a table of its input's codes. */
 function addingTerms(instruction: Instruction<'add'>, terms: FixedStep[], workspace: Workspace): RunLayer {
-  const { inputs, multipliers } = instruction;
+  const { inputs, multipliers, shift, requant, output } = instruction;
+  if (
+    requant.kind === 'fixedPoint' &&
+    inputs[0].size === inputs[1].size &&
+    shift + Math.max(...inputs.map(({ quantization }) => quantization.bits)) <= 30
+  ) {
+    const steps = [...terms, ...requant.channels];
+    const scaling = fixedScaling(steps, 'twice', requant.low, requant.high);
+    if (steps.every((step) => fitsVectors(step, 'twice', 2 ** 30)))
+      return (codes, to, batch) => {
+        const [a, b] = decoded(instruction, codes, batch, workspace);
+        addFixed(batch * output.size, a, b, to, scaling, scaling.rows, shift);
+      };
+  }
   const lookUps = inputs.map(({ quantization, size }, at) => {
     const [low, high] = integerRange(quantization);
     const table = new Int32Array(high - low + 1).map((_, place) =>

@@ -12,7 +12,7 @@ import { coreCount } from '../../kernels/dispatch.ts';
 import { SPARSE_SAMPLES } from '../../kernels/integer-bytes.ts';
 import { type Codes, requantize, type Scaling } from '../../kernels/integer-output.ts';
 import type { Program } from '../../program/program.ts';
-import type { ActivationTensor } from '../../program/tensor.ts';
+import { type ActivationTensor, valueRange } from '../../program/tensor.ts';
 import type { Network } from '../network.ts';
 import type { Hooks, LayerHooks } from './hooks.ts';
 import type { RunLayer } from './instructions.ts';
@@ -225,10 +225,15 @@ export class IntegerEngine implements Network {
   }
 
   private showOutput(place: number, batch: number, firstSample: number): void {
-    this.hooks[place]?.outputs?.(
-      this.codes[place].subarray(0, batch * this.program.tensors[place].size),
-      firstSample,
-    );
+    const hooks = this.hooks[place];
+    if (!hooks?.outputs) return;
+    const { size, quantization } = this.program.tensors[place];
+    const codes = this.codes[place].subarray(0, batch * size);
+    hooks.outputs(codes, firstSample);
+    if (quantization.zeroPoint === undefined) return;
+    // Such a tensor holds only 256 of its integers, whatever a fault does.
+    const [low, high] = valueRange(quantization);
+    for (let at = 0; at < codes.length; at++) codes[at] = clamp(codes[at], low, high);
   }
 
   private scaleInput(values: RawValues, start: number, batch: number, firstSample: number): void {

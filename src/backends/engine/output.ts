@@ -1,7 +1,7 @@
 // Between the codes on a tensor and the integers that a layer computes with.
 
 import { powerOfTwo } from '../../base/rounding.ts';
-import { ROUNDINGS, requantizeFixed } from '../../kernels/fixed-point.ts';
+import { fixedScaling, requantizeFixed } from '../../kernels/fixed-point.ts';
 import {
   type Codes,
   channelRows,
@@ -22,15 +22,12 @@ export function scalingOf({ channels, low, high }: Rescaling): Scaling {
     const { multiplier, offset, shift } = channels[channel];
     return (row === 0 ? multiplier : offset) / powerOfTwo(shift);
   });
-  return { words: Int32Array.of(channels.length, low, high), rows };
+  return { words: Int32Array.of(channels.length, low, high, 0), rows };
 }
 
 function fixedPointEncoder({ channels, rounding, offset, low, high }: FixedPoint): Encoder {
-  const form = { words: Int32Array.of(channels.length, ROUNDINGS.indexOf(rounding), offset, low, high) };
-  const steps = Int32Array.from(
-    (['bias', 'multiplier', 'shift'] as const).flatMap((row) => channels.map((channel) => channel[row])),
-  );
-  return (count, sums, codes) => requantizeFixed(count, sums, codes, form, steps);
+  const scaling = fixedScaling(channels, rounding, low, high);
+  return (count, sums, codes) => requantizeFixed(count, sums, codes, scaling, scaling.rows, offset);
 }
 
 export function encoderOf(requant: Requantization): Encoder {

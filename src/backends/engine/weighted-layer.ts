@@ -1,13 +1,14 @@
 // A convolution or dense layer: product, accumulate, requantization.
 
+import { fitsVectors, fixedScaling } from '../../kernels/fixed-point.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import { type Codes, NO_SCALING, type Scaling, type Sums } from '../../kernels/integer-output.ts';
-import { wideProduct } from '../../kernels/integer-product.ts';
+import { fanInOf, wideProduct } from '../../kernels/integer-product.ts';
 import type { Instruction } from '../../program/program.ts';
 import type { Quantization, Weights } from '../../program/tensor.ts';
 import type { Accumulators, LayerHooks } from './hooks.ts';
 import { type Encoder, encoderOf, scalingOf, valuesOf } from './output.ts';
-import { type FastProduct, fastProduct } from './sums.ts';
+import { type FastProduct, fastProduct, takesBytes } from './sums.ts';
 import type { Workspace } from './workspace.ts';
 
 function copyToHooks(sums: Sums, accumulators: Accumulators): void {
@@ -19,6 +20,22 @@ function copyToHooks(sums: Sums, accumulators: Accumulators): void {
 function copyFromHooks(accumulators: Accumulators, sums: Sums): void {
   if (accumulators instanceof Int32Array) return;
   for (let at = 0; at < accumulators.length; at++) sums[at] = Number(accumulators[at]);
+}
+
+/** The requantization in the form in which a fast path goes on to it, if it has one. */
+function fusedScaling({
+  requant,
+  geometry,
+  weights,
+  inputs: [{ quantization }],
+}: Instruction<'product'>): Scaling | undefined {
+  if (requant.kind === 'rescale') return scalingOf(requant);
+  if (requant.kind === 'thresholds' || !takesBytes(weights, quantization)) return undefined;
+  const { channels, rounding, low, high } = requant;
+  const reach = fanInOf(geometry) * 128 * 255;
+  return channels.every((step) => fitsVectors(step, rounding, reach))
+    ? fixedScaling(channels, rounding, low, high)
+    : undefined;
 }
 
 export class WeightedLayer {
@@ -46,7 +63,7 @@ export class WeightedLayer {
     this.geometry = geometry;
     this.isWide = product.accumulatorBits === 64;
     this.fast = this.isWide ? undefined : fastProduct(geometry, weights, quantization);
-    this.scaling = requant.kind === 'rescale' ? scalingOf(requant) : undefined;
+    this.scaling = fusedScaling(product);
     this.encode = encoderOf(requant);
   }
 

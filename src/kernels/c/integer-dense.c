@@ -186,7 +186,7 @@ static size_t plan_tasks(Dense *job) {
 }
 
 KERNEL(denseBytes) {
-  Dense job = {.layer = arg_byte_layer(call)};
+  Dense job = {.layer = arg_raised_layer(call)};
   ByteLayer *layer = &job.layer;
   const Geometry *g = &layer->g;
   require(call, layer->packed.length == packed_length(g), "the weights were packed for something else");

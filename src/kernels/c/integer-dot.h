@@ -2,6 +2,7 @@
 #ifndef NETPRESS_INTEGER_DOT_H
 #define NETPRESS_INTEGER_DOT_H
 
+#include "fixed-point.h"
 #include "geometry.h"
 #include "integer-zip.h"
 
@@ -41,7 +42,7 @@ INLINE void put_weight(int32_t *word, size_t place, int32_t weight) {
 }
 
 // Packed weights begin with one flag, whether every sum fits a float, and then each filter's starting sum.
-// The rest follows at a whole number of vectors.
+// The heading ends with what the inputs are raised by, and the rest follows at a whole number of vectors.
 INLINE size_t packed_heading(const Geometry *g) { return round_up(1 + (size_t)g->out_channels + LANES, LANES); }
 
 typedef struct {
@@ -53,10 +54,13 @@ typedef struct {
   int32_t zero;
 } Packing;
 
-// Takes the arguments of a packing kernel. The path raises signed inputs by `signed_zero`.
+// Takes the arguments of a packing kernel. The input is given by its lowest value, and the path raises signed bytes by
+// `signed_zero`. Any other 256 values come as words, which the dense and depthwise paths raise to start at 0.
 static inline Packing arg_packing(Call *call, int32_t signed_zero) {
   Packing job = {.g = arg_geometry(call)};
-  job.zero = arg_flag(call) ? signed_zero : 0;
+  int32_t lowest = arg_int(call);
+  require(call, lowest >= -255 && lowest <= 0, "the inputs do not hold 0");
+  job.zero = signed_zero ? -lowest : 0;
   require(call, (double)fan_in(&job.g) * job.g.out_channels <= INT32_MAX, "the layer is too large");
   job.weights = arg_array(call, I32, fan_in(&job.g) * job.g.out_channels);
   job.room = arg_size(call);
@@ -67,6 +71,7 @@ static inline Packing arg_packing(Call *call, int32_t signed_zero) {
 static inline void write_heading(const Packing *job) {
   size_t terms = fan_in(&job->g);
   job->packed[0] = true;
+  job->packed[packed_heading(&job->g) - 1] = job->zero;
   for (size_t filter = 0; filter < (size_t)job->g.out_channels; filter++) {
     Array row = {(void *)(job->weights + filter * terms), terms, I32};
     Words totals = {0}, magnitudes = {0};
@@ -103,11 +108,13 @@ static inline bool all_up_to(const uint32_t *values, size_t count, size_t most) 
   return beyond <= INT32_MAX;
 }
 
-// One call of a fast path. Without `scaling.factors`, it gives the sums themselves.
+// One call of a fast path. Without the rows of a scaling, it gives the sums themselves.
 typedef struct {
   Geometry g;
   size_t batch;
   Array input, packed, output;
+  // The term that stands for an input of 0.
+  uint32_t zero;
   Scaling scaling;
   // The scaling again, where floats give the same bits as doubles; else NULL.
   const float *float_factors, *float_terms;
@@ -156,18 +163,24 @@ static inline void try_floats(Call *call, ByteLayer *layer) {
 #endif
 }
 
-static inline ByteLayer arg_byte_layer(Call *call) {
+static inline ByteLayer arg_raised_layer(Call *call) {
   ByteLayer layer = {.g = arg_geometry(call)};
   layer.batch = arg_size(call);
   layer.input = arg_codes(call, layer.batch * in_size(&layer.g));
-  require(call, is_byte(layer.input.element), "not an array of bytes");
   layer.packed = arg_any_array(call, packed_heading(&layer.g));
   require(call, layer.packed.element == I32, "the wrong kind of typed array");
   layer.output = arg_codes(call, layer.batch * out_size(&layer.g));
   layer.scaling = arg_scaling(call);
-  if (!layer.scaling.factors) return layer;
+  layer.zero = (uint8_t)((const int32_t *)layer.packed.data)[packed_heading(&layer.g) - 1];
+  if (!layer.scaling.factors && !layer.scaling.steps) return layer;
   require(call, layer.scaling.channels == (size_t)layer.g.out_channels, "the scaling has other channels");
-  try_floats(call, &layer);
+  if (layer.scaling.factors) try_floats(call, &layer);
+  return layer;
+}
+
+static inline ByteLayer arg_byte_layer(Call *call) {
+  ByteLayer layer = arg_raised_layer(call);
+  require(call, is_byte(layer.input.element), "not an array of bytes");
   return layer;
 }
 
@@ -221,6 +234,7 @@ INLINE const int32_t *starting_sums(const ByteLayer *layer) { return (const int3
 // `across` is false, that one channel of several pixels.
 INLINE void finish_sums(const ByteLayer *layer, size_t channel, bool across, Ints *sums, size_t count) {
   const Scaling *scaling = &layer->scaling;
+  if (scaling->steps) apply_steps_to(scaling, channel, across, sums, count);
   if (!scaling->factors) return;
 #if defined(__AVX2__)
   if (layer->float_factors) {

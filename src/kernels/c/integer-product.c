@@ -194,6 +194,7 @@ KERNEL(depthwiseProduct) {
   job.weights = arg_array(call, I32, fan_in(&job.g) * job.g.channels + ROW_OVERHANG);
   job.output = arg_codes(call, batch * out_size(&job.g));
   job.scaling = arg_scaling(call);
+  require(call, !job.scaling.steps, "only our own rounding is fused here");
   if (job.scaling.factors)
     require(call, job.scaling.channels == (size_t)job.g.channels, "the scaling has other channels");
   parallel(batch * job.g.out_height, depthwise_row, &job);

@@ -42,20 +42,30 @@ INLINE void copy_terms(Term *restrict to, const uint8_t *restrict from, size_t c
 #endif
 }
 
+INLINE void narrow_terms(Term *to, Array words, size_t first, size_t count, Term zero) {
+  typedef Term Terms __attribute__((vector_size(LANES * sizeof(Term))));
+  for (size_t at = 0; at < count; at += LANES) {
+    Terms terms = __builtin_convertvector((Words)load_codes(words, first + at, count - at) + zero, Terms);
+    memcpy(to + at, &terms, sizeof terms);
+  }
+}
+
 // Writes row `y` of one sample's padded input.
 INLINE void pad_row(const ByteLayer *layer, size_t sample, size_t y, Term *to) {
   const Geometry *g = &layer->g;
   bool is_signed = layer->input.element == I8;
-  Term zero = term_of(0, is_signed);
+  Term zero = (Term)layer->zero;
   size_t row = y - g->pad_top, channels = (size_t)g->channels, width = (size_t)g->width;
   if (row >= (size_t)g->height) {
     fill_terms(to, layer->row_terms, zero);
     return;
   }
-  const uint8_t *from = (const uint8_t *)layer->input.data + (sample * g->height + row) * width * channels;
+  size_t first = (sample * g->height + row) * width * channels;
   size_t start = g->pad_left * channels, end = start + width * channels;
   fill_terms(to, start, zero);
-  copy_terms(to + start, from, width * channels, is_signed);
+  if (is_byte(layer->input.element))
+    copy_terms(to + start, (const uint8_t *)layer->input.data + first, width * channels, is_signed);
+  else narrow_terms(to + start, layer->input, first, width * channels, zero);
   fill_terms(to + end, layer->row_terms - end, zero);
 }
 

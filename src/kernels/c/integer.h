@@ -213,23 +213,32 @@ INLINE Ints floor_reals(Reals values) {
 #endif
 }
 
+// ROUNDINGS in ../fixed-point.ts, after our own.
+typedef enum { OURS, TWICE, AWAY, FLOAT32 } RoundingKind;
+
 // See Scaling in ../integer-output.ts.
 typedef struct {
   size_t channels;
   double low, high;
+  RoundingKind rounding;
   const double *factors, *terms;
+  // In their place, for a rounding that is not ours.
+  const int32_t *steps;
 } Scaling;
 
-// Takes two arguments: the scaling and its rows. Without rows, `factors` is NULL.
+// Takes two arguments: the scaling and its rows. Without rows, `factors` and `steps` are NULL.
 static inline Scaling arg_scaling(Call *call) {
   struct {
-    int32_t channels, low, high;
+    int32_t channels, low, high, rounding;
   } words;
   arg_words(call, &words, sizeof words);
   require(call, words.channels > 0, "there are no channels");
   size_t width = (size_t)words.channels + ROW_OVERHANG;
-  const double *rows = arg_optional_array(call, F64, 2 * width);
-  return (Scaling){(size_t)words.channels, words.low, words.high, rows, rows ? rows + width : NULL};
+  Scaling scaling = {(size_t)words.channels, words.low, words.high, (RoundingKind)words.rounding, NULL, NULL, NULL};
+  if (scaling.rounding == OURS) scaling.factors = arg_optional_array(call, F64, 2 * width);
+  else scaling.steps = arg_array(call, I32, 3 * width);
+  if (scaling.factors) scaling.terms = scaling.factors + width;
+  return scaling;
 }
 
 // The product is exact wherever the result is not clamped, so it does not matter whether the compiler fuses it.
