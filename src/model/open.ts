@@ -115,7 +115,8 @@ type OpenOptions = Scaling & { progress?: Progress };
 
 export async function openModel(source: ModelSource, options: OpenOptions = {}): Promise<ModelFile> {
   const file = await readModel(source, options);
-  const isOurs = remembersScaling(source) || (file.kind === 'press' && !/\.(tflite|onnx)$/i.test(file.name));
+  const isOurs =
+    remembersScaling(source) || (file.kind === 'press' && !/\.(tflite|lite|onnx)$/i.test(file.name));
   const kept = { ...options, mean: undefined, std: undefined, progress: undefined };
   if (!isOurs) file.rescaled = (other) => openModel(source, { ...kept, ...other });
   return file;
@@ -159,11 +160,12 @@ async function readModel(source: ModelSource, scaling: OpenOptions): Promise<Mod
     throw new InputError(
       `${path} is no model: expected a .press file, an ONNX, TFLite or Keras file, a TF.js model.json or a checkpoint`,
     );
-  const graph =
-    extension === '.json'
-      ? (await import('../import/tfjs/import.ts')).importTfjs(path, scaling)
-      : (await import('../import/onnx/import.ts')).importOnnx(path, scaling);
-  return floatFile(path, unconstrained(graph), content.length);
+  if (extension === '.json') {
+    const { importTfjs } = await import('../import/tfjs/import.ts');
+    return floatFile(path, unconstrained(importTfjs(path, scaling)), content.length);
+  }
+  const { importOnnxWhole } = await import('../import/onnx/import.ts');
+  return importedFile(path, importOnnxWhole(path, scaling), content.length, scaling.progress);
 }
 
 export async function trainableModel(file: ModelFile): Promise<Model> {

@@ -139,6 +139,7 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   const file = fitted?.file ?? given;
   const { files, notes, ...rest } = await EXPORTERS[to](file, options);
   const lost = file.kind === 'press' ? protectionNotes(file.graph, 'only a .press file holds it') : [];
+  const { input, task, ending } = file.network;
   const extension = EXTENSIONS[to];
   const isFolder = !extension || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());
   const paths = files.map(({ name }) => (isFolder ? join(out, name) : out));
@@ -150,11 +151,7 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   await withFileLock(paths[0], async () => writeTogether(files.map(({ bytes }, at) => [paths[at], bytes])));
   return {
     files: paths,
-    notes: [
-      ...notes,
-      ...meaningNotes(isInt8 ? { ...file.network, ending: undefined } : file.network),
-      ...lost,
-    ],
+    notes: [...notes, ...meaningNotes({ input, task: isInt8 && ending ? undefined : task }), ...lost],
     ...rest,
     ...(fitted && (await readBack(paths[0], fitted, options))),
   };

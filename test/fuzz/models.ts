@@ -4,7 +4,9 @@
 import { createHash } from 'node:crypto';
 import { readdirSync, readFileSync } from 'node:fs';
 import { exportOnnx } from '../../src/backends/onnx/export.ts';
+import { exportQdq } from '../../src/backends/onnx/export-qdq.ts';
 import { exportTfjs } from '../../src/backends/tfjs/export.ts';
+import { exportTflite } from '../../src/backends/tflite/export.ts';
 import { refuseDamage } from '../../src/base/bits.ts';
 import { packagePath } from '../../src/base/files.ts';
 import { upTo } from '../../src/base/lists.ts';
@@ -16,6 +18,7 @@ import { VOTER_BUILDS } from '../../src/format/schedule.ts';
 import { withSchedules } from '../../src/format/schedule-fields.ts';
 import { writePress } from '../../src/format/write.ts';
 import { Shapes } from '../../src/graph/shapes.ts';
+import { zooModel } from '../../src/graph/zoo.ts';
 import { openModel, openPress } from '../../src/model/open.ts';
 import { Packer, packSchema } from '../../src/model/packing.ts';
 import { liftModel, lowerModel } from '../../src/train/constraints/lowering.ts';
@@ -201,6 +204,13 @@ function spoilJson(roll, bytes) {
   return roll.random() < 0.1 ? spoilText(roll, text) : JSON.stringify(spoilTree(roll, JSON.parse(text)));
 }
 
+const smallResidual = () => zooModel('resnet-8', { shape: [8, 8, 3], classCount: 3, seed: 1 });
+
+async function readAnyModel(path) {
+  const { network } = await openModel(path);
+  network.run(new Uint8Array(sizeOf(network.input.shape)));
+}
+
 export const MODEL_PARSERS = {
   press: { seeds: pressFiles, attempt: (file, roll, save) => readPressFile(spoilBytes(roll, file), save) },
   'press-with-crc': {
@@ -221,6 +231,19 @@ export const MODEL_PARSERS = {
       readFloatModel(
         save('model.onnx', roll.pick([spoilBytes, spoilMessage, spoilMessage, spoilMessage])(roll, bytes)),
       ),
+  },
+  ...Object.fromEntries(
+    Object.entries({ tflite: exportTflite, 'onnx-qdq': exportQdq }).map(([name, write]) => [
+      name,
+      {
+        seeds: () => [write(int8(smallResidual())).files[0]],
+        attempt: (file, roll, save) => readAnyModel(save(file.name, spoilBytes(roll, file.bytes))),
+      },
+    ]),
+  ),
+  hdf5: {
+    seeds: () => [readFileSync(packagePath('test', 'import', 'keras', 'small.h5'))],
+    attempt: (bytes, roll, save) => readAnyModel(save('model.h5', spoilBytes(roll, bytes))),
   },
   tfjs: {
     seeds: () => floatGraphs().map((graph) => exportTfjs(graph).files),

@@ -59,7 +59,7 @@ function scalingFor({ random }, channels, type, spread) {
     Array.from({ length: channels }, () => Math.fround((2 * random() - 1) * size)),
   );
   const rows = channelRows(2, channels, (row, channel) => drawn[row][channel]);
-  return { words: Int32Array.of(channels, ...RANGES.get(type)), rows };
+  return { words: Int32Array.of(channels, ...RANGES.get(type), 0), rows };
 }
 
 /** The sums, and the codes of one output type. */
@@ -90,7 +90,7 @@ describe.each([
       const weights = numbers(roll, Int32Array, fanInOf(g) * g.outChannels, [-128, 127]);
       const thinned = weights.map((weight) => (roll.random() < density ? weight : 0));
       const [packed, input] = [
-        new PackedWeights(path, g, type === Int8Array, thinned),
+        new PackedWeights(path, g, type === Int8Array ? -128 : 0, thinned),
         inputOf(roll, type, g, batch),
       ];
       return bothOutputs(roll, g, batch, (...rest) => packed.run(batch, input, ...rest));
@@ -101,7 +101,7 @@ describe.each([
     const window = { kernel: [3, 2], stride: [2, 1], dilation: [1, 1], pads: [1, 1, 1, 0] };
     const g = geometryOf({ op: 'conv', ...window, groups: 1, filters: 3 }, [37, 41, 30]);
     const run = (roll) => {
-      const packed = new PackedWeights(path, g, true, numbers(roll, Int32Array, 3 * fanInOf(g), [-128, 127]));
+      const packed = new PackedWeights(path, g, -128, numbers(roll, Int32Array, 3 * fanInOf(g), [-128, 127]));
       const input = inputOf(roll, Int8Array, g, 2);
       return bothOutputs(roll, g, 2, (...rest) => packed.run(2, input, ...rest));
     };
@@ -114,10 +114,10 @@ describe.each([
         const g = geometryOf({ op: 'dense', units: 3 }, [1, 1, 1001]);
         const weights = new Int32Array(3003).fill(-128).fill(127, 1001, 2002);
         const [input, sums] = [new Uint8Array(1001).fill(255), new Int32Array(3)];
-        const packed = new PackedWeights(path, g, false, weights);
+        const packed = new PackedWeights(path, g, 0, weights);
         // A float cannot hold the second sum, which is odd and over 2^24.
         const rows = channelRows(2, 3, (row) => [1, 1 - 1001 * 255 * 127][row]);
-        const scaling = { words: Int32Array.of(3, -9, 9), rows };
+        const scaling = { words: Int32Array.of(3, -9, 9, 0), rows };
         packed.run(1, input, sums, scaling, rows);
         expect([...sums]).toEqual([-9, 1, -9]);
         return bothOutputs(roll, g, 1, (...rest) => packed.run(1, input, ...rest));
@@ -130,7 +130,7 @@ describe.each([
     const g = geometryOf({ op: 'dense', units: 3 }, [1, 1, 5]);
     const run = () =>
       path.run(g, 1, new Uint8Array(5), new Int32Array(999).fill(77), new Int32Array(3), {
-        words: Int32Array.of(1, 0, 0),
+        words: Int32Array.of(1, 0, 0, 0),
       });
     expect(run).toThrow(/packed for something else/);
   });
@@ -152,7 +152,7 @@ describe('pruned dense layers', () => {
         roll.random() < density ? weight : 0,
       );
       const [packed, input] = [
-        new PackedWeights(path, g, type === Int8Array, weights),
+        new PackedWeights(path, g, type === Int8Array ? -128 : 0, weights),
         inputOf(roll, type, g, batch),
       ];
       return [

@@ -10,6 +10,7 @@ import { isView } from './call.ts';
 import { FUSED_CONV } from './fused.ts';
 import { WINDOWS } from './layers.ts';
 import { MOVERS } from './movers.ts';
+import { isQdq } from './qdq.ts';
 import type { OnnxModel } from './read.ts';
 import type { ReadFile } from './tensors.ts';
 import { type PlannedNode, splitBatch, Walk } from './walk.ts';
@@ -19,6 +20,10 @@ const KEEP_AXES = ['Add', 'Sub', 'Mul', 'Div', 'Cast', 'Clip', 'Dropout', 'Pad',
 /** The input as the first window sees it, if only scaling, padding and moving come before that. */
 function firstWindowInput(walk: Walk, nodes: readonly PlannedNode[]): View | undefined {
   for (const node of nodes) {
+    if (isQdq(node)) {
+      walk.set(node.outputs[0], walk.get(node.inputs[0]));
+      continue;
+    }
     const moves = Object.hasOwn(MOVERS, node.op);
     if (!node.live || moves) {
       walk.run(node);

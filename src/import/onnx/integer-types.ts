@@ -17,7 +17,7 @@ function outputElement(
   if (op === 'Constant' || op === 'ConstantOfShape')
     return attributes.get('value')?.message(ATTRIBUTE.tensor).integer(TENSOR.element);
   if (op === 'Shape' || op === 'Size') return ELEMENT.int64;
-  const givesFloats = op === 'DequantizeLinear' || op === 'If' || op.startsWith('ai.onnx.ml.');
+  const givesFloats = op.startsWith('DequantizeLinear') || op === 'If' || op.startsWith('ai.onnx.ml.');
   return givesFloats ? undefined : elements.get(inputs[op === 'CastLike' || op === 'Where' ? 1 : 0]);
 }
 

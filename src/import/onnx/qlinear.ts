@@ -51,7 +51,8 @@ function spelledOut(node: OnnxNode, { op, operands, output, bias }: Form): OnnxN
     const isByRow = op === 'Conv' || Boolean(node.attributes.get('transB')?.integer(ATTRIBUTE.int));
     return helper(isWeights && isByRow ? BY_ROW : 'DequantizeLinear', inputs.slice(start, start + 3));
   });
-  if (bias !== undefined && inputs[bias]) reals.push(helper(BY_ROW, [inputs[bias], helper('Mul', [inputs[1], inputs[4]])]));
+  if (bias !== undefined && inputs[bias])
+    reals.push(helper(BY_ROW, [inputs[bias], helper('Mul', [inputs[1], inputs[4]])]));
   // Without a scale for its output, QGemm gives floats.
   const result = inputs[output] ? `${outputs[0]}#real` : outputs[0];
   nodes.push({ ...node, op, inputs: reals, outputs: [result] });
