@@ -54,12 +54,21 @@ function fitsByte(quantization: Quantization): boolean {
 }
 
 function tensorOf(name: string, shape: Shape, quantization: Quantization, given?: Bounds): Int8Tensor {
-  demand(!quantization.codebook, `"${name}" has a codebook on its activations, which int8 operators lack; make the file without a codebook on them, with "quantize: { activations: 8 }"`);
-  demand(fitsByte(quantization), `"${name}" has activations of ${quantization.bits} bits; int8 needs "quantize: { activations: 8 }" or fewer`);
+  demand(
+    !quantization.codebook,
+    `"${name}" has a codebook on its activations, which int8 operators lack; make the file without a codebook on them, with "quantize: { activations: 8 }"`,
+  );
+  demand(
+    fitsByte(quantization),
+    `"${name}" has activations of ${quantization.bits} bits; int8 needs "quantize: { activations: 8 }" or fewer`,
+  );
   const { scale, signed, zeroPoint } = quantization;
   const zero = zeroPoint ?? (signed ? 0 : -128);
   const [low, high] = codeBounds(quantization, given);
-  const bounds = { ...(low + zero > -128 && { low: low * scale }), ...(high + zero < 127 && { high: high * scale }) };
+  const bounds = {
+    ...(low + zero > -128 && { low: low * scale }),
+    ...(high + zero < 127 && { high: high * scale }),
+  };
   return { name, shape, format: { scale, zero }, bounds };
 }
 
@@ -97,12 +106,23 @@ function shared(weights: Int8Weights): Int8Weights {
 
 function layerOf(layer: IntegerLayer, output: Int8Tensor, input: Int8Format): Int8Layer {
   const { name, weights } = layer;
-  demand(layer.op !== 'trees', `"${name}" is a lookup layer, which int8 operators lack; make the file without the lookup stage`);
+  demand(
+    layer.op !== 'trees',
+    `"${name}" is a lookup layer, which int8 operators lack; make the file without the lookup stage`,
+  );
   if (layer.op === 'batchNorm') {
     const [channels, ones] = [output.shape[2], [1, 1] as const];
     const window = { kernel: ones, stride: ones, dilation: ones, pads: [0, 0, 0, 0] as const };
     const own = shared(weightsOf(layer, new Int32Array(channels).fill(1), input));
-    return { op: 'conv', ...window, filters: channels, groups: channels, inputs: layer.inputs, ...output, weights: own };
+    return {
+      op: 'conv',
+      ...window,
+      filters: channels,
+      groups: channels,
+      inputs: layer.inputs,
+      ...output,
+      weights: own,
+    };
   }
   const step = { ...layer, ...output, weights: undefined } as Int8Layer;
   if (!weights) return step;
@@ -137,7 +157,8 @@ export function int8Model(graph: IntegerGraph): Int8Model {
     formats.set(name, output.format);
     return layerOf(layer, output, before);
   });
-  if (graph.layers.some(({ weights }) => weights?.values.includes(-128))) notes.push('Weights of -128 become -127.');
+  if (graph.layers.some(({ weights }) => weights?.values.includes(-128)))
+    notes.push('Weights of -128 become -127.');
   notes.push('Its runtime rounds in its own way, and each weight takes a byte, zeros included.');
   return { input, layers, notes };
 }

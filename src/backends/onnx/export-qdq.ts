@@ -11,26 +11,46 @@ import { affine, clamped, ONNX_FORMS } from './export-float.ts';
 
 function rounded(out: Emitter, name: string, { format: { scale, zero }, bounds }: Int8Tensor): string {
   const bounded = Object.keys(bounds).length > 0 ? clamped(out, name, bounds) : name;
-  const parameters = [out.constant('scale', Float32Array.of(scale), []), out.constant('zero', Uint8Array.of(zero + 128), [])];
+  const parameters = [
+    out.constant('scale', Float32Array.of(scale), []),
+    out.constant('zero', Uint8Array.of(zero + 128), []),
+  ];
   return out.node('DequantizeLinear', [out.node('QuantizeLinear', [bounded, ...parameters]), ...parameters]);
 }
 
-function stored(out: Emitter, role: string, values: Int8Array | Int32Array, dims: number[], scales: Float32Array): string {
+function stored(
+  out: Emitter,
+  role: string,
+  values: Int8Array | Int32Array,
+  dims: number[],
+  scales: Float32Array,
+): string {
   const each = scales.length > 1 ? [scales.length] : [];
   const zeros = values instanceof Int8Array ? new Int8Array(scales.length) : new Int32Array(scales.length);
-  const inputs = [out.constant(role, values, dims), out.constant(`${role}_scale`, scales, each), out.constant(`${role}_zero`, zeros, each)];
+  const inputs = [
+    out.constant(role, values, dims),
+    out.constant(`${role}_scale`, scales, each),
+    out.constant(`${role}_zero`, zeros, each),
+  ];
   return out.node('DequantizeLinear', inputs, { axis: 0 });
 }
 
 function computed(out: Emitter, layer: Int8Layer, inputs: Tensor[], inputScale: number): string {
   const { shape, weights } = layer;
   if (layer.op === 'clamp') return inputs[0].name;
-  if (!hasWeights(layer) || !weights) return convertBy(ONNX_FORMS, { ...layer, tensors: {} }, { out, inputs, input: inputs[0], shape });
+  if (!hasWeights(layer) || !weights)
+    return convertBy(ONNX_FORMS, { ...layer, tensors: {} }, { out, inputs, input: inputs[0], shape });
   const form = { geometry: geometryOf(layer, inputs[0].shape), isDense: layer.op === 'dense' };
   const { dims, values } = out.weightsOf(form, weights.values);
   return out.product(form, inputs[0], shape, [
     stored(out, 'weight', Int8Array.from(values), dims, weights.scales),
-    stored(out, 'bias', weights.biases, [shape[2]], weights.scales.map((scale) => scale * inputScale)),
+    stored(
+      out,
+      'bias',
+      weights.biases,
+      [shape[2]],
+      weights.scales.map((scale) => scale * inputScale),
+    ),
   ]);
 }
 
@@ -40,7 +60,8 @@ export function exportQdq(graph: IntegerGraph): Exported {
   const scales = new Map([input, ...layers].map(({ name, format }) => [name, format.scale]));
   const steps = layers.map((layer) => ({
     ...layer,
-    convert: (inputs: Tensor[]) => rounded(out, computed(out, layer, inputs, scales.get(layer.inputs[0]) ?? 1), layer),
+    convert: (inputs: Tensor[]) =>
+      rounded(out, computed(out, layer, inputs, scales.get(layer.inputs[0]) ?? 1), layer),
   }));
   const scale = (raw: Tensor): string => rounded(out, affine(out, raw, inputAffine(graph.input)), input);
   const close = ({ name }: Tensor): string => {

@@ -23,7 +23,9 @@ export function sameFormat(a: Int8Format, b: Int8Format): boolean {
 /** The code of the fused activation that gives these bounds, if there is one. */
 export function fusedCode(bounds: Bounds, { scale, zero }: Int8Format): number | undefined {
   const stored = ({ low = -Infinity, high = Infinity }: Bounds): number[] =>
-    [low, high].map((bound) => Math.min(Math.max(Math.sign(bound) * Math.round(Math.abs(bound) / scale) + zero, -128), 127));
+    [low, high].map((bound) =>
+      Math.min(Math.max(Math.sign(bound) * Math.round(Math.abs(bound) / scale) + zero, -128), 127),
+    );
   const code = FUSED_BOUNDS.findIndex((fused) => sameShape(stored(fused), stored(bounds)));
   return code < 0 ? undefined : code;
 }
@@ -48,7 +50,13 @@ export class Emitter {
     return this.constant(role, { dims, type: 'int32', data: Int32Array.from(values) });
   }
 
-  operator(kind: string, inputs: readonly (Value | number)[], dims: readonly number[], format: Int8Format, options?: Fields): Value {
+  operator(
+    kind: string,
+    inputs: readonly (Value | number)[],
+    dims: readonly number[],
+    format: Int8Format,
+    options?: Fields,
+  ): Value {
     const output = this.value(dims, format);
     const places = inputs.map((input) => (typeof input === 'number' ? input : input.index));
     this.writer.operator(kind, places, [output.index], options);
@@ -56,7 +64,9 @@ export class Emitter {
   }
 
   reshaped(value: Value, dims: readonly number[]): Value {
-    return sameShape(value.dims, dims) ? value : this.operator('RESHAPE', [value, this.list('shape', dims)], dims, value.format);
+    return sameShape(value.dims, dims)
+      ? value
+      : this.operator('RESHAPE', [value, this.list('shape', dims)], dims, value.format);
   }
 
   image(value: Value): Value {
@@ -68,7 +78,13 @@ export class Emitter {
   }
 
   private stored(role: string, integer: number, { scale, zero }: Int8Format): number {
-    return this.constant(role, { dims: [1], type: 'int8', data: Int8Array.of(integer), scales: [scale], zero });
+    return this.constant(role, {
+      dims: [1],
+      type: 'int8',
+      data: Int8Array.of(integer),
+      scales: [scale],
+      zero,
+    });
   }
 
   clamped(value: Value, { low, high }: Bounds): Value {
@@ -76,7 +92,12 @@ export class Emitter {
     const bounded = (input: Value, kind: string, bound?: number): Value =>
       bound === undefined
         ? input
-        : this.operator(kind, [input, this.stored('bound', Math.round(bound / format.scale) + format.zero, format)], dims, format);
+        : this.operator(
+            kind,
+            [input, this.stored('bound', Math.round(bound / format.scale) + format.zero, format)],
+            dims,
+            format,
+          );
     return bounded(bounded(value, 'MAXIMUM', low), 'MINIMUM', high);
   }
 
@@ -84,14 +105,21 @@ export class Emitter {
     const image = this.image(value);
     const [, height, width, channels] = image.dims;
     const pads = this.list('pads', [0, 0, top, bottom, left, right, 0, 0], [4, 2]);
-    return this.operator('PAD', [image, pads], [1, top + height + bottom, left + width + right, channels], image.format);
+    return this.operator(
+      'PAD',
+      [image, pads],
+      [1, top + height + bottom, left + width + right, channels],
+      image.format,
+    );
   }
 
   /** Pads with copies of the border, which change no maximum. */
   extended(value: Value, pads: Pads): Value {
     return [1, 2].reduce((image, axis) => {
       const [extent, before, after] = [image.dims[axis], pads[axis - 1], pads[axis + 1]];
-      const places = Array.from({ length: before + extent + after }, (_, at) => Math.min(Math.max(at - before, 0), extent - 1));
+      const places = Array.from({ length: before + extent + after }, (_, at) =>
+        Math.min(Math.max(at - before, 0), extent - 1),
+      );
       return places.length === extent ? image : this.gathered(image, axis, places);
     }, this.image(value));
   }
@@ -107,7 +135,8 @@ export class Emitter {
     const { height, width, channels, dilationY, dilationX } = geometry;
     const pads = dilationY * dilationX > 1 ? given : addPads(given, overhangOf(geometry));
     const shape: Shape = [height, width, channels];
-    const isSame = hasPads(pads) && sameShape(pads, samePads(shape, kernel, stride, [dilationY, dilationX], true));
+    const isSame =
+      hasPads(pads) && sameShape(pads, samePads(shape, kernel, stride, [dilationY, dilationX], true));
     const options = {
       [WINDOW.padding]: { byte: isSame ? SAME_PADDING : VALID_PADDING },
       [WINDOW.strideY]: stride[0],

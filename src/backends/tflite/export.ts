@@ -35,7 +35,15 @@ function portDims(shape: Shape): number[] {
 }
 
 /** An operator that takes a fused activation in `slot` of its options. */
-function fused(out: Emitter, layer: Layer, kind: string, inputs: (Value | number)[], dims: readonly number[], options: Fields, slot: number): Value {
+function fused(
+  out: Emitter,
+  layer: Layer,
+  kind: string,
+  inputs: (Value | number)[],
+  dims: readonly number[],
+  options: Fields,
+  slot: number,
+): Value {
   const code = fusedCode(layer.bounds, layer.format);
   const result = out.operator(kind, inputs, dims, layer.format, { ...options, [slot]: { byte: code ?? 0 } });
   return code === undefined ? out.clamped(result, layer.bounds) : result;
@@ -46,11 +54,27 @@ function settled(out: Emitter, layer: Layer, value: Value): Value {
 }
 
 /** The weights, with the canonical axes in `order`, and the biases. */
-function parameters({ out, input }: Writing, { values, scales, biases }: Int8Weights, dims: readonly number[], order: readonly number[]): number[] {
+function parameters(
+  { out, input }: Writing,
+  { values, scales, biases }: Int8Weights,
+  dims: readonly number[],
+  order: readonly number[],
+): number[] {
   const data = Int8Array.from(gather(Float32Array.from(values), transposed(rowMajor(dims), order)));
   return [
-    out.constant('weights', { dims: order.map((axis) => dims[axis]), type: 'int8', data, scales, axis: order.indexOf(0) }),
-    out.constant('biases', { dims: [biases.length], type: 'int32', data: biases, scales: scales.map((scale) => scale * input.format.scale) }),
+    out.constant('weights', {
+      dims: order.map((axis) => dims[axis]),
+      type: 'int8',
+      data,
+      scales,
+      axis: order.indexOf(0),
+    }),
+    out.constant('biases', {
+      dims: [biases.length],
+      type: 'int32',
+      data: biases,
+      scales: scales.map((scale) => scale * input.format.scale),
+    }),
   ];
 }
 
@@ -66,7 +90,12 @@ function convolution(layer: Layer, geometry: Geometry, weights: Int8Weights, wri
     [slots.dilationY]: dilationY,
     [slots.dilationX]: dilationX,
   };
-  const constants = parameters(writing, weights, weightShapeOf(geometry), isDepthwise ? [3, 1, 2, 0] : [0, 1, 2, 3]);
+  const constants = parameters(
+    writing,
+    weights,
+    weightShapeOf(geometry),
+    isDepthwise ? [3, 1, 2, 0] : [0, 1, 2, 3],
+  );
   const kind = isDepthwise ? 'DEPTHWISE_CONV_2D' : 'CONV_2D';
   return fused(out, layer, kind, [image, ...constants], [1, ...layer.shape], options, slots.activation);
 }
@@ -75,7 +104,12 @@ function lacking({ name }: Layer, what: string, remedy: string): never {
   throw new InputError(`"${name}" is ${what}, which TFLite's int8 operators lack; ${remedy}`);
 }
 
-function pooled(kind: string, layer: Layer & Pool, { out, input, from }: Writing, pad: Parameters<Emitter['window']>[2]): Value {
+function pooled(
+  kind: string,
+  layer: Layer & Pool,
+  { out, input, from }: Writing,
+  pad: Parameters<Emitter['window']>[2],
+): Value {
   const [image, window] = out.window(input, geometryOf(layer, from), pad);
   const options = { ...window, [POOL.height]: layer.kernel[0], [POOL.width]: layer.kernel[1] };
   return out.operator(kind, [image], [1, ...layer.shape], input.format, options);
@@ -89,15 +123,30 @@ function average(layer: Layer & Pool, writing: Writing): Value {
   const isWhole = layer.pads.every((pad) => pad === 0);
   const isEven = divisors.every((divisor) => divisor === cells);
   if (!isEven || (isWhole && sameFormat(input.format, layer.format))) {
-    const refuse = (): never => lacking(layer, 'an average whose windows differ in size', 'give it "same" padding or none, or use --to onnx-qdq');
+    const refuse = (): never =>
+      lacking(
+        layer,
+        'an average whose windows differ in size',
+        'give it "same" padding or none, or use --to onnx-qdq',
+      );
     if (layer.countPads && !isWhole) refuse();
     return settled(out, layer, pooled('AVERAGE_POOL_2D', layer, writing, refuse));
   }
   if (isWhole && cells === from[0] * from[1]) {
-    const mean = out.operator('MEAN', [out.image(input), out.list('axes', [1, 2])], [1, ...layer.shape], layer.format, { 0: { byte: 1 } });
+    const mean = out.operator(
+      'MEAN',
+      [out.image(input), out.list('axes', [1, 2])],
+      [1, ...layer.shape],
+      layer.format,
+      { 0: { byte: 1 } },
+    );
     return out.clamped(mean, layer.bounds);
   }
-  const weights = { values: new Int8Array(cells * from[2]).fill(1), scales: Float32Array.of(1 / cells), biases: new Int32Array(from[2]) };
+  const weights = {
+    values: new Int8Array(cells * from[2]).fill(1),
+    scales: Float32Array.of(1 / cells),
+    biases: new Int32Array(from[2]),
+  };
   return convolution(layer, { ...geometry, groups: from[2] }, weights, writing);
 }
 
@@ -108,7 +157,13 @@ function binary(kind: string): (layer: Layer, writing: Writing) => Value {
   };
 }
 
-function curve(kind: string, layer: Layer, { out, input }: Writing, format = layer.format, options?: Fields): Value {
+function curve(
+  kind: string,
+  layer: Layer,
+  { out, input }: Writing,
+  format = layer.format,
+  options?: Fields,
+): Value {
   return settled(out, layer, out.operator(kind, [input], input.dims, format, options));
 }
 
@@ -119,32 +174,51 @@ function absent({ name }: Layer): never {
 }
 
 const TFLITE: OperationTable<Layer, Writing, Value> = {
-  conv: (layer, writing) => convolution(layer, geometryOf(layer, writing.from), layer.weights as Int8Weights, writing),
+  conv: (layer, writing) =>
+    convolution(layer, geometryOf(layer, writing.from), layer.weights as Int8Weights, writing),
   dense(layer, writing) {
     const { out, input, from } = writing;
     const constants = parameters(writing, layer.weights as Int8Weights, [layer.units, from[2]], [0, 1]);
-    return fused(out, layer, 'FULLY_CONNECTED', [out.reshaped(input, portDims(from)), ...constants], [1, layer.units], {}, DENSE.activation);
+    return fused(
+      out,
+      layer,
+      'FULLY_CONNECTED',
+      [out.reshaped(input, portDims(from)), ...constants],
+      [1, layer.units],
+      {},
+      DENSE.activation,
+    );
   },
-  maxPool: (layer, writing) => pooled('MAX_POOL_2D', layer, writing, (value, pads) => writing.out.extended(value, pads)),
+  maxPool: (layer, writing) =>
+    pooled('MAX_POOL_2D', layer, writing, (value, pads) => writing.out.extended(value, pads)),
   averagePool: average,
   clamp: (layer, { out, input }) => settled(out, layer, input),
   add: binary('ADD'),
   multiply: binary('MUL'),
   concat(layer, { out, inputs }) {
     const parts = inputs.map((part) => out.image(out.requantized(part, layer.format)));
-    return out.clamped(out.operator('CONCATENATION', parts, [1, ...layer.shape], layer.format, { [CONCATENATION.axis]: 3 }), layer.bounds);
+    return out.clamped(
+      out.operator('CONCATENATION', parts, [1, ...layer.shape], layer.format, { [CONCATENATION.axis]: 3 }),
+      layer.bounds,
+    );
   },
   reshape,
   unflatten: reshape,
   pad: ({ pads }, { out, input }) => out.padded(input, pads),
   select: ({ axis, indices }, { out, input }) => out.gathered(out.image(input), axis + 1, indices),
-  elu: (layer, writing) => (layer.alpha === 1 ? curve('ELU', layer, writing) : lacking(layer, `an ELU with alpha ${layer.alpha}`, 'use alpha 1, or --to onnx-qdq')),
+  elu: (layer, writing) =>
+    layer.alpha === 1
+      ? curve('ELU', layer, writing)
+      : lacking(layer, `an ELU with alpha ${layer.alpha}`, 'use alpha 1, or --to onnx-qdq'),
   sigmoid: (layer, writing) => curve('LOGISTIC', layer, writing, UNIT),
   tanh: (layer, writing) => curve('TANH', layer, writing, SIGNED_UNIT),
   erf: (layer) => lacking(layer, 'an error function', 'use --to onnx-qdq'),
-  gelu: (layer, writing) => curve('GELU', layer, writing, layer.format, { 0: { byte: Number(layer.approximate) } }),
+  gelu: (layer, writing) =>
+    curve('GELU', layer, writing, layer.format, { 0: { byte: Number(layer.approximate) } }),
   softmax: (layer, writing) =>
-    layer.log ? curve('LOG_SOFTMAX', layer, writing, LOGARITHM) : curve('SOFTMAX', layer, writing, UNIT, { 0: { float: 1 } }),
+    layer.log
+      ? curve('LOG_SOFTMAX', layer, writing, LOGARITHM)
+      : curve('SOFTMAX', layer, writing, UNIT, { 0: { float: 1 } }),
   batchNorm: absent,
   dropout: absent,
   trees: absent,
@@ -177,7 +251,10 @@ export function exportTflite(graph: IntegerGraph): Exported {
   out.layer = 'output';
   const output = ended(out, out.reshaped(last, portDims(layers[layers.length - 1].shape)), graph.ending);
   if (layers.some(({ op }) => op === 'gelu')) notes.push('TFLite Micro has no GELU.');
-  const bytes = out.writer.finish(first.index, output.index, { [CLASSES_KEY]: graph.classes, [INPUT_KEY]: graph.input });
+  const bytes = out.writer.finish(first.index, output.index, {
+    [CLASSES_KEY]: graph.classes,
+    [INPUT_KEY]: graph.input,
+  });
   return {
     files: [{ name: 'model.tflite', bytes }],
     notes: [...inputNotes(graph.input), scalingNote(graph.input, input.format), ...notes],

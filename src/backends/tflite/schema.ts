@@ -47,7 +47,18 @@ export const SLICE = { begin: 0, end: 1, ellipsis: 2, newAxis: 3, shrink: 4, off
 
 /** Which table holds an operator's options. */
 export const OPTIONS: Record<string, number> = {
-  CONV_2D: 1, DEPTHWISE_CONV_2D: 2, AVERAGE_POOL_2D: 5, MAX_POOL_2D: 5, FULLY_CONNECTED: 8, SOFTMAX: 9, CONCATENATION: 10, ADD: 11, MUL: 21, GATHER: 23, MEAN: 27, GELU: 116,
+  CONV_2D: 1,
+  DEPTHWISE_CONV_2D: 2,
+  AVERAGE_POOL_2D: 5,
+  MAX_POOL_2D: 5,
+  FULLY_CONNECTED: 8,
+  SOFTMAX: 9,
+  CONCATENATION: 10,
+  ADD: 11,
+  MUL: 21,
+  GATHER: 23,
+  MEAN: 27,
+  GELU: 116,
 };
 
 /** The metadata key under which our exports keep the scaling of their input. */

@@ -2,12 +2,27 @@
 
 import { Builder } from 'flatbuffers';
 import { PRODUCER } from '../exporting.ts';
-import { BUFFER, CODE, GRAPH, IDENTIFIER, METADATA, MODEL, OPERATOR, OPERATORS, OPTIONS, QUANTIZATION, SCHEMA_VERSION, TENSOR, TYPES } from './schema.ts';
+import {
+  BUFFER,
+  CODE,
+  GRAPH,
+  IDENTIFIER,
+  METADATA,
+  MODEL,
+  OPERATOR,
+  OPERATORS,
+  OPTIONS,
+  QUANTIZATION,
+  SCHEMA_VERSION,
+  TENSOR,
+  TYPES,
+} from './schema.ts';
 
 type Numbers = Int8Array | Uint8Array | Int16Array | Int32Array | BigInt64Array | Float32Array;
 
 /** A plain number has 32 bits. */
-type Field = number | string | { byte: number } | { float: number } | Numbers | { table: Fields } | Fields[] | undefined;
+type Field =
+  number | string | { byte: number } | { float: number } | Numbers | { table: Fields } | Fields[] | undefined;
 /** By slot. */
 export type Fields = { [slot: number]: Field };
 
@@ -57,7 +72,13 @@ export interface TensorForm {
 }
 
 /** Each operator's first version that takes int8. Older runtimes go by it. */
-const VERSIONS: Record<string, number> = { CONV_2D: 3, DEPTHWISE_CONV_2D: 3, FULLY_CONNECTED: 4, RESHAPE: 1, ELU: 1 };
+const VERSIONS: Record<string, number> = {
+  CONV_2D: 3,
+  DEPTHWISE_CONV_2D: 3,
+  FULLY_CONNECTED: 4,
+  RESHAPE: 1,
+  ELU: 1,
+};
 const USUAL_VERSION = 2;
 /** Higher codes do not fit the field that old runtimes read. */
 const LAST_SHORT_CODE = 127;

@@ -47,7 +47,9 @@ function valuesOf(h5: typeof H5, array: H5.Dataset, count: number): Float32Array
   demand(littleEndian || size === 1, `"${array.path}" is big-endian, which is not supported`);
   if (type !== FLOAT_CLASS || size !== 2) {
     const value = array.value as ArrayLike<number | bigint> | number | bigint;
-    return value instanceof Float32Array ? value : Float32Array.from(typeof value === 'object' ? value : [value], Number);
+    return value instanceof Float32Array
+      ? value
+      : Float32Array.from(typeof value === 'object' ? value : [value], Number);
   }
   // The library has no float16 before Node 24, but gives the bytes.
   const pointer = Module._malloc(2 * count);
@@ -66,17 +68,24 @@ function contentsOf(h5: typeof H5, root: H5.File, bytes: number, isWanted: (path
       demand(++entries <= MOST_ENTRIES, `it has more than ${MOST_ENTRIES} entries`);
       const entry = group.get(key);
       if (entry instanceof h5.Group) visit(entry, `${prefix}${key}/`, depth + 1);
-      if (!(entry instanceof h5.Dataset) || ![INTEGER_CLASS, FLOAT_CLASS].includes(entry.metadata.type)) continue;
+      if (!(entry instanceof h5.Dataset) || ![INTEGER_CLASS, FLOAT_CLASS].includes(entry.metadata.type))
+        continue;
       const dims = entry.shape ?? [0];
       checkDims(dims);
       allowance -= sizeOf(dims);
-      demand(allowance >= 0 && entry.metadata.size <= 8, `"${prefix}${key}" would take far more memory than the file does`);
+      demand(
+        allowance >= 0 && entry.metadata.size <= 8,
+        `"${prefix}${key}" would take far more memory than the file does`,
+      );
       arrays.set(prefix + key, { dims, values: valuesOf(h5, entry, sizeOf(dims)) });
     }
   };
   visit(root, '', 0);
   const texts = Object.entries(root.attrs).map(([name, { value }]) => [name, value] as const);
-  return { attributes: new Map(texts.flatMap(([name, value]) => (typeof value === 'string' ? [[name, value]] : []))), arrays };
+  return {
+    attributes: new Map(texts.flatMap(([name, value]) => (typeof value === 'string' ? [[name, value]] : []))),
+    arrays,
+  };
 }
 
 export async function readHdf5(bytes: Uint8Array, isWanted: (path: string) => boolean): Promise<Hdf5> {
@@ -95,7 +104,11 @@ export async function readHdf5(bytes: Uint8Array, isWanted: (path: string) => bo
     }
   };
   try {
-    return runInNewContext('read()', { read }, { timeout: Math.ceil(MILLISECONDS.least + MILLISECONDS.perByte * bytes.length) });
+    return runInNewContext(
+      'read()',
+      { read },
+      { timeout: Math.ceil(MILLISECONDS.least + MILLISECONDS.perByte * bytes.length) },
+    );
   } catch (error) {
     if (error instanceof InputError) throw error;
     const causes = String((error as Error)?.message ?? error).match(/(?<=\(\): ).*/g);

@@ -35,24 +35,34 @@ async function readLegacy(bytes: Uint8Array): Promise<Saved> {
   const text = attributes.get('model_config');
   demand(text, 'it holds no model, perhaps only weights; save the whole model with model.save()');
   const config = parseJson(text);
-  const models = (): string[] => new Layer(config).layers().flatMap((layer) => (layer.isModel ? layer.name : []));
-  return { config, version: attributes.get('keras_version'), weights: () => legacyWeights(arrays, new Set(models())) };
+  const models = (): string[] =>
+    new Layer(config).layers().flatMap((layer) => (layer.isModel ? layer.name : []));
+  return {
+    config,
+    version: attributes.get('keras_version'),
+    weights: () => legacyWeights(arrays, new Set(models())),
+  };
 }
 
 /** An archive numbers a layer's weights in the order in which they were made. */
 function rolesOf(layer: Layer): string[] {
   const ifSet = (flag: string, role: string): string[] => (layer.flag(flag, true) ? [role] : []);
-  if (layer.kind === 'BatchNormalization') return [...ifSet('scale', 'gamma'), ...ifSet('center', 'beta'), 'moving_mean', 'moving_variance'];
+  if (layer.kind === 'BatchNormalization')
+    return [...ifSet('scale', 'gamma'), ...ifSet('center', 'beta'), 'moving_mean', 'moving_variance'];
   if (layer.kind === 'Normalization') return ['mean', 'variance'];
   if (layer.kind === 'PReLU') return ['alpha'];
-  return [...(layer.kind.startsWith('Separable') ? ['depthwise_kernel', 'pointwise_kernel'] : ['kernel']), ...ifSet('use_bias', 'bias')];
+  return [
+    ...(layer.kind.startsWith('Separable') ? ['depthwise_kernel', 'pointwise_kernel'] : ['kernel']),
+    ...ifSet('use_bias', 'bias'),
+  ];
 }
 
 /** Layers lie under the name of their class, numbered in order: conv2d, conv2d_1, and so on. */
 function archivedWeights(model: Layer, arrays: ReadonlyMap<string, Constant>, scope: string): NamedWeights {
   const groups = new Map<string, Map<string, Constant>>();
   for (const [path, array] of arrays) {
-    const [, key, rest] = /^(?:layers|_layer_checkpoint_dependencies)[/\\]([^/\\]+)[/\\](.+)$/.exec(path) ?? [];
+    const [, key, rest] =
+      /^(?:layers|_layer_checkpoint_dependencies)[/\\]([^/\\]+)[/\\](.+)$/.exec(path) ?? [];
     if (key) groups.set(key, (groups.get(key) ?? new Map()).set(rest, array));
   }
   const numberOf = (key: string): number => Number(/_(\d+)$/.exec(key)?.[1] ?? 0);
@@ -69,7 +79,10 @@ function archivedWeights(model: Layer, arrays: ReadonlyMap<string, Constant>, sc
     if (!own) return [];
     if (layer.isModel) return archivedWeights(layer, own, name);
     const roles = rolesOf(layer);
-    demand(layer.kind === 'Normalization' || !own.has(`vars/${roles.length}`), `layer "${layer.name}" has more weights than its kind; a model that Keras has quantised is not supported`);
+    demand(
+      layer.kind === 'Normalization' || !own.has(`vars/${roles.length}`),
+      `layer "${layer.name}" has more weights than its kind; a model that Keras has quantised is not supported`,
+    );
     return roles.flatMap((role, place): NamedWeights => {
       const array = own.get(`vars/${place}`);
       return array ? [[`${name}/${role}`, array]] : [];
@@ -97,7 +110,9 @@ function unpacked(bytes: Uint8Array): Record<string, Uint8Array> {
 async function readArchive(bytes: Uint8Array): Promise<Saved> {
   const parts = unpacked(bytes);
   for (const name of PARTS) demand(parts[name], `the archive has no ${name}`);
-  const [config, metadata] = PARTS.slice(0, 2).map((name) => withContext(name, () => parseJson(new TextDecoder().decode(parts[name]))));
+  const [config, metadata] = PARTS.slice(0, 2).map((name) =>
+    withContext(name, () => parseJson(new TextDecoder().decode(parts[name]))),
+  );
   const { arrays } = await readHdf5(parts[PARTS[2]], (path) => !path.startsWith('optimizer'));
   const weights = (): NamedWeights => {
     const model = new Layer(config);

@@ -69,7 +69,12 @@ const TOPOLOGY = z.looseObject({
   keras_version: z.string().default(''),
 });
 
-export function convertLayers(topology: unknown, weights: () => NamedWeights, scaling: Scaling, hints: Hints): Graph {
+export function convertLayers(
+  topology: unknown,
+  weights: () => NamedWeights,
+  scaling: Scaling,
+  hints: Hints,
+): Graph {
   const { model_config, keras_version } = parsed(TOPOLOGY, topology, 'modelTopology');
   const model = new Layer(model_config ?? topology);
   const leaves = leavesOf(model);
