@@ -75,7 +75,9 @@ async function withTask(file: ModelFile, task: TaskName): Promise<ModelFile> {
 export function withoutData(file: ModelFile, { task }: Pick<DataOptions, 'task'>): Promise<ModelFile> {
   checkTask(task);
   const { model } = fitTo(file);
-  const own = task ?? model.task ?? (model.outputs === 1 ? evidentTask(model) : 'classify');
+  // A float model gets its task when it is packed with data, but a quantised one is packed without.
+  const isAutoencoder = file.kind === 'press' && model.outputs === sizeOf(model.input.shape);
+  const own = task ?? model.task ?? (model.outputs === 1 || isAutoencoder ? evidentTask(model) : 'classify');
   checkOutputs(own, model.outputs, model.input);
   return withTask(file, task === 'match' && model.task ? model.task : own);
 }

@@ -71,6 +71,7 @@ test('numbered headings cost a bit each', async () => {
 
 test.each([
   ['sample_id', (at) => 7 * at + 100],
+  ['key', (at) => `${at + 5}.0`],
   ['No', (at) => at + 1],
   ['TreeId', (at) => 900 - at],
   ['specimen', (at) => at + 1],
@@ -91,6 +92,11 @@ test('a measurement under such a heading stays, and so does an identifier that i
     for (const later of [content, content.replace(/,[a-z]+$/gm, '')])
       expect([...(await readInputs(fileWith('b.csv', later), input)).values.slice(0, size)]).toEqual(first);
   }
+});
+
+test('a row of totals is no sample, and leaves the serial numbers what they are', async () => {
+  const found = await read(`${trees((tree, at) => ({ No: at + 1, ...tree }))}\nTotal,345,375,oak`);
+  expect(found.values).toEqual((await read(trees())).values);
 });
 
 test('a feature headed category is named beside the label', async () => {

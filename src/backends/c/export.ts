@@ -39,7 +39,7 @@ export function planOf(graph: IntegerGraph, options: FirmwareOptions): Plan {
 /** `name` gives the files their names, and the functions and macros their prefix. */
 export function exportPlan(graph: IntegerGraph, plan: Plan, name = 'model'): ExportedC {
   const prefix = prefixOf(name);
-  const source = sourceOf(plan, prefix, traceOf(graph, plan, 1, TEST_PERIOD));
+  const source = sourceOf(plan, prefix, traceOf(graph, plan, 1, TEST_PERIOD), graph.task === 'binary');
   const example = sourceFile('project', 'example.c')
     .replaceAll('@name@', prefix)
     .replaceAll('@NAME@', prefix.toUpperCase());

@@ -77,7 +77,7 @@ extern "C" {
 // ---- With a static arena: calls to one model must not overlap ----
 
 // Runs one input of ${macro}_INPUTS raw values, pixels as 0..255.
-// Fills \`logits\` with ${macro}_OUTPUTS values unless it is null, and returns the class with the largest.
+// Fills \`logits\` with ${macro}_OUTPUTS values unless it is null, and returns the class, as ${prefix}_best does.
 ${api.run};
 ${api.runFloat};
 
@@ -97,7 +97,7 @@ ${api.invoke};
 ${api.step};
 ${api.output};
 
-// The place of the first largest output.
+// The place of the first largest output. For the task binary, 1 if the only output is above 0.
 ${api.best};
 
 // Runs a stored input, and returns 1 if the outputs are those that netpress's engine gave, or else 0.

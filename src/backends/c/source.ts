@@ -127,7 +127,12 @@ ${indented(`${signatures(prefix).selfTest} {\n${body}\n}`)}`;
 }
 
 /** `trace` has the engine's cells for the self-test. */
-export function sourceOf(plan: Plan, prefix: string, trace: ReadonlyMap<string, Int32Array>): Source {
+export function sourceOf(
+  plan: Plan,
+  prefix: string,
+  trace: ReadonlyMap<string, Int32Array>,
+  isBinary: boolean,
+): Source {
   const [writer, api, macro, { output }] = [new Writer(plan), signatures(prefix), prefix.toUpperCase(), plan];
   const layers = plan.stages.map((_, number) => writer.layer(number));
   const define = (signature: string, body: string): string => indented(`${signature} {\n${body}\n}`);
@@ -167,7 +172,9 @@ export function sourceOf(plan: Plan, prefix: string, trace: ReadonlyMap<string, 
     ),
     define(
       api.best,
-      `int32_t best = 0;\n${loop('at', `${macro}_OUTPUTS`, 'if (output[at] > output[best]) best = at;')}\nreturn best;`,
+      isBinary
+        ? `return ${valueIn(output, 'output[0]')} > 0;`
+        : `int32_t best = 0;\n${loop('at', `${macro}_OUTPUTS`, 'if (output[at] > output[best]) best = at;')}\nreturn best;`,
     ),
     selfTest(prefix, plan, trace),
     define(api.checksum, `return crc32_of((ROM uint8_t *)&constants, ${constants.bytes});`),

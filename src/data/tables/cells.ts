@@ -20,6 +20,8 @@ const MOST_CATEGORIES = 256;
 /** A wider table is a picture or a signal. Its medians are kept only if it has blanks. */
 const MOST_SPARE_MEDIANS = 64;
 
+const SUMMARY = /^(totals?|sum|mean|average):?$/i;
+
 export interface Cells extends Pick<Part, 'labels' | 'targets'> {
   table: Table;
   plan: Plan;
@@ -32,7 +34,7 @@ export interface Cells extends Pick<Part, 'labels' | 'targets'> {
 /** What to make of blanks and of text: learn them, read them as a layout says, or refuse them. */
 type Reading = 'learn' | TableLayout | undefined;
 
-const folded = (word: string): string => cleanLabel(word).toLowerCase();
+const folded = (word: string): string => word.normalize('NFKC').trim().toLowerCase().replace(/\.$/, '');
 
 function doubled(values: Float32Array): Float32Array<ArrayBuffer> {
   checkMemory('it', 2 * values.byteLength);
@@ -80,8 +82,13 @@ export function readCells(table: Table, plan: Plan, reading: Reading, options: R
     );
   const [labels, targets, skipped]: [string[], number[], number[]] = [[], [], []];
   const width = features.length;
+  const isNamed = !features.includes(0) && !columns.includes(0) && !table.holdsText(0);
   let values = new Float32Array(width);
   table.forEach((row) => {
+    if (isNamed && SUMMARY.test(row.cells[0])) {
+      options.progress?.note(`${table.path}: leaving out line ${row.line}, which sums up the others`);
+      return;
+    }
     if (lacks(row)) {
       skipped.push(row.line);
       return;

@@ -77,7 +77,11 @@ export function identifierColumns(table: Table, columns: readonly number[]): num
   });
   const identifies = ({ column, cells, filled }: (typeof candidates)[number]): boolean => {
     if (!table.holdsText(column))
-      return filled > 0 && cells.size === filled && [...cells].every((cell) => /^\d+$/.test(cell));
+      return (
+        filled > 0 &&
+        cells.size === filled &&
+        [...cells].every((cell) => /^\d+([.,]0+)?$/.test(cell) || !isNumeral(cell))
+      );
     if (holdsQuantities([...cells])) return false;
     return cells.size === filled || (cells.size > TELLING_ROWS && cells.size > DISTINCT_SHARE * filled);
   };

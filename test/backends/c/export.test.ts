@@ -206,3 +206,9 @@ describe('what the export cannot express', () => {
     expect(exportC({ ...graph, input }).notes.join()).toMatch(/Resizing is not included/);
   });
 });
+
+it('returns the class of a binary model, which has one output', () => {
+  const layer = denseLayer('only', { bits: 8, values: Int32Array.of(1, -1) }, [1]);
+  const graph = { ...plainGraph([1, 1, 2], BYTES, [layer]), task: 'binary' };
+  expectEngineLogits([{ graph, inputs: [Uint8Array.of(9, 3, 3, 9, 5, 5)] }]);
+});

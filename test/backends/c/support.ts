@@ -78,7 +78,8 @@ export function expectEngineLogits(cases, flags = []) {
         );
         const wrong = actual.findIndex((logit, index) => logit !== expected[index]);
         expect(wrong, `the first wrong logit of case ${at}`).toBe(-1);
-        expect(results[next + engine.outputs], `the class of case ${at}`).toBe(topClass(expected));
+        const best = graph.task === 'binary' ? Number(expected[0] > 0) : topClass(expected);
+        expect(results[next + engine.outputs], `the class of case ${at}`).toBe(best);
       }
     }
   }
