@@ -59,6 +59,13 @@ export function isRising(requant: Requantization): boolean {
     : requant.channels.every(({ multiplier }) => multiplier >= 0);
 }
 
+/** What `unpacked` of runtime/packed.c takes. */
+function packed(value: bigint): bigint {
+  let zeros = 0n;
+  while (zeros < 62n && value % (2n << zeros) === 0n) zeros++;
+  return (value >> zeros) * 64n + zeros;
+}
+
 /** The constants of the channels. One that all share is a literal, and any other a variable. */
 class Columns {
   readonly declarations: Record<string, string> = {};
@@ -74,14 +81,10 @@ class Columns {
     const values = column.map(BigInt);
     if (values.every((value) => value === values[0])) return `${values[0]}`;
     const bytes = signedBytes(values);
-    let entry: string;
-    if (this.target.optimize === 'size' && !type && bytes > 4 && bytes < 8) {
-      this.site.use('packed');
-      const packed = values.flatMap((value) =>
-        upTo(bytes).map((at) => BigInt.asIntN(8, value >> BigInt(8 * (bytes - 1 - at)))),
-      );
-      entry = `packed(${this.site.constant(name, packed, 'int8_t')} + channel * ${bytes}, ${bytes})`;
-    } else entry = `${this.site.constant(name, values)}[channel]`;
+    const words = this.target.optimize === 'size' && !type && bytes > 4 ? values.map(packed) : undefined;
+    const isPacked = words !== undefined && signedBytes(words) <= 4;
+    if (isPacked) this.site.use('packed');
+    const entry = isPacked ? `unpacked(${this.site.constant(name, words)}[channel])` : `${this.site.constant(name, values)}[channel]`;
     this.declarations[name] = `const ${type ?? (bytes > 4 ? 'int64_t' : 'int32_t')} ${name} = ${entry};`;
     return name;
   }

@@ -1,6 +1,2 @@
-// An integer of five to seven bytes, the highest first.
-OUTLINE int64_t packed(ROM int8_t *from, int32_t bytes) {
-  int64_t value = *from;
-  while (--bytes > 0) value = value * 256 + (uint8_t)*++from;
-  return value;
-}
+// A long integer with few significant bits: the low six bits of the word tell how many zeros follow the rest.
+OUTLINE int64_t unpacked(int32_t word) { return (word >> 6) * (INT64_C(1) << (word & 63)); }
