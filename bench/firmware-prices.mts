@@ -1,5 +1,5 @@
 // Fits the C export's cost model to measurements in QEMU, and writes src/backends/c/prices.json.
-// Run it after a change to the generated code. Usage: npx tsx bench/firmware-prices.mts [CPU...]
+// Run it after a change to the generated code. Usage: npx tsx bench/firmware-prices.mts [PATTERN], such as "rv32ec" or "m0 size"
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { AIMS, CPUS } from '../src/backends/c/cpus.ts';
 import { planOf } from '../src/backends/c/export.ts';
@@ -48,16 +48,16 @@ function fit(rows: readonly Row[]): Tally {
 const checkpoints = readdirSync(packagePath('checkpoints'))
   .filter((name) => /-(tiny|cortex-m4|cdlm)\.press$/.test(name))
   .map((name) => readPress(readFileSync(packagePath('checkpoints', name))));
-const chosen = process.argv.slice(2);
+const chosen = new RegExp(process.argv[2] ?? '');
 
 for (const { name: cpu, board } of CPUS) {
-  if (!board || (chosen.length > 0 && !chosen.includes(cpu))) continue;
-  for (const optimize of AIMS) {
+  if (!board) continue;
+  for (const optimize of AIMS.filter((aim) => chosen.test(`${cpu} ${aim}`))) {
     const cases: [IntegerGraph, Plan, number][] = [
       ...upTo(SEEDS[optimize]).map((at): [IntegerGraph, Plan, number] => {
         const seed = 1000 + at;
         const graph =
-          at % 11 === 10 ? randomIntegerGraph(seed) : firmwareGraph(seed, { length: 10, side: 16 });
+          at % 11 === 10 ? randomIntegerGraph(seed) : firmwareGraph(seed, { length: 10, side: 18 });
         const isVaried = at % 2 === 1 || (optimize === 'speed' && at % 4 === 2);
         return [
           graph,
@@ -78,7 +78,7 @@ for (const { name: cpu, board } of CPUS) {
       [] as Row[][],
     ];
     for (const [graph, plan, weight] of cases) {
-      const { layers, instructions, flash, stack, matches } = await measure(graph, plan, board);
+      const { layers, instructions, flash, stack, matches } = measure(graph, plan, board);
       if (!matches)
         throw new Error(
           `a network differs from the engine on ${cpu}: ${layers.find((layer) => !layer.matches)?.form}`,

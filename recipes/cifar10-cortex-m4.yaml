@@ -31,3 +31,4 @@ stages:
         conv7: { weights: 4 }
         conv8: { weights: 4 }
         conv9: { weights: 4 }
+firmware: { cpu: cortex-m4, maxFlash: 40000, maxRam: 24000, maxInstructions: 10000000 }

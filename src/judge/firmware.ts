@@ -1,16 +1,31 @@
 // What a file costs as firmware: flash, RAM and instructions, by the cost model or measured in an emulator.
-import { CPUS, targetOf } from '../backends/c/cpus.ts';
+import type { z } from 'zod';
+import { AIMS, CPUS, targetOf } from '../backends/c/cpus.ts';
 import type { FirmwareOptions } from '../backends/c/export.ts';
 import { planOf } from '../backends/c/export.ts';
 import { fitsBoard, measure, missingTools } from '../backends/c/measure.ts';
 import type { Footprint, LayerFootprint } from '../backends/c/plan.ts';
 import { checkCount, demand } from '../base/errors.ts';
 import { formatCount } from '../base/numbers.ts';
+import { mapping, oneOf, whole } from '../base/schema.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
+import type { Packed } from '../model/packing.ts';
+import type { Cost } from './cost.ts';
 
 export interface FirmwareBudget extends FirmwareOptions {
   maxInstructions?: number;
 }
+
+const PROCESSORS = CPUS.filter(({ board }) => board).map(({ name }) => name);
+
+/** The key `firmware` of a recipe. */
+export const firmwareSchema: z.ZodType<FirmwareBudget> = mapping({
+  cpu: oneOf('processor', PROCESSORS),
+  optimize: oneOf('aim', AIMS).optional(),
+  maxFlash: whole(1).optional(),
+  maxRam: whole(1).optional(),
+  maxInstructions: whole(1).optional(),
+});
 
 export interface Profile extends Footprint {
   cpu: string;
@@ -30,7 +45,7 @@ const LIMITS = [
   { key: 'maxInstructions', flag: '--max-instructions', figure: 'instructions', unit: 'instructions' },
 ] as const;
 
-function limitsIn(budget: FirmwareBudget) {
+export function limitsIn(budget: FirmwareBudget) {
   return LIMITS.flatMap((limit) => {
     const most = budget[limit.key];
     return most === undefined ? [] : [{ ...limit, most }];
@@ -40,19 +55,14 @@ function limitsIn(budget: FirmwareBudget) {
 /** Figures are for a real processor. */
 export function checkFirmwareBudget(budget: FirmwareBudget): void {
   for (const { flag, most } of limitsIn(budget)) checkCount(flag, most);
-  const names = CPUS.filter(({ board }) => board).map(({ name }) => name);
   demand(
     targetOf(budget).cpu.board,
-    `flash, RAM and instructions depend on the processor: give --cpu, one of ${names.join(', ')}`,
+    `flash, RAM and instructions depend on the processor: give --cpu, one of ${PROCESSORS.join(', ')}`,
   );
 }
 
 /** Measures it where the tools are there, and otherwise estimates. */
-export async function profileOf(
-  graph: IntegerGraph,
-  budget: FirmwareBudget,
-  seed?: number,
-): Promise<Profile> {
+export function profileOf(graph: IntegerGraph, budget: FirmwareBudget, seed?: number): Profile {
   const plan = planOf(graph, budget);
   const { cpu, optimize } = plan.target;
   const obstacle =
@@ -64,7 +74,7 @@ export async function profileOf(
     const notes = [`These figures are estimates, and nothing was run. To measure them, ${obstacle}.`];
     return { cpu: cpu.name, optimize, estimated: true, ...plan.estimate, notes };
   }
-  const { flash, ram, instructions, matches, layers, warnings } = await measure(graph, plan, cpu.board, seed);
+  const { flash, ram, instructions, matches, layers, warnings } = measure(graph, plan, cpu.board, seed);
   return {
     ...{ cpu: cpu.name, optimize, estimated: false, flash, ram, instructions, matches },
     layers: layers.map(({ stack, ...layer }) => layer),
@@ -90,4 +100,26 @@ export function missedLimits(
   return misses.length > 0
     ? `the budget was missed: on ${budget.cpu} the file ${misses.join('. It ')}`
     : undefined;
+}
+
+/** By what share the figures pass the limit that they pass most, or 0. */
+export function overloadOf(figures: Footprint, budget: FirmwareBudget): number {
+  return Math.max(0, ...limitsIn(budget).map(({ figure, most }) => figures[figure] / most - 1));
+}
+
+/** The limits as costs, by the cost model. The three share the plan of each file. */
+export function firmwareCosts(
+  budget: FirmwareBudget,
+): { figure: keyof Footprint; cost: Cost; most: number }[] {
+  const estimates = new WeakMap<Packed, Footprint>();
+  const estimateOf = (file: Packed): Footprint => {
+    const estimate = estimates.get(file) ?? planOf(file.graph, budget).estimate;
+    estimates.set(file, estimate);
+    return estimate;
+  };
+  return limitsIn(budget).map(({ figure, unit, most }) => ({
+    figure,
+    most,
+    cost: { unit, of: (file) => estimateOf(file)[figure] },
+  }));
 }

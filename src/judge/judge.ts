@@ -111,7 +111,7 @@ export class Judge {
     return new Scorer(this.bench.samples, baseline);
   }
 
-  measure(model: Model, scorer: Scorer, cost = FILE_BYTES): Required<Priced> {
+  measure(model: Model, scorer: Scorer, cost = FILE_BYTES): Required<Omit<Priced, 'overload'>> {
     const { outputs, file } = this.run(model);
     return { ...scorer.score(outputs), cost: cost.of(file) };
   }

@@ -10,6 +10,7 @@ import { parsedValue } from '../base/yaml-document.ts';
 
 import { TASK_NAMES } from '../graph/meaning.ts';
 
+import { firmwareSchema } from '../judge/firmware.ts';
 import { packSchema } from '../model/packing.ts';
 import { deviceKeySchema } from './device.ts';
 import { layerSchema } from './layer-list.ts';
@@ -59,6 +60,7 @@ export const recipeSchema = mapping({
     .array(namedItem('stage', Object.fromEntries(STAGES.map((stage) => [stage.name, stage.schema]))))
     .default([]),
   pack: packSchema.prefault({}),
+  firmware: firmwareSchema.optional(),
   /** Checked by `readSweep`. */
   sweep: z.unknown().optional(),
 });

@@ -75,7 +75,7 @@ async function exportFirmware(file: ModelFile, options: ExportOptions): Promise<
   const graph = await integersOf(file, options);
   const exported = sparingOwnFiles(exportC(graph, options), options.out);
   if (!isLimited) return exported;
-  const profile = await profileOf(graph, options);
+  const profile = profileOf(graph, options);
   const verdict = { missedBudget: missedLimits(profile, options) };
   return { ...exported, ...verdict, notes: [...exported.notes, ...profile.notes] };
 }

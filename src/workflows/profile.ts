@@ -21,6 +21,6 @@ export async function profile(model: ModelSource, options: ProfileOptions): Prom
   const { seed } = begin(options);
   checkFirmwareBudget(options);
   const graph = await integersOf(await openModel(model, options), options);
-  const result = await profileOf(graph, options, seed);
+  const result = profileOf(graph, options, seed);
   return { ...result, missedBudget: missedLimits(result, options) };
 }

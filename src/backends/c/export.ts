@@ -1,9 +1,8 @@
 // An integer graph as one C99 source and its header, with the engine's bits; docs/firmware.md describes them.
 
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { checkCount } from '../../base/errors.ts';
-import { readWhole } from '../../base/files.ts';
 import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
@@ -68,7 +67,10 @@ export function exportC(graph: IntegerGraph, options: FirmwareOptions & { name?:
 export function sparingOwnFiles(exported: ExportedC, folder: string): ExportedC {
   const own = exported.files.slice(2).filter(({ name }) => {
     const path = join(folder, name);
-    return existsSync(path) && !new TextDecoder().decode(readWhole(path)).includes('Written by netpress');
+    return (
+      existsSync(path) &&
+      !(statSync(path).isFile() && readFileSync(path, 'utf8').includes('Written by netpress'))
+    );
   });
   return {
     ...exported,

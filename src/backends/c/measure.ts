@@ -1,10 +1,9 @@
 // Cross-compiles an export, runs it in QEMU, and holds every step to the engine.
-import { execFile, spawnSync } from 'node:child_process';
+import { spawnSync } from 'node:child_process';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
-import { promisify } from 'node:util';
-import { InputError } from '../../base/errors.ts';
+import { demand } from '../../base/errors.ts';
 import { sumBy } from '../../base/lists.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
 import { cellsOf, rowCells } from './cells.ts';
@@ -91,31 +90,20 @@ function expectations(
   );
 }
 
-async function runIn(
-  cwd: string,
-  tool: string,
-  ...parameters: string[]
-): Promise<{ stdout: string; stderr: string }> {
-  try {
-    return await promisify(execFile)(tool, parameters, {
-      cwd,
-      timeout: 60_000 * MOST_MINUTES,
-      maxBuffer: 2 ** 26,
-    });
-  } catch (error) {
-    const { stderr, killed, message } = error as Error & { stderr?: string; killed?: boolean };
-    const reason = killed ? `it took over ${MOST_MINUTES} minutes` : (stderr || message).trim().slice(-2000);
-    throw new InputError(`${tool} failed: ${reason}`);
-  }
+function runIn(cwd: string, tool: string, ...parameters: string[]): { stdout: string; stderr: string } {
+  const limits = { timeout: 60_000 * MOST_MINUTES, maxBuffer: 2 ** 26 };
+  const { status, error, stdout, stderr } = spawnSync(tool, parameters, { cwd, encoding: 'utf8', ...limits });
+  demand(status === 0, `${tool} failed: ${error?.message ?? stderr.trim().slice(-2000)}`);
+  return { stdout, stderr };
 }
 
-async function measureIn(
+function measureIn(
   folder: string,
   graph: IntegerGraph,
   plan: Plan,
   { family, machine, flags }: Board,
   seed: number,
-): Promise<Measured> {
+): Measured {
   const { tools, emulator, origin, options } = FAMILIES[family];
   const run = runIn.bind(undefined, folder);
   const trace = traceOf(graph, plan, seed);
@@ -127,7 +115,7 @@ static const uint32_t written[][2] = {${expected.map(({ start, length }) => `{${
   for (const { name, bytes } of exportPlan(graph, plan).files.slice(0, 2))
     writeFileSync(join(folder, name), bytes);
 
-  const { stderr: warnings } = await run(`${tools}gcc`, ...flags, ...COMPILE, '-c', 'model.c', 'board.c');
+  const { stderr: warnings } = run(`${tools}gcc`, ...flags, ...COMPILE, '-c', 'model.c', 'board.c');
   const link = (...parameters: string[]) =>
     run(
       `${tools}gcc`,
@@ -140,11 +128,11 @@ static const uint32_t written[][2] = {${expected.map(({ start, length }) => `{${
       '-lgcc',
     );
   // The model by itself, with what it takes from the compiler's library.
-  await link('-Wl,-e,model_invoke,-u,model_input', 'model.o', '-o', 'model.elf');
-  await link('board.o', 'model.o', '-o', 'board.elf');
-  const flash = Number(/^\.text\s+(\d+)/m.exec((await run(`${tools}size`, '-A', 'model.elf')).stdout)?.[1]);
-  const symbols = (await run(`${tools}nm`, '-S', 'model.elf')).stdout;
-  const { stderr } = await run(emulator, '-M', machine, ...EMULATE, ...options, '-kernel', 'board.elf');
+  link('-Wl,-e,model_invoke,-u,model_input', 'model.o', '-o', 'model.elf');
+  link('board.o', 'model.o', '-o', 'board.elf');
+  const flash = Number(/^\.text\s+(\d+)/m.exec(run(`${tools}size`, '-A', 'model.elf').stdout)?.[1]);
+  const symbols = run(`${tools}nm`, '-S', 'model.elf').stdout;
+  const { stderr } = run(emulator, '-M', machine, ...EMULATE, ...options, '-kernel', 'board.elf');
 
   const lines = [...stderr.matchAll(/^(\w{8}) (\w{8}) (\w{8})$/gm)].map((line, at) => {
     const [instructions, stack, hash] = line.slice(1).map((digits) => Number.parseInt(digits, 16));
@@ -180,10 +168,10 @@ export function fitsBoard({ estimate, input }: Plan): boolean {
   return estimate.flash + estimate.ram + 2 * input.size < MOST_BYTES;
 }
 
-export async function measure(graph: IntegerGraph, plan: Plan, board: Board, seed = 1): Promise<Measured> {
+export function measure(graph: IntegerGraph, plan: Plan, board: Board, seed = 1): Measured {
   const folder = mkdtempSync(join(tmpdir(), 'netpress-profile-'));
   try {
-    return await measureIn(folder, graph, plan, board, seed);
+    return measureIn(folder, graph, plan, board, seed);
   } finally {
     rmSync(folder, { recursive: true, force: true });
   }

@@ -43,9 +43,25 @@ type Kept = Map<ActivationTensor, number[]>;
 function channelsRead(product: Instruction<'product'>, filters: Iterable<number>): Set<number> {
   const [weights, read] = [filtersOf(product), new Set<number>()];
   for (const filter of filters)
-    for (const [term, weight] of weights[filter].entries())
-      if (weight !== 0) read.add(term % product.geometry.channels);
+    for (let term = 0; term < weights[filter].length; term++)
+      if (weights[filter][term] !== 0) read.add(term % product.geometry.channels);
   return read;
+}
+
+/** Adds the inputs that the needed filters read, until there are no more. */
+function spreadNeeds(
+  products: readonly Instruction<'product'>[],
+  setOf: (tensor: ActivationTensor) => Set<number>,
+): void {
+  let hasGrown = false;
+  for (const product of products) {
+    const set = setOf(product.inputs[0]);
+    const before = set.size;
+    if (before < product.geometry.channels)
+      for (const channel of channelsRead(product, setOf(product.output))) set.add(channel);
+    hasGrown ||= set.size > before;
+  }
+  if (hasGrown) spreadNeeds(products, setOf);
 }
 
 /** Tensors between which channels pass apart share one set. */
@@ -62,25 +78,24 @@ function keptChannels({ tensors, instructions }: Program): Kept {
   );
   for (const tensor of [tensors[0], tensors[instructions.length], ...fixed])
     for (const channel of upTo(tensor.shape[2])) setOf(tensor).add(channel);
-  for (let hasGrown = true; hasGrown; ) {
-    hasGrown = false;
-    for (const [at, instruction] of [...instructions.entries()].reverse()) {
-      if (instruction.kind !== 'product' || passages[at] !== 'mixed') continue;
-      const set = setOf(instruction.inputs[0]);
-      if (set.size === instruction.geometry.channels) continue;
-      const before = set.size;
-      for (const channel of channelsRead(instruction, setOf(instruction.output))) set.add(channel);
-      hasGrown ||= set.size > before;
-    }
+  const mixers = instructions
+    .filter((each, at): each is Instruction<'product'> => passages[at] === 'mixed' && each.kind === 'product')
+    .reverse();
+  spreadNeeds(mixers, setOf);
+  // The channels that fill up get their inputs too, so that every cell in the arena is the engine's.
+  for (const tensor of tensors.toReversed()) {
+    const [set, dead] = [
+      setOf(tensor),
+      upTo(tensor.shape[2]).filter((channel) => !setOf(tensor).has(channel)),
+    ];
+    const fillers = dead.slice(
+      0,
+      CHANNELS_AT_ONCE * Math.max(1, Math.ceil(set.size / CHANNELS_AT_ONCE)) - set.size,
+    );
+    for (const channel of fillers) set.add(channel);
+    if (fillers.length > 0) spreadNeeds(mixers, setOf);
   }
-  return new Map(
-    tensors.map((tensor) => {
-      const [all, set] = [upTo(tensor.shape[2]), setOf(tensor)];
-      const filling = CHANNELS_AT_ONCE * Math.max(1, Math.ceil(set.size / CHANNELS_AT_ONCE)) - set.size;
-      const fillers = all.filter((channel) => !set.has(channel)).slice(0, filling);
-      return [tensor, all.filter((channel) => set.has(channel) || fillers.includes(channel))];
-    }),
-  );
+  return new Map(tensors.map((tensor) => [tensor, [...setOf(tensor)].sort((a, b) => a - b)]));
 }
 
 function narrowed(

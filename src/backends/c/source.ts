@@ -138,7 +138,7 @@ export function sourceOf(
   const define = (signature: string, body: string): string => indented(`${signature} {\n${body}\n}`);
   const conversions = (Object.keys(RAW_TYPES) as RawType[]).map((raw) =>
     define(
-      api.convert(raw),
+      `OPAQUE ${api.convert(raw)}`,
       `${cellsOf(plan.input).type} *cells = ${prefix}_input(arena);
       ${conversion(plan, raw, writer.site(`from_${raw}`))}
       return cells;`,

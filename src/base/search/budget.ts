@@ -24,6 +24,8 @@ export interface Score {
 
 export interface Priced extends Score {
   cost: number;
+  /** By what share it passes further limits, such as a microcontroller's. */
+  overload?: number;
 }
 
 /** Accuracies are ratios of counts, so a drop of exactly the budget must not fail by rounding. */
@@ -56,8 +58,8 @@ export class Goal {
   best<T extends Priced>(results: readonly T[]): T {
     const ranks = (result: T): number[] =>
       this.budget.maxDrop === undefined
-        ? [this.excess(result), distortionOf(result), result.cost]
-        : [this.shortfall(result), result.cost, distortionOf(result)];
+        ? [result.overload ?? 0, this.excess(result), distortionOf(result), result.cost]
+        : [this.shortfall(result), result.overload ?? 0, result.cost, distortionOf(result)];
     return results.reduce((best, next) => {
       const held = ranks(best);
       const lead = ranks(next).map((rank, at) => held[at] - rank);

@@ -22,6 +22,7 @@ interface Sources extends Omit<DataOptions, 'input' | 'classCount' | 'model'>, S
   data: string;
   device?: DeviceSource;
   limit?: number;
+  firmware?: Recipe['firmware'];
 }
 
 const HEADING = ' Found by netpress compress';
@@ -63,6 +64,7 @@ export class Draft {
       device: this.device(),
       stages,
       pack: { ...PACK, ...packing },
+      firmware: this.sources.firmware,
     };
   }
 

@@ -6,8 +6,10 @@ import { formatCount, formatPercent } from '../../base/numbers.ts';
 import type { Progress } from '../../base/progress.ts';
 import { clamp } from '../../base/rounding.ts';
 import type { Goal } from '../../base/search/budget.ts';
+import type { FirmwareBudget } from '../../judge/firmware.ts';
 import type { Model } from '../../train/constraints/model.ts';
 import { allocate, type Share } from './allocation.ts';
+import { Narrowing } from './narrowing.ts';
 import type { Timetable } from './timetable.ts';
 import type { Trial, Trials } from './trials.ts';
 import { type StageText, Tuning } from './tuning.ts';
@@ -21,12 +23,16 @@ const FIRST_PACE = 0.02;
 /** A round that misses the budget by this many points is taken to have trained too fast. */
 const WRECKED_POINTS = 5;
 const MOST_FAILURES = 3;
+const HOPELESS_OVERLOAD = 0.05;
+/** The usual rounds' worth of training that fitting a microcontroller gets, as the only aim and as one of several. */
+const FITTING = { alone: 7, first: 3 };
 
 interface Course {
   trials: Trials;
   goal: Goal;
   timetable: Timetable;
   progress: Progress;
+  firmware?: FirmwareBudget;
   /** Called with each trial that is the best so far. */
   keep(trial: Trial): void;
 }
@@ -67,6 +73,34 @@ class Rounds {
     this.outcome = { best: plain, tried: [] };
     this.ceiling = course.goal.shortfall(plain) === 0 ? course.goal.baseline : undefined;
     this.consider(plain, 'as it is');
+  }
+
+  /** Makes a model that passes the limits of a microcontroller narrow enough, and trains it. Says if time ran out. */
+  async fitFirmware(): Promise<'clock' | undefined> {
+    const { trials, goal, timetable, firmware } = this.course;
+    if (!firmware || !this.trunk.trial.overload) return undefined;
+    const widths = await new Narrowing(trials, this.tuning, firmware).widths();
+    const attempt = async (label: string, epochs: number): Promise<Trial | undefined> => {
+      const { pruning, rounding } = this.tuning.narrowed(widths, { epochs, pace: this.pace });
+      const trial = await trials.attempt(
+        [...pruning, ...rounding],
+        epochs > 0 ? timetable.deadline : Infinity,
+      );
+      if (trial && this.consider(trial, label) && goal.shortfall(trial) === 0) {
+        const { model } = trial.outcomes[pruning.length - 1] ?? trials.start;
+        this.trunk = { stages: pruning, model, shares: [], trial };
+      }
+      return trial;
+    };
+    // No training helps a model that is too large at its narrowest.
+    if (((await attempt('narrowed', 0))?.overload ?? 0) > HOPELESS_OVERLOAD) return undefined;
+    const epochs = timetable.epochsFor(this.hasOtherAims ? FITTING.first : FITTING.alone);
+    return epochs > 0 && (await attempt('narrowed and trained', epochs)) ? undefined : 'clock';
+  }
+
+  get hasOtherAims(): boolean {
+    const { maxDrop, maxCost } = this.course.goal.budget;
+    return maxDrop !== undefined || maxCost !== undefined;
   }
 
   /** These hold where training cannot help, as when the data differs from what the model learnt from. */
@@ -159,8 +193,9 @@ class Rounds {
     outcome.tried.push({ bytes: trial.cost, validationAccuracy: trial.accuracy });
     outcome.best = goal.best([outcome.best, trial]);
     const verdict = goal.shortfall(trial) > 0 ? ', too low' : '';
+    const load = trial.overload ? `, ${formatPercent(trial.overload)} over a limit of the processor` : '';
     progress.note(
-      `${label}: ${formatCount(trial.cost)} bytes, validation ${formatPercent(trial.accuracy)}${verdict}`,
+      `${label}: ${formatCount(trial.cost)} bytes, validation ${formatPercent(trial.accuracy)}${verdict}${load}`,
     );
     if (outcome.best === trial) keep(trial);
     return outcome.best === trial;
@@ -170,6 +205,9 @@ class Rounds {
 /** However short the time, the model is packed once as it is. */
 export async function compressInRounds(course: Course): Promise<Found & { endedBy: Ending }> {
   const rounds = new Rounds(course, (await course.trials.attempt([])) as Trial);
+  const late = await rounds.fitFirmware();
+  if (!rounds.hasOtherAims)
+    return { ...rounds.outcome, endedBy: late ?? (rounds.outcome.best.overload ? 'no headway' : 'met') };
   await rounds.roundWithoutTraining();
   const endedBy = await rounds.train();
   return { ...rounds.outcome, endedBy };

@@ -4,11 +4,15 @@
 import { placeLayers } from '../../backends/engine/fault-injection.ts';
 import type { Network } from '../../backends/network.ts';
 import { demand } from '../../base/errors.ts';
+import { silent } from '../../base/progress.ts';
+import { sliceSamples } from '../../base/samples.ts';
 import type { Priced } from '../../base/search/budget.ts';
 import { Scorer } from '../../data/tasks/scorer.ts';
 import { complaintAbout } from '../../device/device.ts';
+import { readPress } from '../../format/read.ts';
+import { overloadOf, profileOf } from '../../judge/firmware.ts';
 import { Judge } from '../../judge/judge.ts';
-import { Packer, type PackOptions } from '../../model/packing.ts';
+import { type Packed, Packer, type PackOptions } from '../../model/packing.ts';
 import { findTeachers } from '../../recipe/check-stages.ts';
 import type { Outcome } from '../../recipe/outcome.ts';
 import type { Recipe } from '../../recipe/recipe.ts';
@@ -19,6 +23,9 @@ import { networkOf } from '../../train/constraints/model.ts';
 import type { Draft } from './draft.ts';
 import { chipsDiffer, namesLayers, type Protecting, protectCandidate } from './protecting.ts';
 import type { StageText } from './tuning.ts';
+
+/** A sketch is calibrated on these, since only its shapes and sizes matter. */
+const SKETCH_SAMPLES = 32;
 
 interface Judged extends Priced {
   content: Uint8Array;
@@ -84,7 +91,25 @@ export class Trials {
       const images = (recipe.stages[index].options.epochs ?? 0) * start.data.train.count;
       return index < earlier.length || images === 0 ? sum : sum + images / record.imagesPerSecond;
     }, 0);
-    return { ...judged, stages, outcomes, trainingSeconds };
+    const { firmware } = recipe;
+    const overload = firmware && overloadOf(profileOf(readPress(judged.content), firmware), firmware);
+    return { ...judged, overload, stages, outcomes, trainingSeconds };
+  }
+
+  /** The file of stages that do not train, without a score. */
+  async sketch(stages: readonly StageText[]): Promise<Packed> {
+    const [{ start }, recipe] = [this, this.draft.recipe(stages)];
+    const outcomes = await runStages(recipe, start, await findTeachers(recipe, start), {
+      ...this.runner,
+      progress: silent,
+    });
+    const calibration = sliceSamples(start.calibration, 0, SKETCH_SAMPLES);
+    const judge = new Judge({
+      samples: calibration,
+      calibration,
+      pack: { ...recipe.pack, layerNames: true },
+    });
+    return judge.pack(judge.lower((outcomes.at(-1) ?? start).model));
   }
 
   private async judge(model: Model, { pack, seed }: Recipe, deadline: number): Promise<Judged> {

@@ -12,6 +12,15 @@ import { hasFaultsIn } from './protecting.ts';
 
 export type StageText = Record<string, object>;
 
+/** What a layer loses of its channels, and the bits of its weights. */
+export interface Width {
+  layer: string;
+  sparsity: number;
+  bits: number;
+}
+
+type Named = Pick<Share, 'layer'>;
+
 interface Effort {
   /** Of a round, pruning and rounding together. */
   epochs: number;
@@ -76,13 +85,7 @@ export class Tuning {
     { shares, removed }: Allocation,
     { epochs: all, pace }: Effort,
   ): { pruning: StageText[]; rounding: StageText[] } {
-    const { weights, activations, multiplier, noise } = this.exposed;
-    const forDevice = [
-      ...(multiplier ? ['approximate'] : []),
-      ...(weights || activations || noise ? ['fault-aware'] : []),
-    ];
-    const onFaults = forDevice.map((stage) => this.onFaults(stage, shares, all / forDevice.length));
-    const epochs = all * (forDevice.length > 0 ? 1 - ON_FAULTS.share : 1);
+    const { onFaults, epochs } = this.forDevice(shares, all);
     const part = removed < LEAST_PRUNING ? 0 : Math.min(MOST_PRUNING, removed);
     const prune = {
       epochs: short(epochs * part),
@@ -107,11 +110,51 @@ export class Tuning {
     return { pruning: removed > 0 ? [{ prune }] : [], rounding: [{ quantize }, ...onFaults] };
   }
 
+  /** The same for a microcontroller: whole channels go, and words have a fixed width. By default nothing trains. */
+  narrowed(
+    widths: readonly Width[],
+    { epochs: all, pace }: Effort = { epochs: 0, pace: 1 },
+  ): { pruning: StageText[]; rounding: StageText[] } {
+    const { onFaults, epochs } = this.forDevice(widths, all);
+    const hasNarrowWords = widths.some(({ bits }) => bits < WORD_BITS);
+    const prunes = widths.some(({ sparsity }) => sparsity > 0);
+    const part = prunes ? (hasNarrowWords ? MOST_PRUNING : 1 - LEAST_PRUNING) : 0;
+    const training = all > 0 ? this.common : {};
+    const prune = {
+      pattern: 'channel',
+      epochs: short(epochs * part),
+      ramp: 0.3,
+      ...training,
+      layers: this.layers(widths, pace, ({ sparsity }) => ({ sparsity })),
+    };
+    const quantize = {
+      activations: false,
+      epochs: short(epochs * (1 - part)),
+      keep: 'last',
+      ...training,
+      layers: this.layers(widths, pace * (1 - part), ({ bits }) => ({ weights: bits })),
+    };
+    return { pruning: prunes ? [{ prune }] : [], rounding: [{ quantize }, ...onFaults] };
+  }
+
+  /** The stages that train for the device, and the epochs that they leave. */
+  private forDevice(layers: readonly Named[], all: number): { onFaults: StageText[]; epochs: number } {
+    const { weights, activations, multiplier, noise } = this.exposed;
+    const stages = [
+      ...(multiplier ? ['approximate'] : []),
+      ...(weights || activations || noise ? ['fault-aware'] : []),
+    ];
+    return {
+      onFaults: stages.map((stage) => this.onFaults(stage, layers, all / stages.length)),
+      epochs: all * (stages.length > 0 ? 1 - ON_FAULTS.share : 1),
+    };
+  }
+
   private width(step: number): { weights?: number } {
     return this.exposed.weights ? { weights: Math.min(WORD_BITS, bitsFor((2 * REACH) / step)) } : {};
   }
 
-  private onFaults(stage: string, shares: readonly Share[], epochs: number): StageText {
+  private onFaults(stage: string, shares: readonly Named[], epochs: number): StageText {
     const layers = this.layers(shares, ON_FAULTS.pace, () => ({}));
     return {
       [stage]: {
@@ -123,8 +166,12 @@ export class Tuning {
     };
   }
 
-  private layers(shares: readonly Share[], pace: number, own: (share: Share) => object): object {
-    const rateOf = ({ layer }: Share): number => short(pace * (this.spreads.get(layer) ?? 0));
+  private layers<Own extends Named>(
+    shares: readonly Own[],
+    pace: number,
+    own: (share: Own) => object,
+  ): object {
+    const rateOf = ({ layer }: Named): number => short(pace * (this.spreads.get(layer) ?? 0));
     return Object.fromEntries(
       shares.map((share) => [share.layer, { ...own(share), learningRate: rateOf(share) }]),
     );

@@ -7,6 +7,7 @@ import { scored } from '../../data/tasks/tasks.ts';
 import { multiplierUse, productCounts } from '../../device/multipliers/costs.ts';
 import type { Sizes } from '../../judge/cost.ts';
 import { sizesOf } from '../../judge/cost.ts';
+import { missedLimits, type Profile, profileOf } from '../../judge/firmware.ts';
 import type { PressFile } from '../../model/open.ts';
 import { settledDevice } from '../../train/constraints/fault-training.ts';
 import type { Model } from '../../train/constraints/model.ts';
@@ -30,6 +31,8 @@ export interface Measures extends Sizes, OnDevice, Scored {
   /** If the file, on the device, falls more than a point below the trainer. */
   divergence?: Divergence;
   stages: StageResult[];
+  /** If the recipe names a processor: what the file takes there, as `profile` gives it. */
+  firmware?: Profile;
   /** By how much a stated budget was missed, if one was. */
   missedBudget?: string;
 }
@@ -44,7 +47,7 @@ export interface Shipment {
 
 /** `verdicts` has one for each outcome, where they have been judged already. */
 export function ship(
-  { pack }: Recipe,
+  { pack, firmware: budget }: Recipe,
   start: Start,
   outcomes: readonly Outcome[],
   verdicts = outcomes.map(({ model }) => verdictOn(model, pack, start)),
@@ -58,6 +61,7 @@ export function ship(
   const multiplier = start.device && settledDevice(model, start.device).multiplier;
   // A later stage may win back what an earlier one lost, so the final file decides.
   const lasting = outcomes.filter(({ pledge }, at) => at === outcomes.length - 1 || pledge?.isOverCost);
+  const firmware = budget && profileOf(file.graph, budget);
   const measures = {
     ...sizesOf(figures.bytes, file.graph.parameters),
     ...scored(start.test, figures.accuracy),
@@ -70,9 +74,11 @@ export function ship(
       : undefined,
     divergence: divergenceOf(model, verdict, validation),
     stages: outcomes.map(({ record }, at) => ({ ...record, ...verdicts[at].figures })),
+    firmware,
     missedBudget:
       lasting.find(({ record }) => record.missedBudget)?.record.missedBudget ??
-      brokenPledge(outcomes, verdict, validation),
+      brokenPledge(outcomes, verdict, validation) ??
+      (firmware && missedLimits(firmware, budget)),
   };
   return { model, shipped: file, measures };
 }

@@ -57,7 +57,10 @@ function keysOf(
   const keys = [first];
   for (const [index, teacher] of teachers.entries())
     keys.push(stageKey(keys[index], recipe, index, teacher, device));
-  return [...keys.slice(1), digest(keys[teachers.length], JSON.stringify([recipe.pack, device]))];
+  return [
+    ...keys.slice(1),
+    digest(keys[teachers.length], JSON.stringify([recipe.pack, device, recipe.firmware])),
+  ];
 }
 
 function withoutRepeats(progress: Progress): Progress {

@@ -77,10 +77,18 @@ export function receiveStart(sent: SentStart, blobs: Blobs): Start {
 }
 
 /** The keys of a recipe that its start does not already stand for. The receiver checks them as any recipe. */
-export const sentRecipe = z.strictObject({ seed: z.int(), stages: z.array(z.json()), pack: z.json() });
+export const sentRecipe = z.strictObject({
+  seed: z.int(),
+  stages: z.array(z.json()),
+  pack: z.json(),
+  firmware: z.json().optional(),
+});
 
 export function sendRecipe({ file, seed }: Recipe): z.output<typeof sentRecipe> {
-  return sentRecipe.parse({ seed, stages: file.get(['stages']) ?? [], pack: file.get(['pack']) ?? {} });
+  const [stages = [], pack, firmware] = ['stages', 'pack', 'firmware'].map(
+    (key) => file.get([key]) ?? undefined,
+  );
+  return sentRecipe.parse({ seed, stages, pack: pack ?? {}, firmware });
 }
 
 export function receiveRecipe(sent: z.output<typeof sentRecipe>): Recipe {

@@ -84,6 +84,12 @@ function randomStep({ between, pick }, [height, width, channels], isLast) {
   ]);
 }
 
+/** Three columns at a stride of 1, as Winograd's form needs. */
+function plainWindow({ between, pick }) {
+  const [kernel, across] = [[between(1, 3), 3], pick([[1, 1], [1, 1], [0, 0], [2, 0], [0, 2]])];
+  return { kernel, stride: [between(1, 2), 1], dilation: [1, 1], pads: [1, across[0], 1, across[1]] };
+}
+
 /** Weights of a random width and density, with dead inputs, and gains that keep the outputs off their limits. */
 function randomProduct({ between, pick, random }, [filters, ...rest], isImported) {
   const [fanIn, inputs] = [sizeOf(rest), rest.at(-1)];
@@ -131,11 +137,14 @@ export function firmwareGraph(seed, { length = 7, side = 12 } = {}) {
     return { ...(random() < 0.3 ? odd : { bits: 8, signed: pick([true, false]) }), scale };
   };
   const shape = [between(side / 2, 2 * side), between(side / 3, side), pick([1, 3, 4, 8])];
+  const isPlain = seed % 7 === 0;
+  if (isPlain) shape[1] += shape[1] % 2;
   const [shapes, layers] = [new Shapes(shape), []];
   const tensors = [{ name: INPUT, quantization: format() }];
   while (layers.length < length) {
     const last = tensors.at(-1);
-    const operation = randomStep(roll, shapes.of(last.name), layers.length === length - 3);
+    const drawn = randomStep(roll, shapes.of(last.name), layers.length === length - 3);
+    const operation = isPlain && drawn.op === 'conv' ? { ...drawn, ...plainWindow(roll) } : drawn;
     const twins = tensors.filter(({ name }) => `${shapes.of(name)}` === `${shapes.of(last.name)}`);
     const inputs = operation.op === 'add' ? [last.name, pick(twins).name] : [last.name];
     const step = { ...operation, inputs, name: `layer ${layers.length}` };
@@ -186,5 +195,31 @@ export function variedPlan(graph, seed, cpu, optimize = seed % 8 === 3 ? 'size' 
     targetOf({ cpu, optimize }),
     { maxRam: seed % 3 === 0 ? undefined : 1 },
     prefer,
+  );
+}
+
+/** Those that `firmwareGraph` can reach. */
+export const FORMS = [
+  ...['tiled', 'dense'].flatMap((kind) =>
+    ['mixed', 'bytes', 'nibbles', 'halves', 'lists'].map((format) => `${kind} ${format}`),
+  ),
+  ...['winograd mixed', 'winograd nibbles', 'winograd halves', 'depthwise', 'direct'],
+  ...['streamed', 'streamed predicted', 'streamed dense', 'add', 'pad', 'max pool', 'average pool'],
+];
+
+/** Networks and plans that between them have every form, pooled or not, and every processor and rounding. */
+export function coveringCases() {
+  const seeds = {
+    'cortex-m4': [0, 3, 27, 40, 51, 62, 91, 122, 131, 231, 294, 357],
+    'cortex-m0': [1, 9],
+    rv32imc: [5, 11],
+    rv32ec: [39, 4],
+    portable: [7],
+  };
+  return Object.entries(seeds).flatMap(([cpu, own]) =>
+    own.map((seed) => {
+      const graph = firmwareGraph(seed);
+      return { graph, plan: variedPlan(graph, seed, cpu) };
+    }),
   );
 }

@@ -4,9 +4,16 @@
 #endif
 #define ROM const NETPRESS_FLASH
 
+// GCC 12 can take a function whose loops it has rewritten for one without effects, and drop the calls to it.
+#if defined(__GNUC__) && __GNUC__ >= 8 && !defined(__clang__)
+#define OPAQUE __attribute__((noipa))
+#else
+#define OPAQUE
+#endif
+
 #ifdef __GNUC__
 #define INLINE static inline __attribute__((always_inline, unused))
-#define OUTLINE static __attribute__((noinline, unused))
+#define OUTLINE OPAQUE static __attribute__((noinline, unused))
 #define SHARED __attribute__((may_alias))
 #else
 #define INLINE static inline
