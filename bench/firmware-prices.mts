@@ -20,6 +20,13 @@ const SWEEPS = 3000;
 /** A checkpoint counts as much as this many random networks. */
 const REAL = 4;
 
+/** Work that the measurements cannot always tell from other work must not come out free. These are lower bounds. */
+const FLOORS: [RegExp, number][] = [
+  [/^streamed \w+ products$/, 6],
+  [/ quads of /, 22],
+  [/^depthwise (lanes|products)$/, 3],
+];
+
 interface Row {
   tally: Tally;
   value: number;
@@ -33,11 +40,12 @@ function fit(rows: readonly Row[]): Tally {
     rows.map(({ tally, value, weight }) => (Math.sqrt(weight) * (tally[unit] ?? 0)) / value),
   );
   const [prices, rest] = [units.map(() => 0), rows.map(({ weight }) => Math.sqrt(weight))];
+  const floors = units.map((unit) => FLOORS.find(([pattern]) => pattern.test(unit))?.[1] ?? 0);
   for (let sweep = 0; sweep < SWEEPS; sweep++) {
     for (const [at, column] of columns.entries()) {
       const best =
         sumBy(column, (entry, row) => entry * rest[row]) / (sumBy(column, (entry) => entry ** 2) || 1);
-      const change = Math.max(best, -prices[at]);
+      const change = Math.max(best, floors[at] - prices[at]);
       prices[at] += change;
       for (const [row, entry] of column.entries()) rest[row] -= change * entry;
     }

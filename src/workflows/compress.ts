@@ -9,6 +9,7 @@ import { formatPercent } from '../base/numbers.ts';
 import { checkOutputPath } from '../base/output-path.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { Goal } from '../base/search/budget.ts';
+import { checkFirmwareBudget, type FirmwareBudget, limitsIn } from '../judge/firmware.ts';
 import { openModel } from '../model/open.ts';
 import { inheritedSplit } from '../model/own-split.ts';
 import { Draft } from '../optimize/compress/draft.ts';
@@ -31,6 +32,7 @@ const USUAL_MINUTES = 5;
 export interface CompressOptions
   extends ModelOptions,
     DataSource,
+    FirmwareBudget,
     Pick<RunOptions, 'backend' | 'report' | 'device'>,
     Pick<HardenOptions, 'protections'> {
   out: string;
@@ -56,12 +58,24 @@ export interface CompressResult extends Omit<RunResult, 'sweep'> {
   chips?: Tables;
 }
 
-function checkOptions(
-  model: string,
-  { out, maxDrop, maxBytes, minutes, device, protections }: CompressOptions,
-): void {
-  if (maxDrop === undefined && maxBytes === undefined)
-    throw new InputError('give a budget: --max-drop POINTS, --max-bytes N, or both');
+function firmwareIn({
+  cpu,
+  optimize,
+  maxFlash,
+  maxRam,
+  maxInstructions,
+}: CompressOptions): FirmwareBudget | undefined {
+  const budget = { cpu, optimize, maxFlash, maxRam, maxInstructions };
+  return Object.values(budget).some((value) => value !== undefined) ? budget : undefined;
+}
+
+function checkOptions(model: string, options: CompressOptions): void {
+  const { out, maxDrop, maxBytes, minutes, device, protections } = options;
+  if (firmwareIn(options)) checkFirmwareBudget(options);
+  if (maxDrop === undefined && maxBytes === undefined && limitsIn(options).length === 0)
+    throw new InputError(
+      'give a budget: --max-drop POINTS, --max-bytes N, or with --cpu, --max-flash, --max-ram or --max-instructions',
+    );
   if (maxDrop !== undefined && !(maxDrop >= 0 && maxDrop <= 100))
     throw new InputError(`--max-drop takes points of accuracy from 0 to 100, not ${maxDrop}`);
   checkCount('--max-bytes', maxBytes);
@@ -99,7 +113,13 @@ async function search(model: string, options: CompressOptions): Promise<Compress
     import('../optimize/compress/timetable.ts'),
     import('../optimize/compress/rounds.ts'),
   ]);
-  const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, { ...options, model, seed });
+  const firmware = firmwareIn(options);
+  const draft = new Draft(`${out.replace(/\.press$/i, '')}.recipe.yaml`, {
+    ...options,
+    model,
+    seed,
+    firmware,
+  });
   draft.checkPath();
   const report = planReport('compress', [model], options);
   const backend = await chooseBackend(options.backend, progress);
@@ -112,6 +132,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
   const { best, tried, endedBy } = await compressInRounds({
     trials,
     goal,
+    firmware,
     timetable: new Timetable(deadline, minutes, start.data.train.count, trials.forwardSeconds),
     progress,
     keep({ content, stages, packing }) {
@@ -144,7 +165,7 @@ async function search(model: string, options: CompressOptions): Promise<Compress
         ...options,
         trials: chipsDiffer(start.device) ? undefined : 1,
       })),
-    missedBudget: goal.missed(best),
+    missedBudget: goal.missed(best) ?? measures.missedBudget,
   };
   await reportRun(report, recipe, shipped, result, start.test);
   return result;

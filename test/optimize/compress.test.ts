@@ -1,7 +1,7 @@
 import { existsSync, readdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { compress } from '../../src/index.ts';
+import { compress, profile } from '../../src/index.ts';
 import { Draft } from '../../src/optimize/compress/draft.ts';
 import { writeCheckpoint } from '../../src/train/checkpoint.ts';
 import { evaluate } from '../../src/workflows/evaluate.ts';
@@ -153,4 +153,24 @@ it('keeps no temporary files while it trains, and its file to itself', async () 
   await expect(compress(model, { ...options, maxDrop: 12, progress })).rejects.toThrow('interrupted');
   expect(seen.files).toEqual([]);
   expect(await seen.rival).toMatch(/another run is using the file .*a.press/);
+});
+
+it('narrows a model to fit a processor, with a recipe that is held to the same limits', async () => {
+  const { folder, model, press, options } = await trained();
+  // Without the tools, the cost model decides.
+  vi.stubEnv('PATH', folder);
+  onTestFinished(() => vi.unstubAllEnvs());
+  const { progress } = steppedClock(0);
+  const cpu = 'cortex-m4';
+  const maxInstructions = Math.round(0.6 * (await profile(press, { cpu })).instructions);
+  const result = await compress(model, { ...options, cpu, maxInstructions, progress });
+  expect(result.missedBudget).toBeUndefined();
+  const { instructions } = await profile(result.file, { cpu });
+  expect(result.firmware).toMatchObject({ cpu, instructions });
+  expect(instructions).toBeLessThanOrEqual(maxInstructions);
+  expect(result.validationAccuracy).toBeGreaterThan(result.baselineValidationAccuracy - 0.15);
+  const set = ['stages=[]'];
+  const unfit = await run(result.recipe, { out: join(folder, 'again'), limit: 128, set });
+  expect(unfit.missedBudget).toMatch(/instructions, .* allowed; layer "\w+.*" stands in the way/);
+  await expect(compress(model, { ...options, maxRam: 2000 })).rejects.toThrow(/give --cpu/);
 });

@@ -3,6 +3,7 @@ import { METRICS } from '../../data/tasks/task.ts';
 import type { CompressOptions, CompressResult } from '../../workflows/compress.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
+import { firmwareFacts, firmwareFlags, maxInstructionsFlag } from '../firmware.ts';
 import {
   asNumber,
   backendFlag,
@@ -39,6 +40,7 @@ function show(result: CompressResult): string {
     ['size', describeSize(result)],
     ['recipe', result.recipe],
     ...onDevice(result),
+    ...firmwareFacts(result.firmware),
   ]);
   return `${accuracies}\n\n${summary}`;
 }
@@ -55,6 +57,8 @@ export const compressCommand: CommandSpec<CompressOptions, CompressResult> = {
       'the largest file allowed; alone, it asks for the most accurate such file',
       asNumber,
     ),
+    ...firmwareFlags('the microcontroller that the file must fit'),
+    maxInstructionsFlag(),
     flag('--minutes <m>', 'how long to search; more time gives a smaller file (default: 5)', asNumber),
     deviceFlag(),
     protectionsFlag(),

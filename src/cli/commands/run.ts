@@ -4,6 +4,7 @@ import type { RunOptions, RunResult } from '../../workflows/run.ts';
 import { showBinding } from '../binding.ts';
 import type { CommandSpec } from '../command.ts';
 import { deviceFlag } from '../device-flag.ts';
+import { firmwareFacts } from '../firmware.ts';
 import {
   backendFlag,
   commonFlags,
@@ -69,6 +70,7 @@ function showRun(result: RunResult): string {
     ],
     ...deviceFacts(result),
     ['agreement', `${formatPercent(result.agreement)} with the trainer${closeness}`],
+    ...firmwareFacts(result.firmware),
   ]);
   const heading = [
     'stage',
