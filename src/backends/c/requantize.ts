@@ -84,7 +84,9 @@ class Columns {
     const words = this.target.optimize === 'size' && !type && bytes > 4 ? values.map(packed) : undefined;
     const isPacked = words !== undefined && signedBytes(words) <= 4;
     if (isPacked) this.site.use('packed');
-    const entry = isPacked ? `unpacked(${this.site.constant(name, words)}[channel])` : `${this.site.constant(name, values)}[channel]`;
+    const entry = isPacked
+      ? `unpacked(${this.site.constant(name, words)}[channel])`
+      : `${this.site.constant(name, values)}[channel]`;
     this.declarations[name] = `const ${type ?? (bytes > 4 ? 'int64_t' : 'int32_t')} ${name} = ${entry};`;
     return name;
   }

@@ -86,7 +86,16 @@ function randomStep({ between, pick }, [height, width, channels], isLast) {
 
 /** Three columns at a stride of 1, as Winograd's form needs. */
 function plainWindow({ between, pick }) {
-  const [kernel, across] = [[between(1, 3), 3], pick([[1, 1], [1, 1], [0, 0], [2, 0], [0, 2]])];
+  const [kernel, across] = [
+    [between(1, 3), 3],
+    pick([
+      [1, 1],
+      [1, 1],
+      [0, 0],
+      [2, 0],
+      [0, 2],
+    ]),
+  ];
   return { kernel, stride: [between(1, 2), 1], dilation: [1, 1], pads: [1, across[0], 1, across[1]] };
 }
 
