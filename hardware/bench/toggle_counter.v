@@ -27,7 +27,7 @@ module toggle_counter (
             bench.core.array.lanes[l].lane.held_o
           };
           changed = now ^ earlier;
-          count   <= count + {32'd0, $countones(changed)};
+          count   <= count + 64'($countones(changed));
           earlier <= now;
         end
 

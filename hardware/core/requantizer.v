@@ -17,19 +17,22 @@ module requantizer #(
     input  wire signed [SUM_BITS-1:0] sum_i,
     output wire        [        16:0] value_o
 );
-  reg counts_thresholds, uses_table, rounds_away;
+  reg counts_thresholds, uses_table;
+  reg [1:0] nudge;
   reg [3:0] sum_shift;
   reg [5:0] shift;
-  reg signed [16:0] low, high;
+  reg signed [16:0] low, high, zero;
   reg signed [FACTOR_BITS-1:0] factor;
   reg signed [SCALED_BITS-1:0] offset;
+  wire [95:0] wide_entry = {{32{entry_i[63]}}, entry_i};
 
   always @(posedge clock_i) begin
     if (store_output_i && index_i == 0) {sum_shift, uses_table, counts_thresholds} <= entry_i[8:3];
     if (store_output_i && index_i == 3) low <= entry_i[16:0];
     if (store_output_i && index_i == 4) high <= entry_i[16:0];
-    if (store_channel_i && index_i == 0) {factor, rounds_away, shift} <= entry_i[FACTOR_BITS+6:0];
-    if (store_channel_i && index_i == 1) offset <= entry_i[SCALED_BITS-1:0];
+    if (store_output_i && index_i == 5) zero <= entry_i[16:0];
+    if (store_channel_i && index_i == 0) {factor, nudge, shift} <= entry_i[FACTOR_BITS+7:0];
+    if (store_channel_i && index_i == 1) offset <= wide_entry[SCALED_BITS-1:0];
   end
 
   // The product is made of four, each of which fits a 16-bit multiplier.
@@ -47,7 +50,7 @@ module requantizer #(
   wire fits_6 = &shifted_6[SCALED_BITS-1:16] || !(|shifted_6[SCALED_BITS-1:16]);
   wire is_low_6 = fits_6 ? $signed(shifted_6[16:0]) < low : shifted_6[SCALED_BITS-1];
   wire is_high_6 = fits_6 ? $signed(shifted_6[16:0]) > high : !shifted_6[SCALED_BITS-1];
-  wire unused = &{entry_i, store_table_i, uses_table};
+  wire unused = &{wide_entry, store_table_i, uses_table, low_low_2, high_high_2};
 
   always @(posedge clock_i) begin
     // An approximate multiplier may work on operands that were moved up, which its sums make up for.
@@ -59,15 +62,13 @@ module requantizer #(
     outer_3 <= {high_high_2[SCALED_BITS-31:0], low_low_2[29:0]} + offset;
     inner_3 <= low_high_2 + high_low_2;
     scaled_4 <= outer_3 + (inner_3 <<< 15);
-    // TensorFlow Lite rounds twice, the second time away from zero. That comes to one unit of the first rounding.
-    scaled_5 <= rounds_away && !scaled_4[SCALED_BITS-1] ? scaled_4 + (1 << 31) : scaled_4;
+    // Ties go away from zero if all but negative numbers gain one unit: 1, or 2^31 where TensorFlow Lite rounds twice.
+    scaled_5 <= scaled_4 + (scaled_4 < 0 ? 0 : {{SCALED_BITS - 32{1'b0}}, nudge[1], 30'd0, nudge[0]});
     shifted_6 <= scaled_5 >>> shift;
     if (THRESHOLDS != 0 && counts_thresholds) code_7 <= reached_6;
     else code_7 <= is_low_6 ? low : is_high_6 ? high : shifted_6[16:0];
-    code_8 <= code_7;
+    code_8 <= code_7 + zero;
   end
-
-  wire unused_parts = &{low_low_2, high_high_2};
 
   genvar t;
   generate

@@ -196,6 +196,7 @@ module weight_decoder #(
 
   generate
     if (WEIGHT_CODES != 0) begin : with_codebook
+      localparam INDEX_BITS = $clog2(WEIGHT_CODES);
       wire [WEIGHT_BITS-1:0] entry;
       ram #(
           .BITS (WEIGHT_BITS),
@@ -203,9 +204,9 @@ module weight_decoder #(
       ) codebook (
           .clock_i        (clock_i),
           .write_i        (store_codebook_i),
-          .write_address_i(index_i[$clog2(WEIGHT_CODES)-1:0]),
+          .write_address_i(index_i[INDEX_BITS-1:0]),
           .write_data_i   (entry_i[WEIGHT_BITS-1:0]),
-          .read_address_i (word[$clog2(WEIGHT_CODES)-1:0]),
+          .read_address_i (word[INDEX_BITS-1:0] & ~({INDEX_BITS{1'b1}} << word_bits)),
           .read_data_o    (entry)
       );
       assign weight = has_codebook ? entry : plain_weight;
@@ -226,7 +227,7 @@ module weight_decoder #(
       .clock_i        (clock_i),
       .write_i        (appends || is_blank),
       .write_address_i({filling, terms[TERM_BITS-1:0]}),
-      .write_data_i   (is_blank ? 0 : {weight, source}),
+      .write_data_i   (is_blank ? {WEIGHT_BITS + TAP_BITS + TERM_BITS{1'b0}} : {weight, source}),
       .read_address_i ({running, term_i}),
       .read_data_o    ({weight_o, tap_o, channel_o})
   );

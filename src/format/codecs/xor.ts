@@ -12,7 +12,7 @@ import { XorEncoding } from './xor/encoding.ts';
 import { BLOCK_LENGTH, CODE_BITS, forEachBlock, shiftIn, xorNetwork } from './xor/layout.ts';
 
 /** A block's corrections are each a 1 and a position, and end with a 0. */
-function readCorrections(reader: BitReader, positionBits: number, flip: (bit: number) => void): void {
+export function readCorrections(reader: BitReader, positionBits: number, flip: (bit: number) => void): void {
   while (reader.flag()) flip(reader.read(positionBits));
 }
 
