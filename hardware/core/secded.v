@@ -110,7 +110,8 @@ module secded #(
         5: {degree, one} <= {entry_i[3:0], 12'd1 << (4'd12 - entry_i[3:0])};
         default: generator <= entry_i[11:0];
       endcase
-      {copied, packed_bits, write_data_o} <= 0;
+      {copied, packed_bits} <= 0;
+      write_data_o <= 0;
       if (last_i) state <= WORD;
     end
     if (reset_i) state <= IDLE;

@@ -249,6 +249,9 @@ module weight_decoder #(
       is_full[running] <= 0;
       running <= !running;
     end
-    if (reset_i) {is_full, filling, running, emitted} <= 0;
+    if (reset_i) begin
+      is_full <= 0;
+      {filling, running, emitted} <= 0;
+    end
   end
 endmodule

@@ -1,6 +1,7 @@
 import { analog } from './analog.ts';
 import { bitmask } from './bitmask.ts';
 import { codebook } from './codebook.ts';
+import { core } from './core.ts';
 import { diannao } from './diannao.ts';
 import { diastolic } from './diastolic.ts';
 import { eie } from './eie.ts';
@@ -28,6 +29,7 @@ export const TARGETS: readonly Target[] = [
   macTree,
   sequential,
   taxonn,
+  core,
 ];
 
 /** The energy table. */

@@ -1,11 +1,13 @@
 // The core as a back end: each kind of instruction as passes.
+
 import { bitsFor } from '../../base/bits.ts';
 import { demand, InputError } from '../../base/errors.ts';
-import { upTo } from '../../base/lists.ts';
+import { sumBy, upTo } from '../../base/lists.ts';
 import type { Pair, Shape } from '../../base/shape.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import type { BackEnd, Instruction } from '../../program/program.ts';
 import { reachOf } from '../../program/reach.ts';
+import { roundedOnce } from './imported-add.ts';
 import { planar, type TensorLayout, type View } from './layout.ts';
 import { type Planner, reachOfTensor, type Tap } from './pass.ts';
 import { lookingUp, scalingOf, unchanged } from './scaling.ts';
@@ -107,21 +109,25 @@ export const CORE: BackEnd<Context, void> = {
 
   /** The lanes' multipliers are narrow, so the two factors go in digit by digit. */
   add(instruction, { planner }) {
-    const { inputs, output, multipliers, requant } = instruction;
+    const { inputs, output, multipliers, terms, requant } = instruction;
     demand(inputs[0].size === inputs[1].size, 'the core adds only tensors of one shape');
+    const { factors, scaling } =
+      terms && requant.kind === 'fixedPoint'
+        ? roundedOnce(instruction, terms, requant)
+        : { factors: multipliers, scaling: scalingOf(requant, output.quantization) };
     const views = inputs.map((input) => planner.read(input, planar(input.shape)));
-    const digits = Math.max(1, Math.ceil(bitsFor(Math.max(...multipliers) + 1) / DIGIT_BITS));
+    const digits = Math.max(1, Math.ceil(bitsFor(Math.max(...factors) + 1) / DIGIT_BITS));
     const taps = upTo(digits).flatMap((place) =>
       views.map((view, at) => ({
         view,
         y: 0,
         x: 0,
-        digit: Math.floor(multipliers[at] / 2 ** (DIGIT_BITS * (digits - 1 - place))) % 2 ** DIGIT_BITS,
+        digit: Math.floor(factors[at] / 2 ** (DIGIT_BITS * (digits - 1 - place))) % 2 ** DIGIT_BITS,
         isNextDigit: place > 0 && at === 0,
       })),
     );
-    const scaling = scalingOf(requant, output.quantization);
-    planner.add({ ...whole(instruction, planner), taps, reach: reachOf(instruction), scaling });
+    const reach = sumBy(inputs, (input, at) => reachOfTensor(input) * factors[at]);
+    planner.add({ ...whole(instruction, planner), taps, reach, scaling });
   },
 
   /** One pass for each rectangle of windows that share a factor. */

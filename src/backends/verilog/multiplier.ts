@@ -1,14 +1,14 @@
 // Which of the modules in hardware/multipliers a device needs, and how each layer uses it.
+
 import { demand } from '../../base/errors.ts';
-import { upTo } from '../../base/lists.ts';
 import { largestMagnitude } from '../../base/rounding.ts';
 import { mitchell } from '../../device/multipliers/circuits.ts';
 import { type Multiply, pairIndex } from '../../device/multipliers/multiplier.ts';
 import type { Effects } from '../../device/part.ts';
 import type { ByteProducts } from '../../kernels/elements.ts';
 import type { Instruction } from '../../program/program.ts';
-import { integerRange, valueRange } from '../../program/tensor.ts';
 import { type Sizing, signedBits } from './parameters.ts';
+import { valuesIn } from './pass.ts';
 
 export interface LayerMultiplier {
   /** The module's `choice_i`: 0 for the exact product. */
@@ -41,14 +41,10 @@ const MOST_TABLES = 255;
 
 const signedMitchell: Multiply = (a, b) => Math.sign(a * b) * mitchell(Math.abs(a), Math.abs(b));
 
-function between([low, high]: readonly [number, number]): number[] {
-  return upTo(high - low + 1).map((at) => low + at);
-}
-
 /** Moving an operand up moves Mitchell's product up exactly, so the circuit needs no alignment. */
 function isMitchell({ products, shift }: ByteProducts, { weights, inputs }: Instruction<'product'>): boolean {
-  const values = between(valueRange(inputs[0].quantization));
-  return between(integerRange({ bits: weights.bits, signed: true })).every((weight) =>
+  const values = valuesIn(inputs[0].quantization);
+  return valuesIn({ bits: weights.bits, signed: true }).every((weight) =>
     values.every(
       (value) => products[pairIndex(weight, value)] === signedMitchell(weight, value) * 2 ** shift,
     ),

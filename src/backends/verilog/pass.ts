@@ -1,6 +1,7 @@
 // A pass is the one thing that the core does: for each output channel and pixel it combines some taps on tensors in
 // memory, requantizes the result, and writes it. The planner keeps the passes, and each tensor in the layouts needed.
 
+import { upTo } from '../../base/lists.ts';
 import { largestMagnitude } from '../../base/rounding.ts';
 import type { Shape } from '../../base/shape.ts';
 import { sizeOf } from '../../base/shape.ts';
@@ -44,6 +45,12 @@ export interface Pass {
 function bitsOf(quantization: Quantization): number {
   const [low, high] = valueRange(quantization);
   return 33 - Math.clz32(Math.max(-low - 1, high, 0));
+}
+
+/** Every integer from a tensor's lowest to its highest. */
+export function valuesIn(format: Omit<Quantization, 'scale'>): number[] {
+  const [low, high] = valueRange(format);
+  return upTo(high - low + 1).map((at) => low + at);
 }
 
 export function reachOfTensor({ quantization }: ActivationTensor): number {

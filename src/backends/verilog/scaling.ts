@@ -1,5 +1,6 @@
 // A requantization as the core's requantizer takes it.
-import type { Requantization } from '../../program/requantization.ts';
+import { demand } from '../../base/errors.ts';
+import type { FixedPoint, Requantization } from '../../program/requantization.ts';
 import type { Quantization } from '../../program/tensor.ts';
 import { valueRange } from '../../program/tensor.ts';
 
@@ -31,9 +32,29 @@ function counting(channels: readonly { sign: number; levels: readonly number[] }
   };
 }
 
+/**
+ * Both roundings of an imported model as one. Ties away from zero are ties downwards plus a unit for results that are
+ * not negative. When it rounds twice, that unit is 2^31, and the first rounding adds half of it.
+ */
+function fixedPointScaling({ rounding, channels, offset: zero, low, high }: FixedPoint): Scaling {
+  demand(
+    rounding !== 'float32',
+    'it rounds in float32, as quantised ONNX does, and the core has only integers',
+  );
+  const scaled = channels.map(({ bias, multiplier: factor, shift }): ChannelScaling => {
+    const offset = BigInt(bias) * BigInt(factor) + (1n << BigInt(shift - 1));
+    if (rounding === 'away') return { factor, offset: offset - 1n, shift, nudge: 'one' };
+    return shift > 31
+      ? { factor, offset: offset - (1n << 30n), shift, nudge: 'high half' }
+      : { factor, offset, shift };
+  });
+  return { channels: scaled, low: low - zero, high: high - zero, zero };
+}
+
 /** The core keeps a tensor's integers, so a codebook's index goes through a table before it is written. */
 export function scalingOf(requant: Requantization, { codebook }: Quantization): Scaling {
   if (requant.kind === 'thresholds') return { ...counting(requant.channels), table: codebook };
+  if (requant.kind === 'fixedPoint') return fixedPointScaling(requant);
   const channels = requant.channels.map(({ multiplier, offset, shift }) => ({
     factor: multiplier,
     offset: BigInt(offset),
