@@ -100,8 +100,9 @@ module bench (
 
     if (received == OUTPUTS && load_ready) begin
       if (counts_toggles) $display("%0d toggles a sample in the lanes", toggles / `SAMPLES);
-      if (wrong != 0) $display("FAIL: %0d of %0d outputs differ from the engine's", wrong, OUTPUTS);
-      else $display("PASS: %0d samples, %0d cycles a sample", `SAMPLES, (cycles + `SAMPLES / 2) / `SAMPLES);
+      if (wrong != 0) $write("FAIL: %0d of %0d outputs differ from the engine's, ", wrong, OUTPUTS);
+      else $write("PASS: %0d samples, ", `SAMPLES);
+      $display("%0d cycles a sample", (cycles + `SAMPLES / 2) / `SAMPLES);
       $finish;
     end else if (waited > `PATIENCE) begin
       $display("FAIL: no output for %0d cycles", waited);

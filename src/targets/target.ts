@@ -10,7 +10,7 @@ import type { MatrixLayer } from './matrix.ts';
 /** One model and its real activations. All targets share it, so none may change it. */
 export interface Workload {
   graph: IntegerGraph;
-  /** The layers with weights, in order. No target is charged for the others. */
+  /** The layers with weights, in order. Only `core` is charged for the others. */
   layers: readonly MatrixLayer[];
   device?: Device;
   /** The constants that the user has changed, for a target that chooses by energy. */

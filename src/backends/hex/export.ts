@@ -146,12 +146,22 @@ export function exportHex(graph: IntegerGraph, samples: RawValues): Exported {
   });
   const meaning = 'the expected class of each sample';
   const predictions = write('predictions.hex', { width: 32, signed: false, words: trace.classes, meaning });
-  const manifest = { samples: trace.classes.length, classes: graph.classes, predictions, layers };
+  const image = streamImage(graph.layers.map(({ weights }) => weights?.stored));
+  const gates = xorNetworkImage(graph);
+  const streams =
+    image.bytes.length > 0
+      ? {
+          ...write('streams.hex', { width: 8, signed: false, words: image.bytes, meaning: 'the stored streams' }),
+          layers: graph.layers.flatMap((layer, at) => describeStreams(layer, image.starts[at])),
+          xorNetwork: gates && write('xor-network.hex', gates),
+        }
+      : undefined;
+  const manifest = { samples: trace.classes.length, classes: graph.classes, predictions, streams, layers };
   files.push({ name: MANIFEST, bytes: new TextEncoder().encode(`${JSON.stringify(manifest, null, 2)}\n`) });
   const notes = [...inputNotes(graph.input), ...integerNotes(graph)];
   if (instructions.some(({ kind }) => kind === 'product')) {
     notes.push(
-      'The images hold one word for each weight, zeros included, whatever format the file stores them in.',
+      `The images hold one word for each weight, zeros included${streams ? '; streams.hex has them as the file stores them' : ''}.`,
     );
   }
   return { files, notes };

@@ -37,7 +37,7 @@ function showSimulation({ targets, samples, sweep }: SimulateResult): string {
     remarksOn(result).map((remark, at) => [at === 0 ? result.target : '', remark] as const),
   );
   const legend = [
-    `For one sample, as the mean of ${samples} from the validation data. A dash is unknown. Layers without weights are not charged.`,
+    `For one sample, as the mean of ${samples} from the validation data. A dash is unknown. Only core is charged for layers without weights.`,
     ...(isDetailed ? [] : ["Each layer's figures are in --json and --report."]),
   ];
   return [

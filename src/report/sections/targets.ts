@@ -159,7 +159,7 @@ export function costByTarget({
   samples: number;
 }): Html {
   const unknown =
-    'A dash is unknown; the target’s own section says why. Layers without weights are not charged.';
+    'A dash is unknown; the target’s own section says why. Only core is charged for layers without weights.';
   return section(
     'Cost by target',
     `For one sample, from the activations of ${samples}. ${unknown}`,
