@@ -63,7 +63,7 @@ module requantizer #(
     inner_3 <= low_high_2 + high_low_2;
     scaled_4 <= outer_3 + (inner_3 <<< 15);
     // Ties go away from zero if all but negative numbers gain one unit: 1, or 2^31 where TensorFlow Lite rounds twice.
-    scaled_5 <= scaled_4 + (scaled_4 < 0 ? 0 : {{SCALED_BITS - 32{1'b0}}, nudge[1], 30'd0, nudge[0]});
+    scaled_5 <= scaled_4 + (scaled_4[SCALED_BITS-1] ? 0 : {{SCALED_BITS - 32{1'b0}}, nudge[1], 30'd0, nudge[0]});
     shifted_6 <= scaled_5 >>> shift;
     if (THRESHOLDS != 0 && counts_thresholds) code_7 <= reached_6;
     else code_7 <= is_low_6 ? low : is_high_6 ? high : shifted_6[16:0];

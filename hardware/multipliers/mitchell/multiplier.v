@@ -29,8 +29,8 @@ module multiplier #(
 
   wire signed [BITS-1:0] weight = {{INPUT_BITS + 1{weight_i[WEIGHT_BITS-1]}}, weight_i};
   wire signed [BITS-1:0] value = {{WEIGHT_BITS + 1{input_i[INPUT_BITS-1]}}, input_i};
-  wire [8:0] weight_size = weight < 0 ? -weight[8:0] : weight[8:0];
-  wire [8:0] value_size = value < 0 ? -value[8:0] : value[8:0];
+  wire [8:0] weight_size = weight[BITS-1] ? -weight[8:0] : weight[8:0];
+  wire [8:0] value_size = value[BITS-1] ? -value[8:0] : value[8:0];
   wire [12:0] total = logarithm(weight_size) + logarithm(value_size);
   wire [BITS+7:0] power = {{BITS - 1{1'b0}}, 1'b1, total[7:0]} << total[12:8];
   wire unused = &power[7:0];
@@ -38,5 +38,5 @@ module multiplier #(
   always @(posedge clock_i)
     if (choice_i == 0) product_o <= weight_i * input_i;
     else if (weight == 0 || value == 0) product_o <= 0;
-    else product_o <= (weight < 0) != (value < 0) ? -power[BITS+7:8] : power[BITS+7:8];
+    else product_o <= weight[BITS-1] != value[BITS-1] ? -power[BITS+7:8] : power[BITS+7:8];
 endmodule

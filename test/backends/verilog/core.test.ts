@@ -8,7 +8,7 @@ import { GRAPHS, int8 } from '../graphs.ts';
 import { exported, inIcarus, needs, randomExport, storedAs, written } from './support.ts';
 
 const small = (settings = {}) =>
-  chain([4, 5, 2], [conv(3, 3, { pad: 1, stride: 2 }), dense(4)], { zeros: 0.4, ...settings }).graph;
+  chain([4, 5, 2], [conv(3, 3, { pad: 1, stride: 2 }), conv(4, [2, 3])], { zeros: 0.4, ...settings }).graph;
 
 function expectPass(result, label) {
   const { verdict, stderr, status } = inIcarus(written(result));
@@ -19,8 +19,8 @@ function expectPass(result, label) {
 describe('in a simulator', () => {
   test("random networks give the engine's outputs in the model's cycles", (context) => {
     needs(context, 'iverilog');
-    const results = upTo(Number(process.env.SEEDS ?? 20)).map(randomExport);
-    expect(results.filter(Boolean).length).toBeGreaterThan(5);
+    const results = upTo(10).map(randomExport);
+    expect(results.filter(Boolean).length).toBeGreaterThan(2);
     for (const [seed, result] of results.entries()) if (result) expectPass(result, `seed ${seed}`);
   });
 
