@@ -2,7 +2,8 @@
 `include "vectors.vh"
 
 // Loads the core, runs the test vectors through it and compares every output with the engine's.
-// +stalls holds up all three ports at random. +toggles counts the bits that change in the lanes' registers.
+// +stalls holds up all three ports at random. +toggles counts the bits that change in the lanes' registers
+// during the first sample.
 module bench (
 `ifdef VERILATOR
     input wire clock
@@ -72,7 +73,7 @@ module bench (
 
   toggle_counter counter (
       .clock_i  (clock),
-      .enable_i (counts_toggles && is_loaded),
+      .enable_i (counts_toggles && is_loaded && received < `OUTPUT_SIZE),
       .toggles_o(toggles)
   );
 
@@ -99,7 +100,7 @@ module bench (
     end
 
     if (received == OUTPUTS && load_ready) begin
-      if (counts_toggles) $display("%0d toggles a sample in the lanes", toggles / `SAMPLES);
+      if (counts_toggles) $display("%0d toggles in the lanes during the first sample", toggles);
       if (wrong != 0) $write("FAIL: %0d of %0d outputs differ from the engine's, ", wrong, OUTPUTS);
       else $write("PASS: %0d samples, ", `SAMPLES);
       $display("%0d cycles a sample", (cycles + `SAMPLES / 2) / `SAMPLES);

@@ -6,6 +6,7 @@ import type { RawValues } from '../../base/samples.ts';
 import { topClass } from '../../data/tasks/classify.ts';
 import { compile } from '../../format/compile.ts';
 import type { IntegerGraph } from '../../format/integer-graph.ts';
+import { streamImage } from '../../format/stream-image.ts';
 import { hasWeights } from '../../ops/operations.ts';
 import type { Instruction, Program } from '../../program/program.ts';
 import { dispatch, requantIn } from '../../program/program.ts';
@@ -15,6 +16,7 @@ import { IntegerEngine } from '../engine/integer-engine.ts';
 import { type Exported, inputNotes, integerNotes } from '../exporting.ts';
 import { codebookImage, codeFormat, type Described, describeRequant, HEX, sumBits } from './constants.ts';
 import { type Image, imageBytes } from './image.ts';
+import { describeStreams, xorNetworkImage } from './streams.ts';
 
 const MANIFEST = 'manifest.json';
 const ORDER = '[sample, row, column, channel]';
@@ -151,7 +153,12 @@ export function exportHex(graph: IntegerGraph, samples: RawValues): Exported {
   const streams =
     image.bytes.length > 0
       ? {
-          ...write('streams.hex', { width: 8, signed: false, words: image.bytes, meaning: 'the stored streams' }),
+          ...write('streams.hex', {
+            width: 8,
+            signed: false,
+            words: image.bytes,
+            meaning: 'the stored streams',
+          }),
           layers: graph.layers.flatMap((layer, at) => describeStreams(layer, image.starts[at])),
           xorNetwork: gates && write('xor-network.hex', gates),
         }

@@ -1,5 +1,6 @@
 // The core with a model's memories, the engine's test vectors, a bench and a Makefile; see docs/core.md.
-import { readdirSync, readFileSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
 import { applyFault } from '../../base/cells.ts';
 import { demand } from '../../base/errors.ts';
 import { packagePath } from '../../base/files.ts';
@@ -19,6 +20,7 @@ import type { CoreParameters } from './parameters.ts';
 
 /** The width of the output port, and of the test vectors. */
 const VALUE_BITS = 17;
+const MULTIPLIER = 'multiplier.v';
 const MOST_VECTOR_WORDS = 2 ** 26;
 
 export interface VerilogExport extends Exported {
@@ -184,4 +186,24 @@ export function exportVerilog(
     ...notesOn(build),
   ];
   return { files, notes, core: build.parameters, cycles };
+}
+
+/** Names such as Makefile are common, and a multiplier of the user's own is meant to stay. */
+export function sparingOwnFiles(exported: VerilogExport, folder: string): VerilogExport {
+  const taken = exported.files.filter(({ name }) => existsSync(join(folder, name))).map(({ name }) => name);
+  demand(
+    taken.length === 0 || taken.includes('vectors.vh'),
+    `${folder} has a ${taken[0]} of its own, which the export would replace; write to another folder`,
+  );
+  if (!taken.includes(MULTIPLIER)) return exported;
+  const there = readFileSync(join(folder, MULTIPLIER));
+  const bundled = sources(
+    ...readdirSync(packagePath('hardware', 'multipliers')).map((name) => `multipliers/${name}`),
+  );
+  if (bundled.some(({ bytes }) => there.equals(bytes))) return exported;
+  return {
+    ...exported,
+    files: exported.files.filter(({ name }) => name !== MULTIPLIER),
+    notes: [...exported.notes, `The folder has a ${MULTIPLIER} of its own, which is left as it is.`],
+  };
 }

@@ -1,8 +1,13 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { writeFileSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
+import { refuseDamage } from '../../../src/base/bits.ts';
+import { CODECS } from '../../../src/format/codecs/codecs.ts';
+import { findByName } from '../../../src/base/errors.ts';
+import { packagePath } from '../../../src/base/files.ts';
+import { readPress } from '../../../src/format/read.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { exportHex } from '../../../src/backends/hex/export.ts';
 import { imageBytes } from '../../../src/backends/hex/image.ts';
@@ -99,6 +104,21 @@ describe('exportHex', () => {
     for (const file of files) expect(file).toMatch(/^\w{1,60}(\.\w+){1,2}$/);
     expect(manifest.layers.map(({ name }) => name)).toEqual(['input', ...names]);
     expect(read(manifest.layers[0].files.input0)).toEqual([0xc0000000]);
+  });
+
+  it('has the stored streams, from which the weights decode', () => {
+    const graph = readPress(readFileSync(packagePath('checkpoints', 'mnist-all-methods.press')));
+    const { manifest, read } = opened(graph, new Uint8Array(784));
+    const bytes = Uint8Array.from(read(manifest.streams));
+    expect(manifest.streams.layers.map(({ format }) => format)).toEqual(['fixed', 'xor', 'xor', 'fixed']);
+    expect(manifest.streams.xorNetwork.depth).toBe(40);
+    for (const { name, format, parameters, low, high, streams } of manifest.streams.layers) {
+      const { weightIndices } = manifest.layers.find((layer) => layer.name === name).files;
+      const cut = streams.map(({ start, bits }) => ({ bytes: bytes.subarray(start), length: bits }));
+      const layout = { shape: [weightIndices.depth, 1, 1, 1], low, high };
+      const symbols = findByName('format', format, CODECS).decode({ parameters, streams: cut }, layout, refuseDamage);
+      expect(Array.from(symbols, (symbol) => symbol - low)).toEqual(read(weightIndices));
+    }
   });
 
   it('refuses samples that do not fit', () => {

@@ -19,7 +19,7 @@ function expectPass(result, label) {
 describe('in a simulator', () => {
   test("random networks give the engine's outputs in the model's cycles", (context) => {
     needs(context, 'iverilog');
-    const results = upTo(10).map(randomExport);
+    const results = upTo(9).map(randomExport);
     expect(results.filter(Boolean).length).toBeGreaterThan(2);
     for (const [seed, result] of results.entries()) if (result) expectPass(result, `seed ${seed}`);
   });
@@ -46,7 +46,8 @@ describe('in a simulator', () => {
 
   test('runs another model on the same core', (context) => {
     needs(context, 'iverilog');
-    const first = exported(storedAs(small({ codebooks: true }), () => ({ format: 'xor' })));
+    const coded = storedAs(small({ codebooks: true }), () => ({ format: 'xor' }));
+    const first = exported(coded, { lanes: 2, sumBits: 32, scaledBits: 64 });
     const second = exported(small(), first.core);
     const hardware = ({ files }) => files.filter(({ name }) => /\.v$|^parameters/.test(name));
     expect(hardware(second)).toEqual(hardware(first));

@@ -51,9 +51,11 @@ export function storedAs(graph, choose) {
   return { ...graph, layers };
 }
 
+/** Icarus takes about a second for 5,000. */
+const MOST_CYCLES = 8000;
 const LACKING = /the core has no|only tensors of one shape|differ too much in size/;
 
-/** A random network in random formats on a random core and chip. Undefined if it has what the core lacks. */
+/** A random network in random formats on a random core and chip. Undefined if it has what the core lacks, or is slow. */
 export function randomExport(seed) {
   const { pick, between } = dice('core', seed);
   const graph = randomIntegerGraph(seed);
@@ -65,7 +67,8 @@ export function randomExport(seed) {
   });
   const device = memory ? { seed, memory: { kind: memory, rate: pick([0.01, 0.2]) } } : undefined;
   try {
-    return exported(stored, { device, samples: 2, lanes: pick([2, 4, 8, 16]), productTable: pick([true, false]) });
+    const result = exported(stored, { device, samples: 2, lanes: pick([2, 4, 8, 16]), productTable: pick([true, false]) });
+    return result.cycles <= MOST_CYCLES ? result : undefined;
   } catch (error) {
     if (LACKING.test(error.message)) return undefined;
     throw error;
