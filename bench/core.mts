@@ -32,14 +32,23 @@ const MODELS = [
 /** Each model in Verilator, beside what the target `core` says of it. */
 async function models(): Promise<void> {
   for (const { model, ...options } of MODELS) {
-    const { files, core } = await verilogOf(await openModel(model, {}), { limit: 100, threads: 1, ...options });
+    const { files, core } = await verilogOf(await openModel(model, {}), {
+      limit: 100,
+      threads: 1,
+      ...options,
+    });
     const folder = mkdtempSync(join(tmpdir(), 'netpress-'));
     for (const { name, bytes } of files) writeFileSync(join(folder, name), bytes);
-    const { stdout, stderr } = spawnSync('make', ['-s', 'sim', 'OPTIONS=+toggles'], { cwd: folder, encoding: 'utf8' });
+    const { stdout, stderr } = spawnSync('make', ['-s', 'sim', 'OPTIONS=+toggles'], {
+      cwd: folder,
+      encoding: 'utf8',
+    });
     rmSync(folder, { recursive: true });
     const { data, device } = options;
-    const [target] = (await simulate(model, { data, device, limit: 1, target: 'core', settings: { core } })).targets;
-    const count = (event: string): number => sumBy([target, ...target.layers], ({ events }) => events[event].count);
+    const [target] = (await simulate(model, { data, device, limit: 1, target: 'core', settings: { core } }))
+      .targets;
+    const count = (event: string): number =>
+      sumBy([target, ...target.layers], ({ events }) => events[event].count);
     const laneBits = 2 * core.activationBits + core.weightBits + 1 + core.sumBits;
     const clocked = count('laneRegisters') * laneBits + count('heldSums') * core.sumBits;
     const ratio = clocked / Number(/(\d+) toggles/.exec(stdout)?.[1]);
@@ -51,7 +60,10 @@ async function models(): Promise<void> {
 function lutsOf(top: string, parameters: Record<string, number>): number {
   const settings = Object.entries(parameters).map(([name, value]) => `-set ${name} ${value}`);
   const script = `read_verilog *.v; chparam ${settings.join(' ')} ${top}; synth_ice40 -top ${top}`;
-  const log = execFileSync('yosys', ['-p', script], { cwd: packagePath('hardware', 'core'), maxBuffer: 2 ** 28 });
+  const log = execFileSync('yosys', ['-p', script], {
+    cwd: packagePath('hardware', 'core'),
+    maxBuffer: 2 ** 28,
+  });
   return Number([...String(log).matchAll(/SB_LUT4 +(\d+)$/gm)].at(-1)?.[1]);
 }
 

@@ -28,7 +28,10 @@ export interface FpgaProfile extends FpgaFigures {
 function parametersOf({ core = {}, lanes }: CoreOptions): Partial<CoreParameters> {
   const file = typeof core === 'string' ? new YamlFile(core) : new YamlFile('core', JSON.stringify(core));
   if (lanes === undefined) return file.read(coreSchema);
-  demand(coreSchema.safeParse({ lanes }).success, `--lanes must be a power of two from 2 to 256, not ${lanes}`);
+  demand(
+    coreSchema.safeParse({ lanes }).success,
+    `--lanes must be a power of two from 2 to 256, not ${lanes}`,
+  );
   return { ...file.read(coreSchema), lanes };
 }
 
@@ -40,7 +43,9 @@ export async function verilogOf(
   const given = parametersOf(options);
   const graph = await integersOf(file, { ...options, limit: undefined });
   const device =
-    options.device === undefined ? undefined : await obtainDevice(options.device, [placeLayers(graph)], options.progress);
+    options.device === undefined
+      ? undefined
+      : await obtainDevice(options.device, [placeLayers(graph)], options.progress);
   const core = { ...given, lanes: given.lanes ?? fpga?.lanes };
   return exportVerilog(graph, await testVectors(file, options), { core, device, ceilings: fpga?.ceilings });
 }
@@ -57,6 +62,9 @@ export async function profileOnFpga(
   );
   checkTools(fpga);
   const figures = await measureOnFpga(exported, fpga, progress);
-  const notes = [...exported.notes, 'The figures are from simulation and routing; no board has run the design.'];
+  const notes = [
+    ...exported.notes,
+    'The figures are from simulation and routing; no board has run the design.',
+  ];
   return { fpga: fpga.name, ...figures, core: exported.core, notes };
 }

@@ -6,7 +6,14 @@ import { readPress } from '../../src/format/read.ts';
 import { exported, inIcarus, make, needs, randomExport, written } from '../backends/verilog/support.ts';
 
 const checkpoint = (name) => readPress(readFileSync(packagePath('checkpoints', `${name}.press`)));
-const EVERYTHING = { xorBlock: 128, weightCodes: 16, thresholds: 15, tableEntries: 256, secded: true, productTable: true };
+const EVERYTHING = {
+  xorBlock: 128,
+  weightCodes: 16,
+  thresholds: 15,
+  tableEntries: 256,
+  secded: true,
+  productTable: true,
+};
 
 test.for([
   [{ lanes: 2 }],
@@ -39,6 +46,8 @@ test("random networks give the engine's outputs in the model's cycles", (context
   for (let seed = 10; seed < 50; seed++) {
     const result = randomExport(seed);
     if (result)
-      expect(inIcarus(written(result)).verdict, `seed ${seed}`).toBe(`PASS: 2 samples, ${result.cycles} cycles a sample`);
+      expect(inIcarus(written(result)).verdict, `seed ${seed}`).toBe(
+        `PASS: 2 samples, ${result.cycles} cycles a sample`,
+      );
   }
 });

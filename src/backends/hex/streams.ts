@@ -26,8 +26,11 @@ export function describeStreams({ name, weights }: IntegerLayer, starts: readonl
 
 /** For the longest block of the file. A shorter one takes the first words. */
 export function xorNetworkImage({ layers }: IntegerGraph): Image | undefined {
-  const lengths = layers.flatMap(({ weights }) => (weights?.stored?.codec === xor ? weights.stored.parameters[0] : []));
+  const lengths = layers.flatMap(({ weights }) =>
+    weights?.stored?.codec === xor ? weights.stored.parameters[0] : [],
+  );
   if (lengths.length === 0) return undefined;
-  const meaning = 'for each bit of a block, which bits of the code (low byte) and of the one before are XORed';
+  const meaning =
+    'for each bit of a block, which bits of the code (low byte) and of the one before are XORed';
   return { width: 16, signed: false, words: xorNetwork(Math.max(...lengths)), meaning };
 }

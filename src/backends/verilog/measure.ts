@@ -51,7 +51,11 @@ function lastLines(output: string): string {
   return output.trim().split('\n').slice(-8).join('\n');
 }
 
-export async function measureOnFpga({ files }: Exported, fpga: Fpga, progress: Progress): Promise<FpgaFigures> {
+export async function measureOnFpga(
+  { files }: Exported,
+  fpga: Fpga,
+  progress: Progress,
+): Promise<FpgaFigures> {
   const folder = mkdtempSync(join(tmpdir(), 'netpress-'));
   try {
     for (const { name, bytes } of files) writeFileSync(join(folder, name), bytes);

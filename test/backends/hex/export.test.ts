@@ -1,17 +1,17 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { writeFileSync, readFileSync } from 'node:fs';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { describe, expect, it } from 'vitest';
-import { refuseDamage } from '../../../src/base/bits.ts';
-import { CODECS } from '../../../src/format/codecs/codecs.ts';
-import { findByName } from '../../../src/base/errors.ts';
-import { packagePath } from '../../../src/base/files.ts';
-import { readPress } from '../../../src/format/read.ts';
 import { IntegerEngine } from '../../../src/backends/engine/integer-engine.ts';
 import { exportHex } from '../../../src/backends/hex/export.ts';
 import { imageBytes } from '../../../src/backends/hex/image.ts';
+import { refuseDamage } from '../../../src/base/bits.ts';
+import { findByName } from '../../../src/base/errors.ts';
+import { packagePath } from '../../../src/base/files.ts';
 import { topClass } from '../../../src/data/tasks/classify.ts';
+import { CODECS } from '../../../src/format/codecs/codecs.ts';
+import { readPress } from '../../../src/format/read.ts';
 import { denseLayer, plainGraph, WORDS } from '../c/networks.ts';
 import { saved } from '../c/support.ts';
 import { randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';
@@ -116,7 +116,11 @@ describe('exportHex', () => {
       const { weightIndices } = manifest.layers.find((layer) => layer.name === name).files;
       const cut = streams.map(({ start, bits }) => ({ bytes: bytes.subarray(start), length: bits }));
       const layout = { shape: [weightIndices.depth, 1, 1, 1], low, high };
-      const symbols = findByName('format', format, CODECS).decode({ parameters, streams: cut }, layout, refuseDamage);
+      const symbols = findByName('format', format, CODECS).decode(
+        { parameters, streams: cut },
+        layout,
+        refuseDamage,
+      );
       expect(Array.from(symbols, (symbol) => symbol - low)).toEqual(read(weightIndices));
     }
   });

@@ -12,7 +12,9 @@ const small = (settings = {}) =>
 
 function expectPass(result, label) {
   const { verdict, stderr, status } = inIcarus(written(result));
-  expect(verdict + stderr, label).toMatch(new RegExp(`^PASS: \\d+ samples, ${result.cycles} cycles a sample$`));
+  expect(verdict + stderr, label).toMatch(
+    new RegExp(`^PASS: \\d+ samples, ${result.cycles} cycles a sample$`),
+  );
   expect(status).toBe(0);
 }
 
@@ -65,12 +67,15 @@ describe('in a simulator', () => {
     expect(status).not.toBe(0);
   });
 
-  test.for(['bitmask', 'xor'])('never hangs on %s streams that are all ones or all zeros', (format, context) => {
-    needs(context, 'iverilog');
-    const graph = storedAs(small(), () => ({ format }));
-    for (const kind of ['stuck-at-1', 'stuck-at-0'])
-      expectPass(exported(graph, { device: { memory: { kind, rate: 1 } }, lanes: 2 }), kind);
-  });
+  test.for(['bitmask', 'xor'])(
+    'never hangs on %s streams that are all ones or all zeros',
+    (format, context) => {
+      needs(context, 'iverilog');
+      const graph = storedAs(small(), () => ({ format }));
+      for (const kind of ['stuck-at-1', 'stuck-at-0'])
+        expectPass(exported(graph, { device: { memory: { kind, rate: 1 } }, lanes: 2 }), kind);
+    },
+  );
 });
 
 describe('refuses', () => {

@@ -7,8 +7,7 @@ import { readDevice } from '../../../src/device/read.ts';
 import { wordWidth } from '../../../src/format/codecs/codec.ts';
 import { encodeTensor } from '../../../src/format/codecs/codecs.ts';
 import { withEcc } from '../../../src/format/protection/record.ts';
-import { toSymbols } from '../../../src/format/symbols.ts';
-import { decodeWeights } from '../../../src/format/symbols.ts';
+import { decodeWeights, toSymbols } from '../../../src/format/symbols.ts';
 import { dice } from '../../kernels/reference.ts';
 import { scratchFolder } from '../../support.ts';
 import { randomIntegerGraph, randomSamples } from '../engine/random-networks.ts';
@@ -45,7 +44,13 @@ export function storedAs(graph, choose) {
     const symbols = toSymbols(layer.weights, shapes.get(layer.name));
     const { format, options, ecc } = choose(wordWidth(symbols));
     const plain = encodeTensor(symbols, format, options);
-    const stored = ecc ? withEcc(plain, plain.streams.map(() => ecc), symbols) : plain;
+    const stored = ecc
+      ? withEcc(
+          plain,
+          plain.streams.map(() => ecc),
+          symbols,
+        )
+      : plain;
     return { ...layer, weights: decodeWeights(layer.weights, symbols.shape, stored) };
   });
   return { ...graph, layers };
@@ -61,13 +66,28 @@ export function randomExport(seed) {
   const graph = randomIntegerGraph(seed);
   const memory = graph.layers.some(({ weights }) => weights) && pick([undefined, 'stuck-at', 'flip']);
   const stored = storedAs(graph, (planes) => {
-    const format = pick([...(planes > 0 ? ['xor', 'xor'] : []), 'fixed', 'bitmask', ...(memory ? [] : ['huffman'])]);
-    const options = format === 'xor' ? { blockLength: between(8, 128), correctedPlanes: between(0, planes) } : {};
-    return { format, options, ecc: pick([undefined, undefined, { kind: 'secded', bits: pick([1, 11, 64]) }]) };
+    const format = pick([
+      ...(planes > 0 ? ['xor', 'xor'] : []),
+      'fixed',
+      'bitmask',
+      ...(memory ? [] : ['huffman']),
+    ]);
+    const options =
+      format === 'xor' ? { blockLength: between(8, 128), correctedPlanes: between(0, planes) } : {};
+    return {
+      format,
+      options,
+      ecc: pick([undefined, undefined, { kind: 'secded', bits: pick([1, 11, 64]) }]),
+    };
   });
   const device = memory ? { seed, memory: { kind: memory, rate: pick([0.01, 0.2]) } } : undefined;
   try {
-    const result = exported(stored, { device, samples: 2, lanes: pick([2, 4, 8, 16]), productTable: pick([true, false]) });
+    const result = exported(stored, {
+      device,
+      samples: 2,
+      lanes: pick([2, 4, 8, 16]),
+      productTable: pick([true, false]),
+    });
     return result.cycles <= MOST_CYCLES ? result : undefined;
   } catch (error) {
     if (LACKING.test(error.message)) return undefined;
