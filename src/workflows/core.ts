@@ -1,6 +1,6 @@
 // What `export --to verilog` and `profile --fpga` share.
 import { placeLayers } from '../backends/engine/fault-injection.ts';
-import { exportVerilog, type VerilogExport } from '../backends/verilog/export.ts';
+import { exportVerilog, sparingOwnFiles, type VerilogExport } from '../backends/verilog/export.ts';
 import { FPGAS, type Fpga } from '../backends/verilog/fpgas.ts';
 import { checkTools, type FpgaFigures, measureOnFpga } from '../backends/verilog/measure.ts';
 import { type CoreParameters, coreSchema } from '../backends/verilog/parameters.ts';
@@ -48,6 +48,13 @@ export async function verilogOf(
       : await obtainDevice(options.device, [placeLayers(graph)], options.progress);
   const core = { ...given, lanes: given.lanes ?? fpga?.lanes };
   return exportVerilog(graph, await testVectors(file, options), { core, device, ceilings: fpga?.ceilings });
+}
+
+export async function exportCore(
+  file: ModelFile,
+  options: CoreOptions & CalibrationOptions & { out: string },
+): Promise<VerilogExport> {
+  return sparingOwnFiles(await verilogOf(file, options), options.out);
 }
 
 export async function profileOnFpga(

@@ -3,12 +3,10 @@ import { join } from 'node:path';
 import type { FirmwareOptions } from '../backends/c/export.ts';
 import type { Exported } from '../backends/exporting.ts';
 import { scoreInPieces } from '../backends/network.ts';
+import type { CoreParameters } from '../backends/verilog/parameters.ts';
 import { demand, InputError, unknownName } from '../base/errors.ts';
 import { writeTogether } from '../base/files.ts';
 import { withFileLock } from '../base/lock.ts';
-import { draw, streamKey } from '../base/random.ts';
-import type { RawValues } from '../base/samples.ts';
-import { sizeOf } from '../base/shape.ts';
 import type { Scored } from '../data/tasks/tasks.ts';
 import { scored } from '../data/tasks/tasks.ts';
 import type { IntegerGraph } from '../format/integer-graph.ts';
@@ -18,12 +16,14 @@ import { withoutData } from '../model/fitting.ts';
 import { meaningNotes } from '../model/meaning-notes.ts';
 import { type ModelFile, type ModelSource, openModel } from '../model/open.ts';
 import { constrainedGraph } from '../train/constraints/model.ts';
+import type { CoreOptions } from './core.ts';
 import { checkExtension } from './model-output.ts';
 import { begin, type Fitted, withData } from './options.ts';
 import { type CalibrationOptions, integersOf } from './pack.ts';
+import { testVectors } from './test-vectors.ts';
 
-export interface ExportOptions extends CalibrationOptions, FirmwareOptions {
-  to: 'onnx' | 'onnx-qdq' | 'tflite' | 'tfjs' | 'c' | 'hex';
+export interface ExportOptions extends CalibrationOptions, FirmwareOptions, CoreOptions {
+  to: 'onnx' | 'onnx-qdq' | 'tflite' | 'tfjs' | 'c' | 'hex' | 'verilog';
   /** A file for ONNX and TFLite, and a folder for the others. */
   out: string;
   /** For C: the name of the files, and the prefix of what they define. */
@@ -43,25 +43,15 @@ export interface ExportResult extends Partial<Scored> {
   /** The score of the model that was exported, on as many samples. */
   baselineScore?: number;
   total?: number;
+  /** For Verilog: the core's parameters, and its cycles for one sample. */
+  core?: CoreParameters;
+  cycles?: number;
 }
-
-const TEST_VECTORS = 4;
 
 /** A float model stays float in a format that allows it, unless it has learnt to round its activations. */
 async function eitherForm(file: ModelFile, options: ExportOptions): Promise<IntegerGraph | Graph> {
   const staysFloat = file.kind === 'float' && file.model.constraints.every(({ site }) => site === 'weights');
   return staysFloat ? constrainedGraph(file.model) : integersOf(file, options);
-}
-
-/** Test samples if there is data, and otherwise seeded random pixels. */
-async function testVectors(file: ModelFile, options: ExportOptions): Promise<RawValues> {
-  const { data, limit = TEST_VECTORS, seed = 1 } = options;
-  if (data)
-    return (await (await withData(file, { ...options, data })).data.evaluation({ limit, isQuiet: true }))
-      .values;
-  options.progress?.note('Without --data, the test vectors are random pixels.');
-  const key = streamKey(seed, 'test vectors');
-  return new Uint8Array(limit * sizeOf(file.network.input.shape)).map((_, at) => draw(key, at));
 }
 
 /** Under a limit, the export is also measured. */
@@ -96,6 +86,7 @@ const EXPORTERS: Record<ExportOptions['to'], (file: ModelFile, options: ExportOp
         await integersOf(file, { ...options, limit: undefined }),
         await testVectors(file, options),
       ),
+    verilog: async (file, options) => (await import('./core.ts')).exportCore(file, options),
   };
 
 const EXTENSIONS: Partial<Record<ExportOptions['to'], '.onnx' | '.tflite'>> = {
@@ -131,6 +122,10 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
       [options.cpu, options.optimize, options.maxFlash, options.maxRam].every((value) => value === undefined),
     '--cpu, --optimize, --max-flash and --max-ram are for --to c',
   );
+  demand(
+    to === 'verilog' || [options.lanes, options.core, options.device].every((value) => value === undefined),
+    '--lanes, --core and --device are for --to verilog',
+  );
   const given = await openModel(model, options);
   const { data } = options;
   // These two keep the closing softmax or sigmoid, and are read back.
@@ -138,7 +133,11 @@ export async function exportModel(model: ModelSource, options: ExportOptions): P
   const fitted = data && isInt8 ? await withData(given, { ...options, data }) : undefined;
   const file = fitted?.file ?? given;
   const { files, notes, ...rest } = await EXPORTERS[to](file, options);
-  const lost = file.kind === 'press' ? protectionNotes(file.graph, 'only a .press file holds it') : [];
+  // The core's export says itself what it keeps.
+  const lost =
+    file.kind === 'press' && to !== 'verilog'
+      ? protectionNotes(file.graph, 'only a .press file holds it')
+      : [];
   const { input, task, ending } = file.network;
   const extension = EXTENSIONS[to];
   const isFolder = !extension || /[\\/]$/.test(out) || (existsSync(out) && statSync(out).isDirectory());

@@ -4,7 +4,7 @@ import { bitsFor } from '../../base/bits.ts';
 import { demand } from '../../base/errors.ts';
 import { mapping, whole } from '../../base/schema.ts';
 
-export const DEFAULT_LANES = 16;
+const DEFAULT_LANES = 16;
 
 interface Size {
   /** With 0, the part may be left out. */
