@@ -37,6 +37,6 @@ test('options that do not go together are refused', async () => {
     /--fpga goes with none/,
   );
   await expect(profile(checkpoint('cifar10-cdlm'), { fpga: 'ice40-up5k' })).rejects.toThrow(
-    /layer "conv\d" needs activationWords/,
+    /needs activationWords .* room for/,
   );
 });
