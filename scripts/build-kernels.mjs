@@ -1,4 +1,4 @@
-// Compiles the C kernels ahead of their first use. It never fails: without them, the TypeScript twins run.
+// Compiles the C kernels ahead of their first use. It never fails: without them, the reference kernels run.
 import { existsSync } from 'node:fs';
 
 const loader = new URL('../dist/kernels/native.js', import.meta.url);

@@ -18,7 +18,7 @@ export interface Model {
   run(inputs: ArrayLike<number>): Float32Array;
 }
 
-/** Loads a .press file from a path or from its bytes. Throws an `InputError` if it is not a fault-free one. */
+/** Loads a .press file from a path or from its bytes. Throws an `InputError` if it is not a valid one. */
 export function loadModel(file: string | Uint8Array): Model {
   const bytes = typeof file === 'string' ? readWhole(file) : file;
   const graph = typeof file === 'string' ? withContext(file, () => readPress(bytes)) : readPress(bytes);

@@ -93,7 +93,7 @@ export function lift(integers: IntegerGraph): { graph: Graph; formats: Formats }
     const { parts, format } = liftLayer(layer);
     if (bounds && op !== 'clamp') parts.push({ op: 'clamp', ...bounds, tensors: {} });
     let inputs = layer.inputs.map((input) => lastNodes.get(input) ?? input);
-    // A norm or a clamp with a tensor of its own must not join the block before it.
+    // A norm or a clamp with a quantization of its own must not join the block before it.
     const before = layers.get(layer.inputs[0]);
     if ((op === 'batchNorm' || op === 'clamp') && before && hasBounds(before) && !before.bounds) {
       inputs = [append({ op: 'dropout', rate: 0, tensors: {} }, name, inputs[0])];

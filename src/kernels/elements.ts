@@ -41,7 +41,7 @@ export interface LayerSums<Input, Weights, Sums> {
   firstSample: number;
 }
 
-/** One hit. Those on the output come after the last tile. */
+/** One upset. Those on the output come after the last tile. */
 interface Hit {
   pixel: number;
   tile: number;
@@ -51,7 +51,7 @@ interface Hit {
 
 type AnySums = LayerSums<ArrayLike<number>, ArrayLike<number>, unknown>;
 
-/** Gives one sample's hits in the order in which they happen. */
+/** Gives one sample's upsets in the order in which they happen. */
 function hitsOf(run: RowRun, attempt: number, pixels: number, tiles: number): (sample: number) => Hit[] {
   const sources = run.faults.map((fault) => {
     const period = fault.node === OUTPUT ? 1 : tiles;

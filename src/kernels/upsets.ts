@@ -45,7 +45,7 @@ function gapOf(powers: readonly number[], bits: number): number {
 
 type UpsetVisit = (step: number, line: number) => void;
 
-/** Visits one sample's hits in order. It skips ahead, so the time follows their number. */
+/** Visits one sample's upsets in order. It skips ahead, so the time follows their number. */
 export function upsetsOf(
   { lines, rate, key }: UpsetSource,
   { element, pass, attempt }: Turn,

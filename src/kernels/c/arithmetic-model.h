@@ -1,5 +1,5 @@
 // What the `arithmetic` format knows of a tensor part of the way through, and what it predicts from that.
-// The reference kernels are positions.ts, values.ts and similar-rows.ts in ../../codecs/arithmetic/.
+// The reference kernels are positions.ts, values.ts and similar-rows.ts in ../../format/codecs/arithmetic/.
 #ifndef NETPRESS_ARITHMETIC_MODEL_H
 #define NETPRESS_ARITHMETIC_MODEL_H
 

@@ -1,4 +1,4 @@
-// Decodes a tensor of the `arithmetic` weight format; ../../codecs/arithmetic/tensor.ts has the reference.
+// Decodes a tensor of the `arithmetic` weight format; ../../format/codecs/arithmetic/tensor.ts has the reference.
 // No index comes from the stream, so a damaged one gives wrong weights and nothing worse.
 #include "arithmetic-model.h"
 

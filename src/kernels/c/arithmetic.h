@@ -1,5 +1,5 @@
 // The range decoder and the online logistic regression of the `arithmetic` weight format.
-// ../../codecs/arithmetic/ defines the format, under the same names. Where its 32-bit sums wrap, so do these.
+// ../../format/codecs/arithmetic/ defines the format, under the same names. Where its 32-bit sums wrap, so do these.
 #ifndef NETPRESS_ARITHMETIC_H
 #define NETPRESS_ARITHMETIC_H
 

@@ -168,7 +168,7 @@ INLINE void redo_tiles(const Job *job, const Group *group, const Run *run, Eleme
   }
 }
 
-// The usual defect needs no draws and upsets every sum: narrow words, permanent faults, at most one of them in the tree.
+// The usual defect needs no draws and hits every sum: narrow words, permanent faults, at most one of them in the tree.
 static void run_defective_row(const Job *job, const Group *group, const Run *run, size_t in_tree, size_t channel) {
   enum { BLOCK = 64 };
   const Geometry *g = &job->g;

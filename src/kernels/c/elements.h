@@ -4,7 +4,7 @@
 
 #include "vector.h"
 
-// See STRUCK_WORDS in ../elements.ts.
+// See CORRUPTED_WORDS in ../elements.ts.
 typedef struct {
   int32_t place;
   uint32_t low, high;

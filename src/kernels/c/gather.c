@@ -14,7 +14,7 @@ typedef struct {
   float *out;
 } Gather;
 
-// Folds a coordinate back into the image, without repeating the tensor.
+// Folds a coordinate back into the image, without repeating the edge.
 static ptrdiff_t reflect(ptrdiff_t at, ptrdiff_t extent) {
   ptrdiff_t period = MAX(1, 2 * extent - 2);
   at = (at % period + period) % period;

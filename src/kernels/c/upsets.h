@@ -1,4 +1,4 @@
-// When a fault of a processing element hits, for LANES samples at once; ../hits.ts has the reference.
+// When a fault of a processing element hits, for LANES samples at once; ../upsets.ts has the reference.
 #ifndef NETPRESS_UPSETS_H
 #define NETPRESS_UPSETS_H
 

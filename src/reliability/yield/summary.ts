@@ -92,7 +92,7 @@ export function salesOf(chips: readonly GradedChip[], testSamples: number): Sale
   };
 }
 
-/** Wilson's, which stays fault-free when nearly all chips are good or nearly none. */
+/** Wilson's, which stays valid when nearly all chips are good or nearly none. */
 export function intervalOf(good: number, count: number): { low: number; high: number } {
   const square = NORMAL_95 ** 2;
   const middle = (good + square / 2) / (count + square);

@@ -34,7 +34,7 @@ function checkLayer(model: Model, name: string, format: NarrowFormat, block?: Bl
   );
   demand(
     wordsOf(format) || !model.constraints.some(({ layer, role }) => layer === name && role === 'device'),
-    `layer "${name}" trains on a device's faults, which applyFault fixed-point words; give it a format fixed(I,F) of up to 16 bits`,
+    `layer "${name}" trains on a device's faults, which hit fixed-point words; give it a format fixed(I,F) of up to 16 bits`,
   );
 }
 

@@ -5,16 +5,16 @@ import { defineConfig } from 'vitest/config';
 // Vitest itself stays on this machine's Node, and forks the tests with whatever this names.
 if (process.env.TEST_NODE) process.execPath = process.env.TEST_NODE;
 
-const twinTests = readdirSync('test', { recursive: true })
+const referenceTests = readdirSync('test', { recursive: true })
   .map((name) => `test/${name}`)
   .filter((path) => path.endsWith('.test.ts') && readFileSync(path, 'utf8').includes('matchesReference'));
 
 export default defineConfig({
   test: {
     include: [
-      ...twinTests,
+      ...referenceTests,
       'test/kernels/*.test.ts',
-      `test/engine/${process.env.ENGINE_TESTS ?? '*'}.test.ts`,
+      `test/backends/engine/${process.env.ENGINE_TESTS ?? '*'}.test.ts`,
     ],
     exclude: ['test/kernels/fallback.test.ts'],
     setupFiles: ['test/kernels/checked/setup.ts'],
