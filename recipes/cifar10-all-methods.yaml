@@ -16,5 +16,5 @@ stages:
   - approximate: { epochs: 1 }
   - xor: { blockLengths: [20, 24, 28], maxDrop: 2, layers: { conv1: false, dense1: false } }
   # The coded layers stay as their chip reads them. The rest learns around them, on its own stuck cells.
-  - error-mask: { epochs: 2, learningRate: 0.001 }
+  - error-mask: { norms: false, epochs: 2, learningRate: 0.001 }
 pack: { biasBits: 10, gainBits: 8 }

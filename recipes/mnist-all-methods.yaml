@@ -17,5 +17,5 @@ stages:
   - approximate: { epochs: 1 }
   - xor: { blockLengths: [24, 32, 40], maxDrop: 0.3, layers: { conv1: false, dense2: false } }
   # The coded layers stay as their chip reads them. The rest learns around them, on its own stuck cells.
-  - error-mask: { epochs: 2, learningRate: 0.0005 }
+  - error-mask: { norms: false, epochs: 2, learningRate: 0.0005 }
 pack: { biasBits: 10, gainBits: 8 }

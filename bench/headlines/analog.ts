@@ -15,6 +15,7 @@ import { joulesOf } from '../../dist/targets/energy.js';
 import { SHOW } from '../../dist/targets/wording.js';
 import { simulate } from '../../dist/workflows/simulate.js';
 import { chain, dense, simulated } from '../../test/targets/support.ts';
+import { distanceHeadlines } from './distances.ts';
 import type { Headline } from './headline.ts';
 
 /** The L1 and the L2 distance to each row of one bank. */
@@ -82,5 +83,7 @@ export async function headlines(): Promise<Headline[]> {
       '3.4× to 5.5×',
       "not modelled: the baseline's costs are not given",
     ],
-  ].map(([claim, printed, ours]) => ({ target: 'analog', claim, printed, ours }));
+  ]
+    .map(([claim, printed, ours]) => ({ target: 'analog', claim, printed, ours }))
+    .concat(await distanceHeadlines());
 }

@@ -60,6 +60,25 @@ function onImageNet(options: object): Promise<TargetResult[]> {
   );
 }
 
+/** How much of the gap in the gain of tiling is the DRAM's. */
+async function tilingByBandwidth(): Promise<Headline> {
+  const gain = async (bandwidth: number): Promise<number> => {
+    const [plain, tiled] = await Promise.all(
+      [{}, TILED].map((design) => onImageNet({ ...SYSTOLIC, ...design, bandwidth })),
+    );
+    return Math.round(
+      100 * mean(tiled.map(({ cycles }, at) => Number(plain[at].cycles) / Number(cycles) - 1)),
+    );
+  };
+  const claim = '4 systolic tiles of 128: gain in speed at batch 1, with 68 / 256 / 4,096 GB/s';
+  return {
+    target: 'diastolic',
+    claim,
+    printed: '55%',
+    ours: `${(await Promise.all([68, 256, 4096].map(gain))).join(' / ')}%`,
+  };
+}
+
 async function gains(): Promise<Headline[]> {
   const atBatches = (options: object) =>
     Promise.all([1, 8].map((batch) => onImageNet({ ...options, batch })));
@@ -77,7 +96,7 @@ async function gains(): Promise<Headline[]> {
       rows.push({ target: 'diastolic', claim, printed: `${printed[at]}%`, ours: `${ours.join(' / ')}%` });
     }
   }
-  return rows;
+  return [...rows, await tilingByBandwidth()];
 }
 
 async function arrayFacts(): Promise<Headline[]> {

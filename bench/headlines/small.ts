@@ -25,12 +25,40 @@ async function onDigits(target: string, options: object): Promise<TargetResult> 
   return (await simulate(DIGITS, { target, data: 'mnist', settings: { [target]: options } })).targets[0];
 }
 
-async function streamingHeadlines(): Promise<Headline[]> {
-  const layers = [conv(16, 3, { pad: 1 }), conv(16, 3, { pad: 1 })];
-  const [plain, coded]: TargetResult[] = await Promise.all(
-    [false, true].map((codebooks) => simulated(streaming, chain([32, 32, 3], layers, { codebooks }))),
+/** The shapes of VGG7 with 2-bit weights, on CodeX's board for CIFAR-10. Strides stand in for its two pools. */
+async function encodedActivations(): Promise<string> {
+  const pooled = (filters: number): object[] => [
+    conv(filters, 3),
+    conv(filters, 3),
+    conv(filters, 1, { stride: 2, groups: filters }),
+  ];
+  const workload = chain(
+    [32, 32, 3],
+    [...pooled(64), ...pooled(128), conv(256, 3), conv(256, 3), dense(512), dense(512), dense(10)],
+    { codebooks: true },
   );
-  const buffers = times(Number(plain.figures.activationBytes) / Number(coded.figures.activationBytes));
+  const on = (bits: number, blocks: number): Promise<TargetResult> => {
+    const layers = workload.layers.map((layer, at) => ({
+      ...layer,
+      weights: { ...layer.weights, codeBits: 2 },
+      input: { ...layer.input, codeBits: at === 0 ? 8 : bits },
+    }));
+    const graph = { ...workload.graph, layers: [] };
+    return simulated(
+      streaming,
+      { ...workload, graph, layers },
+      { multipliers: 220, memoryKiB: (blocks * 18) / 8 },
+    );
+  };
+  const [plain, coded] = await Promise.all([8, 2].map((bits) => on(bits, 280)));
+  const [needs, fewer] = await Promise.all([8, 2].map((bits) => on(bits, 1)));
+  const gain = plain.figures.fitsMemory
+    ? times(Number(plain.period) / Number(coded.period))
+    : 'only the coded one fits';
+  return `${gain}; the slowest designs need ${fewer.figures.blocks} blocks in place of ${needs.figures.blocks}`;
+}
+
+async function streamingHeadlines(): Promise<Headline[]> {
   // The RadiX-Net mask whose inputs lie 32 apart.
   const weights = [Int32Array.from({ length: 1024 * 1024 }, (_, at) => Number(at % 32 === (at >> 10) % 32))];
   const hypersparse = chain([1, 1, 1024], [dense(1024)], { weights, bits: 4, format: 'base-offset' });
@@ -43,9 +71,9 @@ async function streamingHeadlines(): Promise<Headline[]> {
   const memory = formatCount((120 * Number(figures.weightBytes)) / KIB);
   return rowsOf('streaming', [
     [
-      'Throughput gained by encoding activations; ours with 4-bit indices, in two convolutions',
+      'Throughput gained by encoding activations; ours for VGG7 at 2 bits against 8, in 280 blocks',
       '4.65×',
-      `${times(Number(plain.period) / Number(coded.period))} with equal multipliers, and ${buffers} smaller buffers`,
+      await encodedActivations(),
     ],
     [
       'Period of a base-offset layer of 1,024 rows with 32 entries',

@@ -17,6 +17,8 @@ import { diannao } from '../../dist/targets/diannao.js';
 import type { Operand } from '../../dist/targets/matrix.js';
 import type { TargetResult } from '../../dist/targets/results.js';
 import { schedule, temporal } from '../../dist/targets/temporal.js';
+import { Cut } from '../../dist/targets/tiles/cut.js';
+import { runTiles } from '../../dist/targets/tiles/schedules.js';
 import { chain, conv, dense, simulated, workloadOf } from '../../test/targets/support.ts';
 import { IMAGENET_SHAPES } from '../imagenet-shapes.ts';
 import type { Headline } from './headline.ts';
@@ -69,11 +71,16 @@ async function codebookRows(): Promise<Headline[]> {
   ].map(([claim, printed, ours]) => ({ target: 'codebook', claim, printed, ours }));
 }
 
-function slowdown(): string[] {
+function slowdown(activationLinks: number): string[] {
   const { layers } = shapesAlone(IMAGENET_SHAPES.GoogLeNet, 8, true);
-  const given = temporal.options.parse({});
-  const tiles = layers.map((layer) => schedule(layer, given).run.slowest);
-  const steps = tiles.map(({ clock, stalls }) => clock - sum(Object.values(stalls)));
+  const given = temporal.options.parse({ activationLinks });
+  const chosen = layers.map((layer) => schedule(layer, given));
+  const tiles = chosen.map(({ run }) => run.slowest);
+  // Lanes that are left idle to share rows are part of the slowdown.
+  const steps = layers.map(({ geometry }, at) => {
+    const { clock, stalls } = runTiles(new Cut(geometry), chosen[at].plan).slowest;
+    return clock - sum(Object.values(stalls));
+  });
   const over = (cycles: number[]): string => percent(sum(cycles) / sum(steps) - 1);
   const busy = tiles.filter(({ clock }, at) => steps[at] >= 0.9 * clock).length;
   return [
@@ -103,7 +110,7 @@ async function temporalRows(): Promise<Headline[]> {
   const [plainToggles, timedToggles] = ['weightsBinaryToggles', 'weightsTemporalToggles'].map((name) =>
     sum(layers.map(({ figures }) => Number(figures[name]))),
   );
-  const [slower, busy] = slowdown();
+  const [[slower, busy], [slowerWithFour, busyWithFour]] = [1, 4].map(slowdown);
   return [
     [
       'Power saved by the links; ours for one convolution of uniform indices',
@@ -115,8 +122,9 @@ async function temporalRows(): Promise<Headline[]> {
       '50% if uniform',
       saved(timedToggles, plainToggles),
     ],
-    ['Slowdown at batch 4', 'about 4%', slower],
-    ['Layers that are at least 90% active', 'all but one', busy],
+    ['Slowdown at batch 4, with one link for activations', 'about 4%', slower],
+    ['The same with `activationLinks: 4`', 'about 4%', slowerWithFour],
+    ['Layers that are at least 90% active, with one link / four', 'all but one', `${busy} / ${busyWithFour}`],
     ['Slowdown at batch 1; ours for 256 × 256 weights on one tile', '4×', `${(alone / four).toFixed(1)}×`],
   ].map(([claim, printed, ours]) => ({ target: 'temporal', claim, printed, ours }));
 }

@@ -5,8 +5,8 @@ import type { LoadedSamples, Samples } from '../base/samples.ts';
 import { PICK_LENGTH } from '../base/samples.ts';
 
 export interface Augmentation {
-  /** Move each image by up to this many pixels, filling with zeros. */
-  shift?: number;
+  /** Move each image by up to this many pixels, filling with zeros. A pair is for down and across. */
+  shift?: number | readonly [number, number];
   /** Pad each image by reflecting this many pixels, and cut it back to size at a random place. */
   crop?: number;
   /** Mirror half of the images left to right. */
@@ -42,7 +42,9 @@ export class Batches {
     const { order, key } = this.epoch;
     const reach = this.augmentation.crop || this.augmentation.shift || 0;
     // An axis of one pixel, as in a sequence, has nowhere to move.
-    const [down, right] = this.samples.shape.map((extent) => Math.min(reach, extent - 1));
+    const [down, right] = this.samples.shape.map((extent, axis) =>
+      Math.min(typeof reach === 'number' ? reach : (reach[axis] ?? 0), extent - 1),
+    );
     const picks = new Int32Array(this.size * PICK_LENGTH);
     for (
       let at = 0, place = (step % this.stepsPerEpoch) * this.size;

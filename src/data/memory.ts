@@ -10,9 +10,12 @@ const MOST_SAMPLES = 2 ** 24;
 /** Pictures and signals shrink to about a fifth, and nothing but zeros to a thousandth. */
 const EXPANSION = { free: 2 ** 28, factor: 256 };
 
+/** Asking the system takes longer than reading a sample. */
+let memory: number | undefined;
+
 /** A third of the memory, since a set is held as it was read, and again split and fitted. */
 function memoryLimit(): number {
-  const memory = Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
+  memory ??= Math.min(totalmem(), process.constrainedMemory() || Number.POSITIVE_INFINITY);
   return Math.min(Math.floor(memory / 3), constants.MAX_LENGTH - 1);
 }
 

@@ -50,7 +50,7 @@ export function analogEntry(settings: Settings | undefined, layer: string): Anal
 }
 
 /** Twelve random bytes add up to a nearly normal number, without a logarithm that machines might round apart. */
-function normal(key: number, cell: number): number {
+export function normal(key: number, cell: number): number {
   let sum = 0;
   for (let part = 0; part < 3; part++) {
     const bits = draw(key, 3 * cell + part);

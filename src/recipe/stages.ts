@@ -1,7 +1,8 @@
 import type { Stage } from './stage.ts';
 import { approximate } from './stages/approximate.ts';
 import { codebook } from './stages/codebook.ts';
-import { errorMask, faultAware } from './stages/faults.ts';
+import { errorMask } from './stages/error-mask.ts';
+import { faultAware } from './stages/faults.ts';
 import { lookup } from './stages/lookup.ts';
 import { merge } from './stages/merge-norms.ts';
 import { prune } from './stages/prune.ts';

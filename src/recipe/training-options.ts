@@ -15,7 +15,7 @@ const distill = z.preprocess(
 );
 
 const augment = mapping({
-  shift: whole(0, 1024).optional(),
+  shift: z.union([whole(0, 1024), z.tuple([whole(0, 1024), whole(0, 1024)])]).optional(),
   crop: whole(0, 1024).optional(),
   flip: z.boolean().optional(),
 }).refine(({ shift, crop }) => !(shift && crop), {

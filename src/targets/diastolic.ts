@@ -1,7 +1,9 @@
 // Mishkin's diastolic array: a weight-stationary array whose cells are adder trees, timed as Dim Sum does.
+
 import { z } from 'zod';
 import { mapping, positive, whole } from '../base/schema.ts';
-import { type Cell, latencyOf, TileClocks } from './diastolic/clocks.ts';
+import type { Lead } from './diastolic/clocks.ts';
+import { type Cell, emptyBuffer, latencyOf, TileClocks } from './diastolic/clocks.ts';
 import { bufferRows, type Schedule, scheduleOf } from './diastolic/passes.ts';
 import { OPERAND_BITS, SUM_BITS, traceOf } from './diastolic/trace.ts';
 import { additions, type Events, multiplies, registerWrites } from './energy.ts';
@@ -34,6 +36,7 @@ const options = mapping({
   batch: whole(1, 4096).default(1),
   accumulators: whole(1).default(4096),
   bufferKiB: positive.default(28 * KIB),
+  prefetch: z.boolean().default(true),
   compressed: z.boolean().default(false),
   trace: z.boolean().default(true),
 });
@@ -41,10 +44,16 @@ const options = mapping({
 type Options = z.output<typeof options>;
 
 /** The clocks of the tile that ends last. Those with work share the bandwidth equally. */
-function slowestTile({ tiles }: Schedule, given: Options, cell: Cell, bytesPerWeight: number): TileClocks {
+function slowestTile(
+  { tiles }: Schedule,
+  given: Options,
+  cell: Cell,
+  bytesPerWeight: number,
+  lead: Lead,
+): TileClocks {
   const cyclesPerWeight = (bytesPerWeight * tiles.length) / bytesPerCycle(given.bandwidth, given.clock);
   const timed = tiles.map((passes) => {
-    const clocks = new TileClocks(latencyOf(given.array, cell), BUFFERED_SETS);
+    const clocks = new TileClocks(latencyOf(given.array, cell), lead);
     for (const { fetched, columns, vectors } of passes())
       clocks.advance(fetched * cyclesPerWeight, columns, vectors);
     return clocks;
@@ -118,7 +127,8 @@ function tracedFigures(layer: MatrixLayer, given: Options): Figures {
   return { overflows: overflows / batch, toggles: toggles / batch, systolicToggles: systolicToggles / batch };
 }
 
-function costOf(layer: MatrixLayer, given: Options): LayerCost {
+/** `leads` has what the layer before left for these cells and for systolic ones, and gets this layer's. */
+function costOf(layer: MatrixLayer, given: Options, leads: Lead[]): LayerCost {
   const { array, tiles, batch } = given;
   const schedule = scheduleOf(layer.geometry, given);
   const bytesPerWeight = given.compressed
@@ -126,7 +136,12 @@ function costOf(layer: MatrixLayer, given: Options): LayerCost {
     : 1;
   const spilled = spilledBytes(layer, batch, given.bufferKiB * KIB, OPERAND_BITS);
   const spillCycles = spilled / bytesPerCycle(given.bandwidth, given.clock);
-  const { done, compute, spent } = slowestTile(schedule, given, given, bytesPerWeight);
+  const [own, systolic] = [given, SYSTOLIC].map((cell, at) => {
+    const clocks = slowestTile(schedule, given, cell, bytesPerWeight, leads[at]);
+    if (given.prefetch) leads[at] = clocks.lead;
+    return clocks;
+  });
+  const { done, compute, spent } = own;
   // A layer whose windows all lie in the padding has no pass, and still writes its biases.
   const cycles = Math.max(1, done + spillCycles);
   const counts = countsOf(schedule);
@@ -140,7 +155,7 @@ function costOf(layer: MatrixLayer, given: Options): LayerCost {
     ...spent,
     memoryStalls: spent.memoryStalls + spillCycles,
     drain: done - compute,
-    systolicCycles: slowestTile(schedule, given, SYSTOLIC, bytesPerWeight).done + spillCycles,
+    systolicCycles: systolic.done + spillCycles,
   };
   const figures = {
     ...Object.fromEntries(Object.entries(forBatch).map(([name, count]) => [name, count / batch])),
@@ -156,7 +171,10 @@ export const diastolic: Target<Options> = {
   nanometres: 45,
   options,
   estimate(workload, given) {
-    const layers = workload.layers.map((layer) => tooWide(layer, OPERAND_BITS) ?? costOf(layer, given));
+    const leads = [emptyBuffer(BUFFERED_SETS), emptyBuffer(BUFFERED_SETS)];
+    const layers = workload.layers.map(
+      (layer) => tooWide(layer, OPERAND_BITS) ?? costOf(layer, given, leads),
+    );
     const figures = sumFigures(layers);
     const overflows = `Some partial sums need more than the ${SUM_BITS} bits that pass from cell to cell.`;
     const notes = [...(given.compressed ? [FREE_DECODER] : []), ...(figures.overflows ? [overflows] : [])];

@@ -3,7 +3,7 @@
 
 import type { z } from 'zod';
 import { codeWidth } from '../backends/engine/fault-injection.ts';
-import { sum } from '../base/lists.ts';
+import { sum, sumBy } from '../base/lists.ts';
 import { mapping, positive, whole } from '../base/schema.ts';
 import { formatFor } from '../format/codecs/base-offset.ts';
 import { activationTensors } from '../format/compile.ts';
@@ -13,7 +13,9 @@ import { fitInOrder } from './capacity.ts';
 import { additions, multiplies } from './energy.ts';
 import type { MatrixLayer } from './matrix.ts';
 import { activationBytes, KIB, sramBytes, trafficOf, weightBytes } from './memory.ts';
-import { balance, type Fold, isBaseOffset, multipliersOf, usefulFolds } from './streaming/folds.ts';
+import type { Resources } from './streaming/balance.ts';
+import { BLOCK_BITS, balance, blocksFor } from './streaming/balance.ts';
+import { allFolds, type Fold, isBaseOffset, multipliersOf } from './streaming/folds.ts';
 import { symbolsOf } from './symbols.ts';
 import type { LayerCost, Target } from './target.ts';
 
@@ -59,7 +61,26 @@ function matrixOf(layer: MatrixLayer): { products: number; valueBytes: number; i
   return { products, valueBytes: (products * weights.codeBits) / 8, indexBytes };
 }
 
-function costOf(layer: MatrixLayer, fold: Fold): LayerCost & { memoryBytes: number } {
+type Engine = Fold & Resources;
+
+/** Each element has a memory of weights, and all share one of inputs. Both give a value to every lane in a cycle. */
+function enginesFor(layer: MatrixLayer, given: Options): Engine[] {
+  const { products, valueBytes, indexBytes } = matrixOf(layer);
+  const weightBits = Math.ceil((8 * (valueBytes + indexBytes)) / products);
+  const { codeBits } = layer.input;
+  const inputs = (8 * activationBytes(layer)[0]) / codeBits;
+  return allFolds(layer, given).map((fold) => {
+    const { elements, lanes } = fold;
+    const weightBlocks = elements * blocksFor(lanes * weightBits, products / (elements * lanes));
+    return {
+      ...fold,
+      multipliers: multipliersOf(fold),
+      blocks: weightBlocks + blocksFor(lanes * codeBits, inputs / lanes),
+    };
+  });
+}
+
+function costOf(layer: MatrixLayer, fold: Engine): LayerCost & { memoryBytes: number } {
   const { positions, weights, input } = layer;
   const { products, valueBytes, indexBytes } = matrixOf(layer);
   const { cycles, elements, lanes } = fold;
@@ -75,7 +96,7 @@ function costOf(layer: MatrixLayer, fold: Fold): LayerCost & { memoryBytes: numb
     inputBytes: sramBytes(((macs / sharing) * input.codeBits) / 8, inputBytes),
     outputBytes: sramBytes(outputBytes, outputBytes),
   };
-  const figures = { elements, lanes, valueBytes, indexBytes };
+  const figures = { elements, lanes, blocks: fold.blocks, valueBytes, indexBytes };
   const utilisation = macs / (cycles * multipliersOf(fold));
   return { cycles, utilisation, traffic: trafficOf(events), events, figures, memoryBytes };
 }
@@ -86,14 +107,31 @@ export const streaming: Target<Options> = {
   nanometres: null,
   options,
   estimate({ graph, layers }, given) {
-    const choices = layers.map((layer) => usefulFolds(layer, given));
-    const folds = balance(choices, given.multipliers);
+    const buffered = bufferBytes(graph);
+    // What no engine reads, such as a pool's input, needs only room.
+    const unread = Math.max(0, buffered - sumBy(layers, (layer) => activationBytes(layer)[0]));
+    const otherBlocks = Math.ceil((8 * unread) / BLOCK_BITS);
+    const blocks = Math.floor((8 * given.memoryKiB * KIB) / BLOCK_BITS) - otherBlocks;
+    const choices = layers.map((layer) => enginesFor(layer, given));
+    const folds =
+      balance(choices, { multipliers: given.multipliers, blocks }) ??
+      choices.map((own) =>
+        own.reduce((least, engine) => (engine.multipliers < least.multipliers ? engine : least)),
+      );
     const costs = layers.map((layer, at) => costOf(layer, folds[at]));
-    const [needs, sizes] = [costs.map(({ memoryBytes }) => memoryBytes), folds.map(multipliersOf)];
-    const figures = { multipliers: sum(sizes), weightBytes: sum(needs), activationBytes: bufferBytes(graph) };
-    const hasMemory = fitInOrder(needs, given.memoryKiB * KIB - figures.activationBytes);
+    const sizes = folds.map(multipliersOf);
+    const figures = {
+      multipliers: sum(sizes),
+      blocks: otherBlocks + sumBy(folds, (fold) => fold.blocks),
+      weightBytes: sumBy(costs, ({ memoryBytes }) => memoryBytes),
+      activationBytes: buffered,
+    };
+    const hasMemory = fitInOrder(
+      folds.map((fold) => fold.blocks),
+      blocks,
+    );
     const hasEngine = fitInOrder(sizes, given.multipliers);
-    const neededKiB = Math.ceil((figures.weightBytes + figures.activationBytes) / KIB);
+    const neededKiB = Math.ceil((figures.blocks * BLOCK_BITS) / 8 / KIB);
     return {
       layers: costs.map(({ memoryBytes: _, ...cost }, at) => {
         if (!hasMemory[at])

@@ -1,4 +1,5 @@
 // Mishkin's codebook tiles behind links that code an index in time, scheduled as his simulator Tempura does.
+
 import type { z } from 'zod';
 import { mapping, oneOf, positive, whole } from '../base/schema.ts';
 import type { Prices } from './energy.ts';
@@ -36,7 +37,7 @@ import {
   PIPELINE_FILL,
   WIDEST_OPERAND,
 } from './tiles/chip.ts';
-import { Cut, LANES } from './tiles/cut.ts';
+import { Cut, LANES, runsFor } from './tiles/cut.ts';
 import { GATE, tileEvents } from './tiles/datapath.ts';
 import { type Plan, type Run, runTiles, SCHEDULES } from './tiles/schedules.ts';
 import { tileSums } from './tiles/sums.ts';
@@ -87,16 +88,17 @@ export function schedule(layer: MatrixLayer, given: Options): { plan: Plan; run:
   const { tiles, batch, banks } = given;
   const rows = { weights: 2 * banks, inputs: INPUT_ROWS, outputs: OUTPUT_ROWS };
   const hardware = { tiles, batch, rows, links: speedsOf(layer, given, wantedCodes(layer, given)) };
-  const cut = new Cut(layer.geometry);
+  const { outHeight, outWidth } = layer.geometry;
   // A sweep over more positions than the input buffer has rows would lose each row before its next tap.
-  const sweeps = cut.positions > 1 ? [INPUT_ROWS] : ACTIVE_ROWS;
+  const sweeps = outHeight * outWidth > 1 ? [INPUT_ROWS] : ACTIVE_ROWS;
   const plans: Plan[] = [
     ...ACTIVE_ROWS.map((activeRows) => ({ ...hardware, schedule: 'moc' as const, activeRows })),
     ...sweeps.map((activeRows) => ({ ...hardware, schedule: 'mop' as const, activeRows })),
   ];
   return plans
     .filter((plan) => given.schedule === 'auto' || given.schedule === plan.schedule)
-    .map((plan) => ({ plan, run: runTiles(cut, plan) }))
+    .flatMap((plan) => [plan, ...runsFor(layer.geometry).map((pixelsPerRow) => ({ ...plan, pixelsPerRow }))])
+    .map((plan) => ({ plan, run: runTiles(new Cut(layer.geometry, plan.pixelsPerRow), plan) }))
     .reduce((best, next) => (next.run.slowest.done < best.run.slowest.done ? next : best));
 }
 
@@ -118,8 +120,12 @@ function timeFigures({ slowest: { stalls, clock, done } }: Run, { batch }: Optio
 }
 
 function costOf(layer: MatrixLayer, given: Options, prices: Prices): LayerCost {
-  const [cut, operands, capacities] = [new Cut(layer.geometry), operandsOf(layer), capacitiesOf(given)];
   const { plan, run: planned } = schedule(layer, given);
+  const [cut, operands, capacities] = [
+    new Cut(layer.geometry, plan.pixelsPerRow),
+    operandsOf(layer),
+    capacitiesOf(given),
+  ];
   const toggles = binaryToggles(layer, cut, plan);
   const crossings = byLink((link) => ({
     symbols: planned.counts[link],

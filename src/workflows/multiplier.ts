@@ -1,3 +1,4 @@
+import { demand } from '../base/errors.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import { downloadMultipliers } from '../device/multipliers/download.ts';
 import { type ErrorMetrics, errorGrid, errorMetrics } from '../device/multipliers/errors.ts';
@@ -26,6 +27,10 @@ export async function multiplier(
   const report = planReport('multiplier', [isNamed ? table : 'products'], options);
   if (isNamed) await downloadMultipliers(table, progress);
   const opened = openMultiplier({ table, signed });
+  demand(
+    !opened.merge,
+    `${opened.name} is 16x16, and this command measures every product of an 8x8 table; measure lut-${opened.merge}, which it is built from`,
+  );
   const { products, costs, ...labels } = opened;
   const result = { ...labels, ...errorMetrics(opened), costs };
   await report?.write(result.name, (show) => show.multiplierErrors(result, errorGrid(opened, BIN)));

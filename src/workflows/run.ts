@@ -10,6 +10,7 @@ import { checkStages } from '../recipe/check-stages.ts';
 import { describeTime } from '../recipe/outcome.ts';
 import { DATA_KEYS, recipeFile, recipeFrom, recipeName } from '../recipe/recipe.ts';
 import type { Binding } from '../recipe/results/binding.ts';
+import { weakBinding } from '../recipe/results/binding.ts';
 import { assignedDevice, writeDeviceBeside } from '../recipe/results/device-file.ts';
 import { bindingOf, measureUntuned } from '../recipe/results/device-results.ts';
 import { type Measures, noteDivergence, ship } from '../recipe/results/ship.ts';
@@ -117,6 +118,11 @@ export async function run(name: string | object, options: RunOptions = {}): Prom
       deviceFile: writeDeviceBeside(file, assignedDevice(shipped, model, start.device)),
       binding: bindingOf(shipped, measures, start, outcomes, recipe.pack),
     };
+    const isMeantToBind = recipe.stages.some(
+      (stage) => stage.name === 'error-mask' && 'norms' in stage.options && stage.options.norms,
+    );
+    const warning = isMeantToBind && result.binding && weakBinding(result.binding);
+    if (warning) progress.note(warning);
     writeRunFiles(out, result, shipped.content, {
       model,
       heldOut: digestOf(start.data.validation),

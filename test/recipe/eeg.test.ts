@@ -72,7 +72,6 @@ test('lookup reports what it costs on validation data', async () => {
 });
 
 test.each([
-  ['select: { count: 5 }', /count is 5, but the model reads 4 channels/],
   ['lookup: { trees: 65 }', /"dense1" has 64 inputs, too few for 65 trees/],
   ['lookup, lookup', /no dense layer left/],
 ])('%s is refused', (stages, message) => expect(runOn(stages, LINEAR)).rejects.toThrow(message));

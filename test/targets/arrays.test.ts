@@ -7,7 +7,7 @@ import { sum } from '../../src/base/lists.ts';
 import { correctionsPerBlock } from '../../src/format/codecs/xor.ts';
 import { fanInOf, outputSize } from '../../src/kernels/integer-product.ts';
 import { geometryOf } from '../../src/ops/operations.ts';
-import { latencyOf, TileClocks } from '../../src/targets/diastolic/clocks.ts';
+import { emptyBuffer, latencyOf, TileClocks } from '../../src/targets/diastolic/clocks.ts';
 import { packingOf } from '../../src/targets/diastolic/packing.ts';
 import { scheduleOf } from '../../src/targets/diastolic/passes.ts';
 import { diastolic } from '../../src/targets/diastolic.ts';
@@ -144,7 +144,7 @@ describe('diastolic', () => {
     [{ cellWidth: 16, cellHeight: 2 }, 146, 402, 4097, 4242],
   ])('times cells of %j as Dim Sum does', (cell, latency, one, compute, done) => {
     const after = (passes, fetchCycles) => {
-      const clocks = new TileClocks(latencyOf(256, cell), 4);
+      const clocks = new TileClocks(latencyOf(256, cell), emptyBuffer(4));
       for (let pass = 0; pass < passes; pass++) clocks.advance(fetchCycles, 256, 1);
       expect(sum(Object.values(clocks.spent))).toBeCloseTo(clocks.compute, 6);
       return clocks;
@@ -161,10 +161,23 @@ describe('diastolic', () => {
   });
 
   test('a fetch waits for room in the weight buffer', () => {
-    const clocks = new TileClocks(1, 1);
+    const clocks = new TileClocks(1, emptyBuffer(1));
     clocks.advance(5, 20, 1);
     clocks.advance(30, 20, 1);
     expect(clocks.spent).toEqual({ weightLoading: 20, memoryStalls: 29, computeStalls: 0, inputLoading: 2 });
+  });
+
+  test("fetches a layer's first weights while the layer before it computes", async () => {
+    const workload = chain([12, 12, 4], [conv(4, 1), conv(4, 1)]);
+    const [cold, warm] = await Promise.all(
+      [false, true].map((prefetch) =>
+        simulated(diastolic, workload, { array: 4, bandwidth: 0.1, prefetch, trace: false }),
+      ),
+    );
+    const stalls = ({ layers }) => layers.map(({ figures }) => figures.memoryStalls);
+    // 16 bytes at 0.1 GB/s and 667 MHz, which is less than the 144 vectors of the first layer.
+    expect(stalls(cold)).toEqual([expect.closeTo(106.72), expect.closeTo(106.72)]);
+    expect(stalls(warm)).toEqual([expect.closeTo(106.72), 0]);
   });
 
   test('gives the sums of the engine for any packing, tiling and buffer, and accounts for every cycle', async () => {

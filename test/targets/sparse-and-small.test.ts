@@ -5,12 +5,14 @@ import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
 import { sum } from '../../src/base/lists.ts';
+import { draw } from '../../src/base/random.ts';
 import { readPress } from '../../src/format/read.ts';
 import { bitmask } from '../../src/targets/bitmask.ts';
 import { eie } from '../../src/targets/eie.ts';
 import { macTree, treeAdders } from '../../src/targets/mac-tree.ts';
 import { scnn } from '../../src/targets/scnn.ts';
 import { sequential } from '../../src/targets/sequential.ts';
+import { balance } from '../../src/targets/streaming/balance.ts';
 import { streaming } from '../../src/targets/streaming.ts';
 import { taxonn } from '../../src/targets/taxonn.ts';
 import { eegnetWorkload } from './eegnet.ts';
@@ -198,12 +200,45 @@ describe('streaming', () => {
   test('counts indices and codebooks, and refuses what the chip has no room for', async () => {
     const coded = chain([4, 4, 2], layers, { codebooks: true });
     const [weightBytes, activationBytes] = [(108 + 60) / 2 + 2 * 16, (32 + 24 + 40) / 2 + 3 * 16];
-    const memoryKiB = (weightBytes + activationBytes) / 1024;
-    const { figures } = await simulated(streaming, coded, { memoryKiB });
-    expect(figures).toMatchObject({ weightBytes, activationBytes, fitsMemory: true });
-    const tooLarge = await simulated(streaming, plain, { memoryKiB });
+    // A block for each engine's weights and one for its inputs, and one for the output.
+    const { figures } = await simulated(streaming, coded, { memoryKiB: 5 * 2.25 });
+    expect(figures).toMatchObject({ weightBytes, activationBytes, blocks: 5, fitsMemory: true });
+    const tooLarge = await simulated(streaming, coded, { memoryKiB: 4 * 2.25 });
     expect([tooLarge.cycles, tooLarge.figures.fitsMemory]).toEqual([null, false]);
     expect((await simulated(streaming, plain, { multipliers: 1 })).layers[1].unsupported).toMatch(/need 2/);
+  });
+
+  test('runs faster on narrow values where blocks are scarce', async () => {
+    const periods = [false, true].map(
+      async (codebooks) =>
+        (await simulated(streaming, chain([4, 4, 2], layers, { codebooks }), { memoryKiB: 5 * 2.25 })).period,
+    );
+    // A block's 36 bits feed 4 lanes of bytes, or 9 of indices. The first layer has 4 positions, 6 outputs and 18 inputs.
+    expect(await Promise.all(periods)).toEqual([4 * 6 * 5, 4 * 6 * 2]);
+  });
+
+  test('balances under both limits as well as a full search does', () => {
+    for (let seed = 0; seed < 30; seed++) {
+      const pick = (at, most) => 1 + (draw(seed, at) % most);
+      const choices = [0, 30, 60].map((first) =>
+        filled(6).map((_, at) => ({
+          multipliers: pick(first + at, 9),
+          blocks: pick(first + 10 + at, 9),
+          cycles: pick(first + 20 + at, 50),
+        })),
+      );
+      const designs = choices.reduce(
+        (all, own) => all.flatMap((design) => own.map((engine) => [...design, engine])),
+        [[]],
+      );
+      const fits = (design) =>
+        ['multipliers', 'blocks'].every((key) => design.reduce((sum, engine) => sum + engine[key], 0) <= 12);
+      const period = (design) => Math.max(...design.map(({ cycles }) => cycles));
+      const found = balance(choices, { multipliers: 12, blocks: 12 });
+      expect(found && fits(found) ? period(found) : Infinity).toBe(
+        Math.min(...designs.filter(fits).map(period)),
+      );
+    }
   });
 
   test('scans a base-offset row of 32 in 1,024 up to its last entry, and stores its indices in 224 bits', async () => {

@@ -8,7 +8,10 @@ import { codebook } from '../../src/targets/codebook.ts';
 import { diannao } from '../../src/targets/diannao.ts';
 import { receive, transmit } from '../../src/targets/temporal/code.ts';
 import { BinaryBus } from '../../src/targets/temporal/toggles.ts';
-import { temporal } from '../../src/targets/temporal.ts';
+import { schedule, temporal } from '../../src/targets/temporal.ts';
+import { Cut, runsFor } from '../../src/targets/tiles/cut.ts';
+import { runTiles } from '../../src/targets/tiles/schedules.ts';
+import { tileSums } from '../../src/targets/tiles/sums.ts';
 import { dice } from '../kernels/reference.ts';
 import { chain, conv, dense, simulated } from './support.ts';
 
@@ -117,6 +120,27 @@ describe('temporal', () => {
     expect((await firstLayer(temporal, square, { tiles: 1, batch: 1, link: 'binary' })).cycles).toBeLessThan(
       265,
     );
+  });
+
+  test.each([
+    [3, conv(16, 5, { pad: 2 })],
+    [5, conv(4, 7, { pad: 3, stride: 3, dilation: [1, 2] })],
+    [24, conv(16, 3, { pad: 1 })],
+    [8, conv(8, 4, { pad: 1, groups: 2, stride: [1, 4] })],
+  ])('windows share their rows with %i channels too', (channels, operation) => {
+    const {
+      layers: [layer],
+      sums,
+    } = chain([9, 14, channels], [operation], { codebooks: true, samples: 2 });
+    for (const order of ['moc', 'mop']) {
+      const { plan } = schedule(layer, temporal.options.parse({ tiles: 1, batch: 1, schedule: order }));
+      const runs = runsFor(layer.geometry);
+      const [alone, ...shared] = [undefined, ...runs].map(
+        (run) => runTiles(new Cut(layer.geometry, run), plan).counts.inputs,
+      );
+      if (order === 'moc') expect(Math.min(...shared)).toBeLessThan(alone);
+      for (const pixelsPerRow of runs) deepStrictEqual(tileSums(layer, { ...plan, pixelsPerRow }), sums[0]);
+    }
   });
 
   test("every schedule gives the engine's sums, and takes at least what its links need", async () => {

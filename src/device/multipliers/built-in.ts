@@ -3,7 +3,7 @@ import { demand } from '../../base/errors.ts';
 import { fromNibbles, lutBlock, mitchell, sumOfTerms, type Term, truncated } from './circuits.ts';
 import { type Costs, type Multiplier, type Multiply, tabulate } from './multiplier.ts';
 
-interface Design extends Partial<Pick<Multiplier, 'costs' | 'reconstructed' | 'printedMred'>> {
+interface Design extends Partial<Pick<Multiplier, 'costs' | 'reconstructed' | 'printedMred' | 'merge'>> {
   multiply: Multiply;
 }
 
@@ -60,6 +60,22 @@ export const BUILT_IN: readonly { name: string; description: string; design(): D
     description: 'four 4x4 LUT blocks merged by addition (reconstructed)',
     design: () => lutDesign('add', 41, 0.441, 13.866, 0.091),
   },
+  {
+    name: 'lut-or-16',
+    description: '16x16, of four lut-or merged by OR (reconstructed)',
+    design: () => ({ ...lutDesign('or', 144, 0.919, 13.16, 0.213), merge: 'or' }),
+  },
+  {
+    name: 'lut-add-16',
+    description: '16x16, of four lut-add merged by addition (reconstructed)',
+    // The printed delay of 0.101 ns is a slip: this one follows from the paper's product of power, delay and area.
+    design: () => ({ ...lutDesign('add', 197, 2.061, 18.278, 0.091), merge: 'add' }),
+  },
+  {
+    name: 'lut-signed-16',
+    description: 'lut-add-16 with the costs of its stage for signs (reconstructed)',
+    design: () => ({ ...lutDesign('add', 199, 1.715, 15.382, 0.213), merge: 'add' }),
+  },
   { name: 'mitchell', description: "Mitchell's logarithmic one", design: () => ({ multiply: mitchell }) },
 ];
 
@@ -80,6 +96,10 @@ function designOf(name: string): (() => Design) | undefined {
   if (name.startsWith('trunc:')) return () => truncation(name);
   if (/^a\d+b\d+\s*([+@][^./\\]*)?$/.test(name)) return () => ({ multiply: sumOfTerms(parseTerms(name)) });
   return BUILT_IN.find((known) => known.name === name)?.design;
+}
+
+export function isWide(name: string): boolean {
+  return name.endsWith('-16') && isBuiltIn(name);
 }
 
 export function isBuiltIn(name: string): boolean {

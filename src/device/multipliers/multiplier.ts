@@ -28,6 +28,8 @@ export interface Multiplier {
   reconstructed?: boolean;
   /** As its paper prints it. */
   printedMred?: number;
+  /** Of a 16x16 design: how four of these products are merged into one. */
+  merge?: 'or' | 'add';
 }
 
 export type Products = Pick<Multiplier, 'signed' | 'products'>;

@@ -1,4 +1,5 @@
 // The `multiplier` part of a device: one multiplier for all layers, or a list in which the last match wins.
+
 import { z } from 'zod';
 import { demand, InputError } from '../../base/errors.ts';
 import { mapping, oneOf } from '../../base/schema.ts';
@@ -6,7 +7,10 @@ import type { KeyPath } from '../../base/yaml.ts';
 import type { ProductTable } from '../../kernels/integer-multiplier.ts';
 import { lastChoosing, layerPatterns, strayChoice } from '../layer-choice.ts';
 import type { Complaint, DevicePart, Layer, Operands } from '../part.ts';
+import { isWide } from './built-in.ts';
+import type { Multiplier } from './multiplier.ts';
 import { multiplierKeys, openMultiplier, packMultiplier, type WrittenMultiplier } from './open.ts';
+import { wideSums } from './wide.ts';
 import { misfit, type Wiring, wire } from './wiring.ts';
 
 /** A search over two dozen multipliers, on layers of a few formats, makes no table twice. */
@@ -57,9 +61,14 @@ export function isApproximate(entry: MultiplierEntry | undefined): entry is Mult
   return entry !== undefined && entry.table !== 'exact';
 }
 
+function wideOne({ table = 'exact' }: MultiplierEntry): Multiplier | undefined {
+  return isWide(table) ? openMultiplier({ table }) : undefined;
+}
+
 function problemWith(entry: MultiplierEntry, layer: string, operands: Operands): string | undefined {
   if (!entry.table)
     return "these are only candidates; a recipe's approximate stage chooses among them, and writes the device to use";
+  if (isWide(entry.table)) return undefined;
   const reason = misfit(operands, entry.signed ?? false);
   return reason && `layer "${layer}" does not fit: ${reason}; quantize it to fewer bits, or leave it exact`;
 }
@@ -116,6 +125,9 @@ export const multiplier: DevicePart<MultiplierSettings> & { name: 'multiplier' }
     if (!weighted || !isApproximate(entry)) return [];
     const problem = operands && problemWith(entry, name, operands);
     if (problem) throw new InputError(`the device's multiplier: ${problem}`);
+    const { weightOperand = 'a', align = 'top' } = entry;
+    const wide = operands && wideOne(entry);
+    if (wide) return [{ product: wideSums(wide, { weightOperand, align }, operands) }];
     let table: ProductTable | undefined;
     return [
       {

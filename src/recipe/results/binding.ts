@@ -2,6 +2,7 @@
 
 import { accuracyOn } from '../../backends/network.ts';
 import { sum } from '../../base/lists.ts';
+import { formatPercent } from '../../base/numbers.ts';
 import { streamKey } from '../../base/random.ts';
 import type { LoadedSamples } from '../../base/samples.ts';
 import type { Device } from '../../device/device.ts';
@@ -16,6 +17,7 @@ import { cloneModel, type Model } from '../../train/constraints/model.ts';
 import { withFreshStatistics } from '../../train/constraints/norm-statistics.ts';
 
 const OTHER_CHIPS = 3;
+const KEPT_IF_UNBOUND = 0.9;
 const DRIFTS = [0.01, 0.05, 0.15];
 
 export interface Binding {
@@ -44,6 +46,13 @@ interface Bound {
 
 export function isBound(model: Model): boolean {
   return learntAddresses(model).size > 0;
+}
+
+/** A warning, if the file keeps most of its score away from its chip. */
+export function weakBinding({ ownDevice, otherDevice, errorFree }: Binding): string | undefined {
+  if (Math.max(otherDevice, errorFree) < KEPT_IF_UNBOUND * ownDevice) return undefined;
+  const [own, other, clean] = [ownDevice, otherDevice, errorFree].map((score) => formatPercent(score));
+  return `Warning: the file is not bound to its chip: it scores ${own} there, ${other} on other chips and ${clean} on error-free memory. A higher fault rate binds more firmly.`;
 }
 
 function drifted(device: Device, drift: number): Device | undefined {

@@ -10,7 +10,7 @@ import { settledDevice } from '../../train/constraints/fault-training.ts';
 import { graphLayers } from '../../train/constraints/float-device.ts';
 import type { Model } from '../../train/constraints/model.ts';
 
-const HEADING = '# The device of the model beside it, with the multiplier that was chosen for each layer\n';
+const HEADING = '# The device of the model beside it, with what the stages chose for it\n';
 
 /** It needs no other file, and names the layers as the packed file does. Undefined if nothing was assigned. */
 export function assignedDevice(

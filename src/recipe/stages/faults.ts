@@ -1,12 +1,10 @@
-// Training under a device's faults. `error-mask` is AEP (Zhao, Zhang and Yang, 2017): it learns the faulty
-// cells of one chip. `fault-aware` meets another chip at every step.
+// Training under a device's faults. `fault-aware` meets another chip at every step.
 
 import { z } from 'zod';
 import { InputError } from '../../base/errors.ts';
 import type { LoadedSamples } from '../../base/samples.ts';
 import { whole } from '../../base/schema.ts';
 import type { Device } from '../../device/device.ts';
-import { entryFor, isApproximate } from '../../device/multipliers/part.ts';
 import type { GraphNode } from '../../graph/graph.ts';
 import { Shapes } from '../../graph/shapes.ts';
 import { type Layered, optionsFor } from '../../model/per-layer.ts';
@@ -25,12 +23,10 @@ import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 import { quantizeActivations } from './quantize.ts';
 
 const ACTIVATION_BITS = 8;
-/** The words of AEP, and the widest that a device's multiplier takes. */
-const MASK_BITS = { usual: 16, multiplied: 8 };
-const TRAINABLE = ['stored', 'weights', 'activations', 'products'] as const;
+export const TRAINABLE = ['stored', 'weights', 'activations', 'products'] as const;
 
 /** Faults need words, so each tensor that has no format yet gets the one that `wordsFor` gives. */
-function giveWords<Options extends Layered>(
+export function giveWords<Options extends Layered>(
   model: Model,
   options: Options,
   wordsFor: (node: GraphNode, own: Options) => UniformState,
@@ -42,7 +38,7 @@ function giveWords<Options extends Layered>(
   }
 }
 
-function perChannelFormat(model: Model, node: GraphNode, bits: number): UniformState {
+export function perChannelFormat(model: Model, node: GraphNode, bits: number): UniformState {
   const channels = new Shapes(model.graph.input.shape, model.graph.nodes).of(node.name)[2];
   return fitUniform(constrainedWeights(model, node, 'mask'), bits, channels);
 }
@@ -60,7 +56,7 @@ export function giveActivationWords(model: Model, calibration: LoadedSamples): v
   );
 }
 
-function expose(
+export function expose(
   model: Model,
   options: Layered,
   chips: ChipChoice,
@@ -100,29 +96,6 @@ export function deviceOf({ device }: StageContext): Device {
   if (!device) throw new Error('a stage that needs a device was started without one');
   return device;
 }
-
-const maskSchema = stageSchema({ bits: whole(2, 16).optional(), fractionBits: whole(0, 30).optional() }, {});
-
-export const errorMask: Stage<z.output<typeof maskSchema>, void> = {
-  name: 'error-mask',
-  description: "train on one chip's faulty cells, which binds the model to that chip",
-  schema: maskSchema,
-  needsDevice: true,
-  trainsFor: TRAINABLE,
-  habits: () => ({ epochs: 10, rateShare: 1, keep: 'best' }),
-
-  prepare(model, options, context) {
-    const device = settledDevice(model, deviceOf(context));
-    giveWords(model, options, (node, own) => {
-      const isMultiplied = isApproximate(entryFor(device.multiplier, node.name));
-      if (isMultiplied && (own.bits ?? own.fractionBits) === undefined)
-        return perChannelFormat(model, node, MASK_BITS.multiplied);
-      const { bits = MASK_BITS.usual, fractionBits = bits - 1 } = own;
-      return { bits, signed: true, scales: Float32Array.of(2 ** -fractionBits) };
-    });
-    expose(model, options, { device }, context);
-  },
-};
 
 const awareSchema = stageSchema({ bits: whole(2, 16).default(8) }, { stored: z.boolean().default(true) });
 

@@ -19,7 +19,7 @@ export const select: Stage<z.output<typeof schema>, { kept: number[] }> = {
 
   rewrites: () => true,
 
-  prepare(model, options) {
+  prepare(model, options, { progress }) {
     const { graph, constraints } = model;
     if (constraints.some(({ role }) => role === 'device'))
       throw new InputError(
@@ -28,10 +28,10 @@ export const select: Stage<z.output<typeof schema>, { kept: number[] }> = {
     const axis = (options.axis ? AXES.indexOf(options.axis) : graph.input.shape[2] > 1 ? 2 : 0) as Axis;
     const selection = withContext('select', () => new InputSelection(graph, axis));
     const { candidates } = selection;
-    if (options.count > candidates.length)
-      throw new InputError(
-        `select: count is ${options.count}, but the model reads ${candidates.length} ${AXES[axis]}`,
-      );
+    if (options.count > candidates.length) {
+      progress.note(`select: count is ${options.count}, so all ${candidates.length} ${AXES[axis]} stay`);
+      return { kept: [...candidates] };
+    }
 
     const scores = selection.scores((node) => constrainedWeights(model, node));
     const kept = new Set(candidates.toSorted((a, b) => scores[b] - scores[a]).slice(0, options.count));

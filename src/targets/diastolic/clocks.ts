@@ -14,11 +14,21 @@ export function latencyOf(side: number, { cellWidth, cellHeight, cellCycles }: C
   );
 }
 
+/** When the memory and each set of the weight buffer came free, counted from a layer's start: 0 or less. */
+export interface Lead {
+  memory: number;
+  released: number[];
+}
+
+export function emptyBuffer(sets: number): Lead {
+  return { memory: 0, released: new Array<number>(sets).fill(0) };
+}
+
 export class TileClocks {
   /** They add up to the compute clock. */
   readonly spent = { memoryStalls: 0, computeStalls: 0, weightLoading: 0, inputLoading: 0 };
   compute = 0;
-  private memory = 0;
+  private memory: number;
   private loading = 0;
   /** When the passes on the two sets of weight registers end, the older first. */
   private ends = [0, 0];
@@ -26,9 +36,15 @@ export class TileClocks {
   private readonly released: number[];
   private readonly latency: number;
 
-  constructor(latency: number, bufferedSets: number) {
+  constructor(latency: number, { memory, released }: Lead) {
     this.latency = latency;
-    this.released = new Array<number>(bufferedSets).fill(0);
+    this.memory = memory;
+    this.released = [...released];
+  }
+
+  /** What the next layer starts with: its weights are fetched as soon as the buffer has room. */
+  get lead(): Lead {
+    return { memory: this.memory - this.done, released: this.released.map((time) => time - this.done) };
   }
 
   /** When the last sum has left the array. */

@@ -1,5 +1,5 @@
-// How many multipliers each layer's engine gets.
-import { sum, sumBy } from '../../base/lists.ts';
+// The sizes that a layer's engine can have.
+import { sum } from '../../base/lists.ts';
 import { formatFor } from '../../format/codecs/base-offset.ts';
 import type { MatrixLayer } from '../matrix.ts';
 import { spansOf } from '../spans.ts';
@@ -36,7 +36,7 @@ function widthsFor(total: number, asked?: number): number[] {
   return [...new Set(Array.from({ length: total }, (_, at) => Math.ceil(total / (at + 1))))];
 }
 
-function allFolds(layer: MatrixLayer, asked: Partial<Fold>): Fold[] {
+export function allFolds(layer: MatrixLayer, asked: Partial<Fold>): Fold[] {
   const { positions, columns } = layer;
   const rows = layer.geometry.outChannels;
   if (!isBaseOffset(layer)) {
@@ -56,25 +56,4 @@ function allFolds(layer: MatrixLayer, asked: Partial<Fold>): Fold[] {
     );
     return { elements, lanes: 1, cycles: positions * sum(longest) };
   });
-}
-
-/** From the smallest engine up, each faster than the one before. */
-export function usefulFolds(layer: MatrixLayer, asked: Partial<Fold>): Fold[] {
-  const useful: Fold[] = [];
-  const bySize = allFolds(layer, asked).sort(
-    (a, b) => multipliersOf(a) - multipliersOf(b) || a.cycles - b.cycles,
-  );
-  for (const fold of bySize) if (fold.cycles < (useful.at(-1)?.cycles ?? Infinity)) useful.push(fold);
-  return useful;
-}
-
-/** Widens the slowest engine for as long as the multipliers last, which gives the shortest period. */
-export function balance(choices: readonly Fold[][], multipliers: number): Fold[] {
-  const taken = choices.map(() => 0);
-  for (;;) {
-    const folds = choices.map((own, at) => own[taken[at]]);
-    const slowest = folds.reduce((worst, fold, at) => (fold.cycles > folds[worst].cycles ? at : worst), 0);
-    const next = choices[slowest][++taken[slowest]];
-    if (!next || sumBy(folds.with(slowest, next), multipliersOf) > multipliers) return folds;
-  }
 }

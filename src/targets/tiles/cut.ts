@@ -1,4 +1,6 @@
 // A layer cut for a tile, which takes 16 inputs to 16 outputs in a step.
+import { upTo } from '../../base/lists.ts';
+import { clamp } from '../../base/rounding.ts';
 import type { Geometry } from '../../kernels/geometry.ts';
 import { fanInOf } from '../../kernels/integer-product.ts';
 import { type Span, spansOf } from '../spans.ts';
@@ -28,21 +30,32 @@ export class Cut {
   private readonly taps: number;
   /** Of one group. */
   private readonly channels: number;
-  /** Whether a row is 16 channels of one pixel, which overlapping windows share. If not, it belongs to one window. */
+  /** Whether a row holds whole pixels, or 16 channels of one, which overlapping windows share. If not, it belongs to one window. */
   private readonly byPixel: boolean;
+  /** How many neighbouring pixels fit a row, and how many such runs make up a row of the kernel. */
+  private readonly run: number;
+  private readonly runs: number;
 
-  constructor(g: Geometry) {
+  /** With `pixelsPerRow` it cuts by pixel even where that leaves lanes idle. */
+  constructor(g: Geometry, pixelsPerRow?: number) {
     this.geometry = g;
     this.positions = g.outHeight * g.outWidth;
     this.taps = g.kernelHeight * g.kernelWidth;
     this.channels = g.channels / g.groups;
-    this.byPixel = this.channels % LANES === 0;
+    this.byPixel = pixelsPerRow !== undefined || this.channels % LANES === 0;
+    this.run = pixelsPerRow ?? 1;
+    this.runs = Math.ceil(g.kernelWidth / this.run);
     // Taps change fastest, so that the next set reads the neighbouring pixel.
-    this.inputSets = spansOf(fanInOf(g), LANES).map((span, set) =>
-      this.byPixel
-        ? { start: (set % this.taps) * this.channels + Math.floor(set / this.taps) * LANES, length: LANES }
-        : span,
-    );
+    const pixelSets = ({ start, length }: Span): Span[] =>
+      upTo(g.kernelHeight).flatMap((row) =>
+        spansOf(g.kernelWidth, this.run).map((pixels) => ({
+          start: (row * g.kernelWidth + pixels.start) * this.channels + start,
+          length: pixels.length * length,
+        })),
+      );
+    this.inputSets = this.byPixel
+      ? spansOf(this.channels, LANES).flatMap(pixelSets)
+      : spansOf(fanInOf(g), LANES);
     const rows = g.outChannels / g.groups;
     this.outputSets = Array.from({ length: g.groups }, (_, group) =>
       spansOf(rows, LANES).map(({ start, length }) => ({ start: group * rows + start, length, group })),
@@ -55,8 +68,19 @@ export class Cut {
     const groupSets = this.outputSets[outputSet].group * sets;
     const allSets = this.geometry.groups * sets;
     if (!this.byPixel) return position * allSets + groupSets + set;
-    const pixel = this.pixelOf(position, set % this.taps);
-    return pixel === PADDING ? PADDING : pixel * allSets + groupSets + Math.floor(set / this.taps);
+    const { start } = this.inputSets[set];
+    // A run that starts in the padding is known by its first real pixel, and by where that stands in it.
+    for (let at = 0; at < this.run; at++) {
+      const pixel = this.pixelOf(position, Math.floor(start / this.channels), at);
+      if (pixel !== PADDING)
+        return (pixel * allSets + groupSets + Math.floor((start % this.channels) / LANES)) * LANES + at;
+    }
+    return PADDING;
+  }
+
+  /** The values that cross for a set. A run of pixels crosses whole, though the kernel may end inside it. */
+  rowLength(set: number): number {
+    return this.run > 1 ? this.run * this.channels : this.inputSets[set].length;
   }
 
   /** The set in which `other` reads the row that `unit` reads in `set`, if it does. */
@@ -65,23 +89,28 @@ export class Cut {
     if (unit.position === other.position) return set;
     if (!this.byPixel) return undefined;
     const g = this.geometry;
-    const tap = set % this.taps;
+    const place = set % (g.kernelHeight * this.runs);
     const across = (unit.position % g.outWidth) - (other.position % g.outWidth);
-    const column = (tap % g.kernelWidth) + (across * g.strideX) / g.dilationX;
-    if (!isIndex(column, g.kernelWidth)) return undefined;
+    const column = (place % this.runs) + (across * g.strideX) / g.dilationX / this.run;
+    if (!isIndex(column, this.runs)) return undefined;
     const down = Math.floor(unit.position / g.outWidth) - Math.floor(other.position / g.outWidth);
-    const row = Math.floor(tap / g.kernelWidth) + (down * g.strideY) / g.dilationY;
-    return isIndex(row, g.kernelHeight) ? set - tap + row * g.kernelWidth + column : undefined;
+    const row = Math.floor(place / this.runs) + (down * g.strideY) / g.dilationY;
+    return isIndex(row, g.kernelHeight) ? set - place + row * this.runs + column : undefined;
   }
 
   /** The codes of an input row. `zero` stands in the padding. */
   inputRow(codes: Int32Array, zero: number, sample: number, unit: Unit, set: number): Int32Array {
     const { height, width, channels } = this.geometry;
-    const { start, length } = this.inputSets[set];
+    const [{ start }, length] = [this.inputSets[set], this.rowLength(set)];
     const first = sample * height * width * channels + this.outputSets[unit.outputSet].group * this.channels;
     const row = new Int32Array(length);
     for (let lane = 0; lane < length; ) {
-      const pixel = this.pixelOf(unit.position, Math.floor((start + lane) / this.channels));
+      const further = this.byPixel ? Math.floor(lane / this.channels) : 0;
+      const pixel = this.pixelOf(
+        unit.position,
+        Math.floor((start + lane) / this.channels) - further,
+        further,
+      );
       for (let channel = (start + lane) % this.channels; channel < this.channels && lane < length; channel++)
         row[lane++] = pixel === PADDING ? zero : codes[first + pixel * channels + channel];
     }
@@ -106,17 +135,28 @@ export class Cut {
     );
   }
 
-  private pixelOf(position: number, tap: number): number {
+  /** `further` taps to the right, perhaps beyond the kernel. */
+  private pixelOf(position: number, tap: number, further: number): number {
     const g = this.geometry;
     const y =
       Math.floor(position / g.outWidth) * g.strideY +
       Math.floor(tap / g.kernelWidth) * g.dilationY -
       g.padTop;
-    const x = (position % g.outWidth) * g.strideX + (tap % g.kernelWidth) * g.dilationX - g.padLeft;
+    const x =
+      (position % g.outWidth) * g.strideX + ((tap % g.kernelWidth) + further) * g.dilationX - g.padLeft;
     return isIndex(y, g.height) && isIndex(x, g.width) ? y * g.width + x : PADDING;
   }
 }
 
 function isIndex(value: number, length: number): boolean {
   return value >= 0 && value < length && Number.isInteger(value);
+}
+
+/** The runs worth trying where windows overlap and the channels do not fill rows: those that neighbours can share. */
+export function runsFor(g: Geometry): number[] {
+  const channels = g.channels / g.groups;
+  if (channels % LANES === 0 || g.kernelHeight * g.kernelWidth === 1 || g.outHeight * g.outWidth === 1)
+    return [];
+  const most = clamp(Math.floor(LANES / channels), 1, g.kernelWidth);
+  return [...new Set([Math.min(g.strideX, most), most - (most % g.strideX) || most])];
 }

@@ -12,6 +12,8 @@ export interface Plan extends Hardware {
   schedule: (typeof SCHEDULES)[number];
   /** The rows of the output buffer that accumulate. The rest wait to be stored. */
   activeRows: number;
+  /** As `Cut` takes it. */
+  pixelsPerRow?: number;
 }
 
 export interface Run {

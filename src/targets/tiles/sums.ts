@@ -20,8 +20,10 @@ function arithmetic(layer: MatrixLayer, cut: Cut, first: number, carry: Carry, s
   const { weights, input, samples } = layer;
   const [weightRows, inputRows]: Int32Array[][] = [[], []];
   const outputRows: Float64Array[] = [];
+  const widths: number[] = [];
   return {
     loadWeights(slot, outputSet, set) {
+      widths[slot] = cut.inputSets[set].length;
       weightRows[slot] = decoded(weights, carry('weights', cut.weightRow(weights.codes, outputSet, set)));
     },
     loadInputs(slot, sample, unit, set) {
@@ -33,7 +35,7 @@ function arithmetic(layer: MatrixLayer, cut: Cut, first: number, carry: Carry, s
       outputRows[outputSlot] ??= new Float64Array(LANES);
       const [inputs, outputs] = [inputRows[inputSlot], outputRows[outputSlot]];
       weightRows[weightSlot].forEach((weight, at) => {
-        outputs[Math.floor(at / inputs.length)] += weight * inputs[at % inputs.length];
+        outputs[Math.floor(at / widths[weightSlot])] += weight * inputs[at % widths[weightSlot]];
       });
     },
     store(slot, sample, unit) {
@@ -45,7 +47,7 @@ function arithmetic(layer: MatrixLayer, cut: Cut, first: number, carry: Carry, s
 }
 
 export function tileSums(layer: MatrixLayer, plan: Plan, carry: Carry = (_, codes) => codes): Float64Array {
-  const cut = new Cut(layer.geometry);
+  const cut = new Cut(layer.geometry, plan.pixelsPerRow);
   const sums = new Float64Array(layer.samples * layer.positions * layer.geometry.outChannels);
   for (const { start } of spansOf(layer.samples, plan.batch))
     runTiles(cut, plan, () => arithmetic(layer, cut, start, carry, sums));

@@ -128,7 +128,7 @@ export class Tile {
     const found = this.inputs.find(tag);
     if (found !== undefined) return found;
     const slot = this.inputs.load(tag);
-    this.counts.inputs += this.cut.inputSets[set].length;
+    this.counts.inputs += this.cut.rowLength(set);
     this.observer?.loadInputs(slot, sample, unit, set);
     return slot;
   }

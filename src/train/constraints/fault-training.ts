@@ -18,7 +18,7 @@ import { constrainedWeights, impose, type Model, stateOf, weightLayers } from '.
 import type { UniformState } from './uniform.ts';
 import { uniformQuantizer } from './uniform.ts';
 
-export type ChipChoice = Pick<OnChips, 'device' | 'chips' | 'stored'>;
+export type ChipChoice = Pick<OnChips, 'device' | 'chips' | 'stored' | 'choseRate'>;
 
 export function faultConstraints(model: Model): Constraint<MemoryFaultsState>[] {
   return model.constraints.filter(
@@ -91,7 +91,12 @@ export function imposeProducts(model: Model, layer: OnChips['layer'], chips: Chi
 /** A later stage may choose other formats. The faulty cells then hold the new words, and the multipliers get them. */
 export function followFormats(model: Model): void {
   const layers = new Map(graphLayers(model.graph).map((layer) => [layer.name, layer]));
-  const chipsOf = ({ device, chips, stored }: OnChips): ChipChoice => ({ device, chips, stored });
+  const chipsOf = ({ device, chips, stored, choseRate }: OnChips): ChipChoice => ({
+    device,
+    chips,
+    stored,
+    choseRate,
+  });
   for (const { layer, site, state } of faultConstraints(model))
     imposeFaults(model, layers.get(layer) ?? state.layer, site, chipsOf(state));
   for (const { layer, state } of productConstraints(model))
@@ -127,8 +132,10 @@ export function isTrainedFor(model: Model, layer: string, hazard: Hazard): boole
   }
 }
 
-/** The device, with the multipliers that the model has had assigned in place of their candidates. */
-export function settledDevice(model: Model, device: Device): Device {
+/** The device, with the multipliers that the model has had assigned in place of their candidates, and any chosen rate. */
+export function settledDevice(model: Model, given: Device): Device {
+  const chosen = faultConstraints(model).findLast(({ state }) => state.choseRate)?.state.device;
+  const device = chosen?.seed === given.seed && given.memory ? { ...given, memory: chosen.memory } : given;
   if (!hasCandidates(device.multiplier)) return device;
   const assigned = productConstraints(model).at(-1)?.state.device.multiplier;
   return assigned ? { ...device, multiplier: assigned } : device;

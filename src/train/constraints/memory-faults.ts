@@ -17,6 +17,8 @@ export interface OnChips {
   chips?: number;
   /** False leaves out the faults in stored streams, which are protected or fitted to them. */
   stored?: boolean;
+  /** Whether the memory's rate is a stage's choice, which then stands in for that of the recipe's device. */
+  choseRate?: boolean;
 }
 
 export interface MemoryFaultsState extends OnChips {

@@ -2,8 +2,14 @@
 
 import { DEFAULT_BATCH, type Network } from '../../backends/network.ts';
 import { type LoadedSamples, sliceSamples } from '../../base/samples.ts';
-import { tensorOf } from '../../graph/graph.ts';
+import { blocksOf, channelAffine } from '../../graph/blocks.ts';
+import type { GraphNode } from '../../graph/graph.ts';
+import { freeName, parameterCount, tensorOf } from '../../graph/graph.ts';
+import { Shapes } from '../../graph/shapes.ts';
+import { hasWeights } from '../../ops/operations.ts';
 import { cloneModel, type Model, networkOf } from './model.ts';
+
+const EPSILON = 1e-5;
 
 function channelMoments(
   network: Network,
@@ -42,4 +48,46 @@ export function withFreshStatistics(original: Model, samples: LoadedSamples): Mo
     tensorOf(norm, 'variance').set(variances);
   }
   return norms.length > 0 ? model : undefined;
+}
+
+/**
+ * Gives each wanted layer with weights a norm that follows its batches, and that changes nothing to begin with. A
+ * frozen one is thawed. Gives the layers that had none of that kind.
+ */
+export function addLiveNorms(
+  model: Model,
+  samples: LoadedSamples,
+  isWanted: (layer: string) => boolean,
+): string[] {
+  const lacking = blocksOf(model.graph).filter(
+    ({ name, node, norm }) => hasWeights(node) && isWanted(name) && (!norm || norm.frozen),
+  );
+  for (const block of lacking) {
+    const { name, norm } = block;
+    const { graph } = model;
+    const channels = new Shapes(graph.input.shape, graph.nodes).of(name)[2];
+    const [means, variances] = channelMoments(networkOf(upTo(model, name)), samples, channels);
+    const old = channelAffine({ ...block, node: { ...block.node, tensors: {} } }, channels);
+    const tensors = {
+      mean: Float32Array.from(means),
+      variance: Float32Array.from(variances),
+      gamma: Float32Array.from(old.gain, (gain, at) => gain * Math.sqrt(variances[at] + EPSILON)),
+      beta: Float32Array.from(old.bias, (bias, at) => bias + old.gain[at] * means[at]),
+    };
+    const live: GraphNode = {
+      op: 'batchNorm',
+      epsilon: EPSILON,
+      frozen: false,
+      name: norm?.name ?? freeName(graph, `${name}_norm`),
+      inputs: [name],
+      tensors,
+    };
+    const nodes = graph.nodes.flatMap((node) => {
+      if (node.name === norm?.name) return [];
+      if (node.name === name) return [node, live];
+      return { ...node, inputs: node.inputs.map((input) => (input === name ? live.name : input)) };
+    });
+    model.graph = { ...graph, nodes, originalParameters: parameterCount(graph) };
+  }
+  return lacking.map(({ name }) => name);
 }
