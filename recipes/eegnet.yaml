@@ -1,10 +1,11 @@
-# EEGNet on your own trials (--set data=FILE.npz), cut to 16 electrodes, with a lookup classifier
+# EEGNet on your own trials (--data FILE.npz), cut to at most 16 electrodes, with a lookup classifier
 model: eegnet
 data: your-trials.npz # [trials, electrodes, samples] and labels; see docs/eeg.md
 seed: 1
 stages:
-  - train: { epochs: 30, batch: 16, learningRate: 0.005 }
-  - select: { count: 16, epochs: 30 }
+  # The shift in time suits rhythms. Make it small for responses that are locked to a stimulus.
+  - train: { epochs: 60, batch: 16, learningRate: 0.01, augment: { shift: [0, 32] } }
+  - select: { count: 16, epochs: 20 }
   - merge-norms
   - quantize: { weights: 8, activations: 12, epochs: 0 }
-  - lookup: { depth: 4 }
+  - lookup: { depth: 2, inputsPerTree: 2 }

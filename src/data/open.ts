@@ -17,10 +17,11 @@ import { worksUnlabelled } from './fit.ts';
 import { listFolder } from './folders.ts';
 import { isImage } from './image.ts';
 import { holdsImages, imageFolderSource, imageListSource, looseImageSource } from './image-folder.ts';
+import { largeText } from './large-text.ts';
 import { readContent } from './memory.ts';
 import { isZip, largeNpy, parseNpz } from './npy.ts';
 import { groupBySplit, parseName, type Source, type Split, sourceOf } from './source.ts';
-import { encode, readCells } from './tables/cells.ts';
+import { readCells } from './tables/cells.ts';
 import { identifierColumns, usedColumns } from './tables/idle-columns.ts';
 import { labelAt, namedLabelColumns, sampleTable } from './tables/label-column.ts';
 import { type DataFile, tableSource } from './tables/source.ts';
@@ -55,14 +56,21 @@ async function openFile(path: string, options: FitOptions): Promise<Source> {
     return cifarSource(dirname(path), new Map([['train', [basename(path)]]]), options);
   const large = largeArray(path);
   if (large) return labelledSource(path, large, options);
-  const bytes = readContent(path);
+  const file = dataFile(path);
+  const { bytes } = file;
   if (isZip(bytes)) return arraySource(path, await npzArrays({ path, bytes }), options);
   if (isImage(bytes))
     throw new InputError(`${path} is one image; data is a folder with one subfolder for each class`);
   if (isArrayFile(bytes))
     return labelledSource(path, { origin: path, read: () => parseArrayFile(bytes) }, options);
   const labels = options.labels === undefined ? undefined : labelFile(options.labels, options);
-  return tableSource(new Map([['train', { path, bytes }]]), options, labels);
+  return tableSource(new Map([['train', file]]), options, labels);
+}
+
+function dataFile(path: string): DataFile {
+  const large = /\.(csv|tsv|txt)$/i.test(path) ? largeText(path) : undefined;
+  const [bytes] = large?.() ?? [readContent(path)];
+  return { path, bytes, large };
 }
 
 function largeArray(path: string): NamedArray | undefined {
@@ -116,8 +124,11 @@ function labelFile(path: string, options: FitOptions): NamedArray {
   const columns = used.filter((column) => !identifiers.includes(column));
   const chosen = namedLabelColumns(table, options) ?? columns;
   if (chosen.length > 1) {
-    const matrix = encode(readCells(table, { features: chosen, labels: [] }, undefined, {}), undefined, {});
-    return { origin: path, read: () => matrix };
+    const { values } = readCells(table, { features: chosen, labels: [] }, undefined, {});
+    return {
+      origin: path,
+      read: () => ({ shape: [values.count, values.width], values: values.slice(0, values.count) }),
+    };
   }
   const column = chosen[0] ?? table.width - 1;
   const values: string[] = [];
@@ -169,7 +180,7 @@ function oneForEachSplit(folder: string, names: string[]): Map<Split, DataFile> 
   const files = [...groupBySplit(names)].map(([split, group]): [Split, DataFile] => {
     if (group.length > 1) throw new InputError(`${folder} holds ${group.join(', ')}; name the file to read`);
     const path = join(folder, group[0]);
-    return [split, { path, bytes: readContent(path) }];
+    return [split, dataFile(path)];
   });
   return new Map(files);
 }

@@ -45,7 +45,7 @@ export function scanRows(
   }
 }
 
-function countLines(text: string): number {
+export function countLines(text: string): number {
   let count = 0;
   for (let start = 0; start < text.length; start = lineEnd(text, start) + 1) count++;
   return count;

@@ -1,4 +1,5 @@
 // Reads CSV and its kin as people save them: any delimiter and decimal mark, with or without title and header.
+
 import { constants } from 'node:buffer';
 import { InputError, unknownName, withContext } from '../base/errors.ts';
 import { decodeText } from '../base/text.ts';
@@ -11,14 +12,17 @@ import {
   withoutTitles,
   withoutUnits,
 } from './headers.ts';
+import type { LargeText } from './large-text.ts';
 import { checkMemory, readContent } from './memory.ts';
 import { type DecimalMark, evidentMark, isAmbiguous, isNumeral, parseNumeral } from './numerals.ts';
 import type { ReadOptions } from './options.ts';
-import { checkLineLengths, findDelimiter, firstRows, type Row, scanRows } from './rows.ts';
+import { checkLineLengths, countLines, findDelimiter, firstRows, type Row, scanRows } from './rows.ts';
 
 interface TableOptions extends Pick<ReadOptions, 'header' | 'decimal' | 'progress'> {
   /** Words that give a header away even where its other headings are numbers. */
   knownHeading?: RegExp;
+  /** All of a file whose bytes are only its start. */
+  large?: LargeText;
 }
 
 const HEAD_ROWS = 100;
@@ -36,11 +40,13 @@ export class Table {
   readonly head: readonly Row[];
   private readonly text: string;
   private readonly delimiter: string;
+  private readonly large?: LargeText;
   private mark?: DecimalMark;
 
   constructor(path: string, bytes: Uint8Array, options: TableOptions = {}) {
     checkMemory(`the text of ${path}`, bytes.length, constants.MAX_STRING_LENGTH);
     this.path = path;
+    this.large = options.large;
     this.text = decodeText(bytes, () =>
       options.progress?.note(`${path} is not UTF-8, so it is read as Windows-1252`),
     );
@@ -80,7 +86,7 @@ export class Table {
       while (cells.length < this.width) cells.push('');
       visit(row);
     };
-    withContext(this.path, () => scanRows(this.text, this.delimiter, check));
+    withContext(this.path, () => this.scan(check));
   }
 
   /** The index of a column given by heading, by position counted from 1, or as "first" or "last". */
@@ -120,13 +126,22 @@ export class Table {
     throw new InputError(`line ${line}, ${this.describe(column)}: ${problem}${hint}`);
   }
 
+  private scan(visit: (row: Row) => void): void {
+    let before = 0;
+    for (const bytes of this.large?.() ?? [undefined]) {
+      const text = bytes ? decodeText(bytes) : this.text;
+      scanRows(text, this.delimiter, ({ line, cells }) => visit({ line: before + line, cells }));
+      if (bytes) before += countLines(text);
+    }
+  }
+
   /** Goes by the file's other numbers. */
   private decimalMark(text: string, line: number): DecimalMark {
     const look = (row: Row): void => {
       if (row.line >= this.head[0].line) this.mark ??= row.cells.map(evidentMark).find(Boolean);
     };
     if (!this.mark) this.head.forEach(look);
-    if (!this.mark) scanRows(this.text, this.delimiter, look);
+    if (!this.mark) this.scan(look);
     // Semicolons are the sign of a country where a point may group thousands.
     if (text.includes('.') && this.delimiter !== ';') this.mark ??= 'point';
     if (this.mark) return this.mark;

@@ -6,6 +6,8 @@ import { afterEach, describe, expect, test, vi } from 'vitest';
 import { draw } from '../../src/base/random.ts';
 import { readImage } from '../../src/data/image.ts';
 import { readInputs } from '../../src/data/inputs.ts';
+import { largeText } from '../../src/data/large-text.ts';
+import { Table } from '../../src/data/table.ts';
 import { evaluate, run } from '../../src/index.ts';
 import { scratchFolder } from '../support.ts';
 import {
@@ -221,6 +223,17 @@ test.each([
         'x.npy',
       ),
   ],
+  [
+    'rows',
+    () =>
+      fileWith(
+        't.csv',
+        [
+          'size,kind,label',
+          ...range(70).map((at) => `${at % 9 ? at / 7 : ''},"${'abc'[draw(1, at) % 3]}",${at % 2}`),
+        ].join('\r\n'),
+      ),
+  ],
 ])('%s that stay on the disk give the same file', async (_, make) => {
   const data = await make();
   const outcome = async () => {
@@ -231,4 +244,20 @@ test.each([
   vi.stubEnv('XDG_CACHE_HOME', scratchFolder());
   vi.stubEnv('NETPRESS_MEMORY_MB', '0');
   expect(await outcome()).toEqual(held);
+});
+
+test('a large table has the same rows and lines however it is cut', () => {
+  vi.stubEnv('NETPRESS_MEMORY_MB', '0');
+  const text = [
+    'a,b,c',
+    ...range(40).map((at) => `${at},${['"two\r\nlines"', '5" disk', '"say ""hi"",\n"', 'é'][at % 4]},${-at}`),
+  ].join('\r\n');
+  const path = fileWith('t.csv', text);
+  const rowsOf = (large) => {
+    const rows = [];
+    new Table(path, readFileSync(path), { large }).forEach((row) => void rows.push(row));
+    return rows;
+  };
+  expect(rowsOf().length).toBe(40);
+  for (const bytes of [8, 31, 64]) expect(rowsOf(largeText(path, bytes))).toEqual(rowsOf());
 });

@@ -4,6 +4,7 @@ import { IntegerEngine } from '../../src/backends/engine/integer-engine.ts';
 import { accuracyOn, predict } from '../../src/backends/network.ts';
 import { silent } from '../../src/base/progress.ts';
 import { inMemory } from '../../src/base/samples.ts';
+import { Batches } from '../../src/data/batches.ts';
 import { parameterCount } from '../../src/graph/graph.ts';
 import { Judge } from '../../src/judge/judge.ts';
 import { openPress } from '../../src/model/open.ts';
@@ -30,6 +31,17 @@ test('select finds the row and the column that hold the class, under a mask and 
   expect(model.graph.nodes.slice(0, 2).map(({ indices }) => indices)).toEqual([[0], [0]]);
   expect([layers[0][0].length, parameterCount(model.graph)]).toEqual([4, 4 * 65]);
   expect(accuracy).toBeGreaterThan(0.85);
+});
+
+test('select keeps all of fewer inputs than its count', async () => {
+  const { model } = await runOn('select: { count: 5, epochs: 0 }', LINEAR);
+  expect(model.graph.nodes.map(({ op }) => op)).toEqual(['reshape', 'dense']);
+});
+
+test('a shift can be along one axis alone', () => {
+  const picks = new Batches(inMemory(samples), 20, { shift: [0, 2] }, 1).picks(0);
+  const moves = (axis) => new Set(picks.filter((_, at) => at % 4 === axis));
+  expect([moves(1), moves(2)]).toEqual([new Set([0]), new Set([-2, -1, 0, 1, 2])]);
 });
 
 test('merge-norms keeps the outputs, and spares pruned weights', async () => {

@@ -5,8 +5,8 @@ import { formatCount, significant } from '../../base/numbers.ts';
 import { type Column, inputCount, type TableLayout } from '../../graph/columns.ts';
 import { isMissing } from '../headers.ts';
 import { cleanLabel, matrixLabels } from '../labels.ts';
-import { checkMemory } from '../memory.ts';
-import type { NdArray } from '../ndarray.ts';
+import type { Rows } from '../ndarray.ts';
+import { mostInMemory } from '../open-file.ts';
 import type { ReadOptions } from '../options.ts';
 import type { Row } from '../rows.ts';
 import { type Part, UNLABELLED } from '../source.ts';
@@ -14,6 +14,7 @@ import type { Table } from '../table.ts';
 import { holdsQuantities } from './idle-columns.ts';
 import { isBlank, labelAt } from './label-column.ts';
 import type { Plan } from './plan.ts';
+import { RowStore } from './row-store.ts';
 
 /** Each category is an input, and a weight for every unit of the first layer. */
 const MOST_CATEGORIES = 256;
@@ -25,8 +26,10 @@ const SUMMARY = /^(totals?|sum|mean|average):?$/i;
 export interface Cells extends Pick<Part, 'labels' | 'targets'> {
   table: Table;
   plan: Plan;
-  /** Row after row. A blank is NaN, and a word is its place in `words`. */
-  values: Float32Array;
+  /** A blank is NaN, and a word is its place in `words`. */
+  values: RowStore;
+  /** How many each feature has. */
+  blanks: number[];
   /** For each feature of text, its words as they first occur. */
   words: (string[] | undefined)[];
 }
@@ -35,13 +38,6 @@ export interface Cells extends Pick<Part, 'labels' | 'targets'> {
 type Reading = 'learn' | TableLayout | undefined;
 
 const folded = (word: string): string => word.normalize('NFKC').trim().toLowerCase().replace(/\.$/, '');
-
-function doubled(values: Float32Array): Float32Array<ArrayBuffer> {
-  checkMemory('it', 2 * values.byteLength);
-  const larger = new Float32Array(2 * values.length);
-  larger.set(values);
-  return larger;
-}
 
 function featureReader(
   table: Table,
@@ -81,9 +77,8 @@ export function readCells(table: Table, plan: Plan, reading: Reading, options: R
       amongWords[at] ? isBlank(row.cells[column], true) : isMissing(row.cells[column]),
     );
   const [labels, targets, skipped]: [string[], number[], number[]] = [[], [], []];
-  const width = features.length;
   const isNamed = !features.includes(0) && !columns.includes(0) && !table.holdsText(0);
-  let values = new Float32Array(width);
+  const [values, blanks] = [new RowStore(features.length), features.map(() => 0)];
   table.forEach((row) => {
     if (isNamed && SUMMARY.test(row.cells[0])) {
       options.progress?.note(`${table.path}: leaving out line ${row.line}, which sums up the others`);
@@ -93,8 +88,11 @@ export function readCells(table: Table, plan: Plan, reading: Reading, options: R
       skipped.push(row.line);
       return;
     }
-    if (labels.length * width === values.length) values = doubled(values);
-    for (let at = 0; at < width; at++) values[labels.length * width + at] = readers[at](row);
+    const own = values.add();
+    for (let at = 0; at < own.length; at++) {
+      own[at] = readers[at](row);
+      if (Number.isNaN(own[at])) blanks[at]++;
+    }
     labels.push(columns.length === 1 ? labelAt(table, row, columns[0]) : UNLABELLED);
     if (columns.length > 1) for (const column of columns) targets.push(table.number(row, column));
   });
@@ -109,7 +107,7 @@ export function readCells(table: Table, plan: Plan, reading: Reading, options: R
     columns.length > 1
       ? matrixLabels({ width: columns.length, values: Float32Array.from(targets), names })
       : { labels };
-  return { table, plan, values: values.slice(0, labels.length * width), words, ...truth };
+  return { table, plan, values, blanks, words, ...truth };
 }
 
 /** A column of text that says just what the labels do would give a perfect score and a useless model. */
@@ -117,7 +115,8 @@ export function refuseEchoes({ table, plan, values, words, labels }: Cells, kept
   const classes = new Set(labels).size;
   for (const [at, column] of plan.features.entries()) {
     if (classes < 2 || words[at]?.length !== classes || kept.includes(column)) continue;
-    const pairs = new Set(labels.map((label, row) => `${values[row * words.length + at]} ${label}`));
+    const pairs = new Set<string>();
+    for (const [row, word] of values.column(at).entries()) pairs.add(`${word} ${labels[row]}`);
     const name = table.header?.[column] ?? String(column + 1);
     const typed = /^[\w.-]+$/.test(name) ? name : column + 1;
     demand(
@@ -145,17 +144,14 @@ export function learnLayout(all: readonly Cells[], rows: Int32Array): TableLayou
   const [cells] = all;
   const { table, plan, values, words } = cells;
   const width = words.length;
-  const hadBlanks = all.some((each) =>
-    each.values.some((value, at) => Number.isNaN(value) && !words[at % width]),
-  );
+  const hadBlanks = all.some((each) => each.blanks.some((count, at) => count > 0 && !words[at]));
   if (!table.header && !hadBlanks && !words.some(Boolean)) return undefined;
   const columns = plan.features.map((column, at): Column => {
     const name = table.header && { name: table.header[column] ?? '' };
     const own = words[at];
     if (!own && !hadBlanks && width > MOST_SPARE_MEDIANS) return { ...name };
-    const seen = Float32Array.from(rows, (row) => values[row * width + at]).filter(
-      (value) => !Number.isNaN(value),
-    );
+    const whole = values.column(at);
+    const seen = Float32Array.from(rows, (row) => whole[row]).filter((value) => !Number.isNaN(value));
     if (own)
       return {
         ...name,
@@ -175,41 +171,51 @@ export function learnLayout(all: readonly Cells[], rows: Int32Array): TableLayou
   };
 }
 
-/** The model's inputs. A word that is no category sets none of its column's. */
-export function encode(
-  { table, plan, values, words, labels }: Cells,
-  layout: TableLayout | undefined,
+/** For each feature of text, the category of each of its words, or -1. It says what that leaves out. */
+function categoryPlaces(
+  { table, plan, words, blanks }: Cells,
+  layout: TableLayout,
   { progress }: ReadOptions,
-): NdArray<Float32Array> {
-  const [count, from] = [labels.length, words.length];
-  if (!layout || !(words.some(Boolean) || values.includes(Number.NaN)))
-    return { shape: [count, from], values };
-  const width = inputCount(layout.columns);
-  checkMemory(table.path, 4 * count * width);
-  const inputs = new Float32Array(count * width);
-  let start = 0;
-  for (const [at, { median = 0, categories }] of layout.columns.entries()) {
+): (number[] | undefined)[] {
+  return layout.columns.map(({ median = 0, categories }, at) => {
     const known = categories?.map(folded);
     const places = words[at]?.map((word) => known?.indexOf(folded(word)) ?? -1);
-    let blanks = 0;
-    for (let row = 0; row < count; row++) {
-      const value = values[row * from + at];
-      if (Number.isNaN(value)) blanks++;
-      if (!places) inputs[row * width + start] = Number.isNaN(value) ? median : value;
-      else if (places[value] >= 0) inputs[row * width + start + places[value]] = 1;
-    }
     const where = `${table.path}: ${table.describe(plan.features[at])}`;
     const filling = places ? 'no category' : `the training median, ${significant(median, 6)}`;
-    if (blanks > 0)
+    if (blanks[at] > 0)
       progress?.note(
-        `${where} has ${formatCount(blanks)} blank ${blanks > 1 ? 'cells' : 'cell'}, read as ${filling}`,
+        `${where} has ${formatCount(blanks[at])} blank ${blanks[at] > 1 ? 'cells' : 'cell'}, read as ${filling}`,
       );
     const unknown = words[at]?.filter((_, place) => places?.[place] === -1) ?? [];
     if (unknown.length > 0)
       progress?.note(
         `Warning: ${where} has words that the training split lacks, read as no category: ${unknown.slice(0, 5).join(', ')}${unknown.length > 5 ? ', ...' : ''}`,
       );
-    start += categories?.length ?? 1;
-  }
-  return { shape: [count, width], values: inputs };
+    return places;
+  });
+}
+
+/** The model's inputs. A word that is no category sets none of its column's. */
+export function encode(cells: Cells, layout: TableLayout | undefined, options: ReadOptions): Rows {
+  const { values, words, blanks } = cells;
+  const { count, width: from, isOnDisk } = values;
+  if (!layout || !(words.some(Boolean) || blanks.some(Boolean)))
+    return { shape: [count, from], slice: (start, end) => values.slice(start, end), isOnDisk };
+  const [width, placesOf] = [inputCount(layout.columns), categoryPlaces(cells, layout, options)];
+  const slice = (first: number, end: number): Float32Array => {
+    const [stored, inputs] = [values.slice(first, end), new Float32Array((end - first) * width)];
+    let start = 0;
+    layout.columns.forEach(({ median = 0, categories }, at) => {
+      const places = placesOf[at];
+      for (let row = 0; row < end - first; row++) {
+        const value = stored[row * from + at];
+        if (!places) inputs[row * width + start] = Number.isNaN(value) ? median : value;
+        else if (places[value] >= 0) inputs[row * width + start + places[value]] = 1;
+      }
+      start += categories?.length ?? 1;
+    });
+    return inputs;
+  };
+  // Categories can make a table many times as large as it was stored.
+  return { shape: [count, width], slice, isOnDisk: isOnDisk || 4 * count * width > mostInMemory() };
 }

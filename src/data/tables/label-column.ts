@@ -1,8 +1,10 @@
 // Finds the labels of a table. Whatever is not plain from a heading is said aloud.
+
 import { InputError } from '../../base/errors.ts';
 import type { FitOptions } from '../fit.ts';
 import { isMissing } from '../headers.ts';
 import { cleanLabel } from '../labels.ts';
+import type { LargeText } from '../large-text.ts';
 import { isNumeral } from '../numerals.ts';
 import type { ReadOptions } from '../options.ts';
 import type { Row } from '../rows.ts';
@@ -16,9 +18,9 @@ const WEAK_HEADING = /^y$/i;
 /** Among words, "none", "Na" and "-" are classes like any other. */
 const MISSING_WORD = /^(|\?|NA|#?[nN]\/[aA]|<NA>|NaN|nan|null|NULL|#\S+[!?])$/;
 
-export function sampleTable(path: string, bytes: Uint8Array, options: ReadOptions): Table {
+export function sampleTable(path: string, bytes: Uint8Array, options: ReadOptions, large?: LargeText): Table {
   const knownHeading = new RegExp(`${LABEL_HEADING.source}|${LIKELY_HEADING.source}`, 'i');
-  return new Table(path, bytes, { ...options, knownHeading });
+  return new Table(path, bytes, { ...options, knownHeading, large });
 }
 
 export function isBlank(cell: string, amongWords: boolean): boolean {

@@ -4,7 +4,8 @@ import { demand } from '../../base/errors.ts';
 import type { TableLayout } from '../../graph/columns.ts';
 import { type NamedArray, truthIn } from '../arrays.ts';
 import { arraySamples, type FitOptions, worksUnlabelled } from '../fit.ts';
-import { type NdArray, rowsIn } from '../ndarray.ts';
+import type { LargeText } from '../large-text.ts';
+import type { NdArray, Numbers } from '../ndarray.ts';
 import { type Source, type Split, sourceOf } from '../source.ts';
 import { firstIndices } from '../stratify.ts';
 import { type Cells, encode, learnLayout, readCells, refuseEchoes } from './cells.ts';
@@ -14,14 +15,21 @@ import { planTable } from './plan.ts';
 
 export interface DataFile {
   path: string;
+  /** Only its first lines, if it is `large`. */
   bytes: Uint8Array;
+  large?: LargeText;
 }
 
 /** The features of a table, for a model that is trained already. Labels, if there are any, are passed over. */
-export function tableInputs({ path, bytes }: DataFile, options: FitOptions): NdArray<Float32Array> {
+export function tableInputs({ path, bytes }: DataFile, options: FitOptions): NdArray<Numbers> {
   const [table, layout] = [sampleTable(path, bytes, options), options.input?.table];
   const { features } = planTable(table, layout, options, 'unneeded');
-  return encode(readCells(table, { features, labels: [] }, layout, options), layout, options);
+  const { shape, slice } = encode(
+    readCells(table, { features, labels: [] }, layout, options),
+    layout,
+    options,
+  );
+  return { shape, values: slice(0, shape[0]) };
 }
 
 function sourceFrom(
@@ -33,7 +41,7 @@ function sourceFrom(
     const { table, labels, targets } = cells;
     return [
       split,
-      { ...arraySamples(table.path, rowsIn(encode(cells, layout, options)), options), labels, targets },
+      { ...arraySamples(table.path, encode(cells, layout, options), options), labels, targets },
     ] as const;
   });
   const [{ table, plan }] = all.values();
@@ -52,7 +60,7 @@ export function tableSource(
   // A model that was trained elsewhere filled its blanks and coded its words in a way that we cannot know.
   const learns = !given && !options.input;
   const [[split, file], ...later] = files;
-  const table = sampleTable(file.path, file.bytes, options);
+  const table = sampleTable(file.path, file.bytes, options, file.large);
   const plan = planTable(table, given, options, labels ? 'elsewhere' : 'wanted');
   const own = readCells(table, plan, learns ? 'learn' : given, options);
   const first = labels ? { ...own, ...truthIn(labels, file.path, own.labels.length) } : own;
@@ -60,8 +68,8 @@ export function tableSource(
   if (learns) refuseEchoes(first, keptColumns(table, options));
   const draft = given ?? learnLayout([first], firstIndices(first.labels.length));
   const all = new Map([[split, first]]);
-  for (const [name, { path, bytes }] of later) {
-    const other = sampleTable(path, bytes, options);
+  for (const [name, { path, bytes, large }] of later) {
+    const other = sampleTable(path, bytes, options, large);
     const byPlace = !(table.header && other.header) && other.width === table.width;
     const hasHeading = draft?.labels.every((heading) => other.header?.includes(heading));
     // The option was about the first table. This one has its labels under the same heading, or none.

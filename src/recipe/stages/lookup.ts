@@ -18,6 +18,7 @@ import { type Stage, type StageContext, stageSchema } from '../stage.ts';
 const schema = stageSchema(
   {
     trees: whole(1).optional(),
+    inputsPerTree: whole(1).optional(),
     depth: whole(1, MOST_TREE_DEPTH).default(4),
     bits: whole(2, 16).default(8),
     refit: z.boolean().default(true),
@@ -60,7 +61,7 @@ function convert(model: Model, layer: GraphNode, options: Options, context: Stag
     );
   const [rows, weights] = [inputsOf(model, layer, context), constrainedWeights(model, layer)];
   // By default the tables have about as many entries as the layer had weights.
-  const count = options.trees ?? Math.ceil(rows.size / 2 ** options.depth);
+  const count = options.trees ?? Math.ceil(rows.size / (options.inputsPerTree ?? 2 ** options.depth));
   if (count > rows.size)
     throw new InputError(`lookup: "${layer.name}" has ${rows.size} inputs, too few for ${count} trees`);
   const { trees, tables } = fitLookup(rows, weights, count, options.depth);
