@@ -91,7 +91,8 @@ function scaledBy(site: ImportedSite, factors: ArrayLike<number>): Requantizatio
       return fixedPoint(site, 'twice', steps(inFloats));
     case 'onnx':
       return fixedPoint(site, 'float32', steps(inFloats, 24));
-    default:
+    case 'tflite':
+    case 'tflite-mean':
       return fixedPoint(site, 'twice', steps(inDoubles));
   }
 }
@@ -147,7 +148,13 @@ export function withImportedArithmetic(work: Work, site: ImportedSite): Work {
       return addition(site);
     case 'sumPool':
       return { ...work, requant: average(site, work.divisor) };
-    default:
+    case 'softmax':
+    case 'maxPool':
+    case 'table':
+    case 'trees':
+    case 'pad':
+    case 'select':
+    case 'copy':
       return work;
   }
 }

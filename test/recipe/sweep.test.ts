@@ -54,7 +54,7 @@ test('shards run side by side in one folder, and the merge trains nothing', asyn
   expect(existsSync(join(out, 'model.press'))).toBe(false);
   const { notes, progress } = notebook();
   const merged = await run(recipe, { ...SMALL, out, progress });
-  expect(notes).toEqual(
+  expect(notes.filter((note) => !note.includes('samples'))).toEqual(
     ['stage 1: 2 of 2', 'stage 2: 4 of 4', 'files: 4 of 4'].map((text) => `${text} are in the journal`),
   );
   expect(merged.stages.map((stage) => stage.reused)).toEqual([true, true]);

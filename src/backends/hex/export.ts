@@ -51,7 +51,9 @@ function traceOf(graph: IntegerGraph, tensors: readonly ActivationTensor[], valu
   });
   const logits = engine.run(values);
   const classes = Array.from({ length: samples }, (_, sample) =>
-    topClass(logits.subarray(sample * engine.outputs, (sample + 1) * engine.outputs)),
+    graph.task === 'binary'
+      ? Number(logits[sample] > 0)
+      : topClass(logits.subarray(sample * engine.outputs, (sample + 1) * engine.outputs)),
   );
   return { codes, sums, classes };
 }

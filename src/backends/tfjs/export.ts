@@ -121,14 +121,14 @@ function filesOf(graph: Graph, shapes: Shapes, formats?: Formats): Exported['fil
   for (const node of graph.nodes) {
     const inputs = node.inputs.map((name) => ({ name: names.get(name) as string, shape: shapes.of(name) }));
     const format = formats?.weights.get(node.name);
-    const grid = format?.scales.length === 1 ? { bits: format.bits, scale: format.scales[0] } : undefined;
+    const uniform = format?.scales.length === 1 ? { bits: format.bits, scale: format.scales[0] } : undefined;
     const { weights: values = new Float32Array(), bias } = node.tensors;
     last = convertBy(TFJS_FORMS, node, {
       out: new Emitter(writer, node.name),
       inputs,
       input: inputs[0],
       shape: shapes.of(node.name),
-      weights: { dims: [], values, grid },
+      weights: { dims: [], values, uniform },
       bias: bias && { dims: [bias.length], values: bias },
     });
     names.set(node.name, last);

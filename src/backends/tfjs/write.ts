@@ -9,7 +9,7 @@ export interface Weights {
   dims: readonly number[];
   values: Float32Array;
   /** If every value is `scale` times a two's complement integer of `bits` bits, those integers are stored. */
-  grid?: { bits: number; scale: number };
+  uniform?: { bits: number; scale: number };
 }
 
 /** TF.js allows only these characters in the name of a weight. */
@@ -17,12 +17,12 @@ export function layerName(name: string): string {
   return name.replace(/[^A-Za-z0-9._-]/g, '_').replace(/^[._-]/, 'layer$&');
 }
 
-function stored({ values, grid }: Weights): { data: ArrayBufferView; quantization?: object } {
-  if (!grid || grid.bits > 16) return { data: values };
+function stored({ values, uniform }: Weights): { data: ArrayBufferView; quantization?: object } {
+  if (!uniform || uniform.bits > 16) return { data: values };
   const [type, dtype, zero] =
-    grid.bits > 8 ? [Uint16Array, 'uint16', 2 ** 15] : [Uint8Array, 'uint8', 2 ** 7];
-  const data = new type(values.map((value) => Math.round(value / grid.scale) + zero));
-  return { data, quantization: { dtype, scale: grid.scale, min: -zero * grid.scale } };
+    uniform.bits > 8 ? [Uint16Array, 'uint16', 2 ** 15] : [Uint8Array, 'uint8', 2 ** 7];
+  const data = new type(values.map((value) => Math.round(value / uniform.scale) + zero));
+  return { data, quantization: { dtype, scale: uniform.scale, min: -zero * uniform.scale } };
 }
 
 export class LayersWriter {

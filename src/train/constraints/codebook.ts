@@ -66,12 +66,12 @@ export function fixedPointCodebook(
   const [sizes, [, high]] = [reals.map(Math.abs), integerRange({ bits, signed })];
   // Weights such as -1, 0 and 1 are whole multiples of one unit, and keep their exact values with it.
   const unit = Math.min(...sizes.filter(Boolean));
-  const isGrid =
+  const isUniform =
     sizes.some(Boolean) &&
     site === 'weights' &&
     unit === codebookScale(unit, site) &&
     sizes.every((size) => Number.isInteger(size / unit) && size / unit <= high);
-  const scale = isGrid ? unit : codebookScale(Math.max(...sizes) / high, site);
+  const scale = isUniform ? unit : codebookScale(Math.max(...sizes) / high, site);
   const entries = new Set([0, ...reals.map((level) => Math.round(level / scale))]);
   return { bits, signed, scale, entries: [...entries].sort((a, b) => a - b), clamp: false };
 }

@@ -125,6 +125,15 @@ describe('exportHex', () => {
     }
   });
 
+  it('expects the class of a binary model, which has one output', () => {
+    const layer = denseLayer('only', { bits: 8, values: Int32Array.of(1) }, [1]);
+    const { manifest, read } = opened(
+      { ...plainGraph([1, 1, 1], WORDS, [layer]), task: 'binary' },
+      Float32Array.of(-2, 3),
+    );
+    expect(read(manifest.predictions)).toEqual([0, 1]);
+  });
+
   it('refuses samples that do not fit', () => {
     const { graph, values } = models[0];
     expect(() => exportHex(graph, values.subarray(1))).toThrow(/not a whole number of/);
