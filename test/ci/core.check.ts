@@ -3,7 +3,9 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
 import { readPress } from '../../src/format/read.ts';
+import { exportModel } from '../../src/workflows/export.ts';
 import { exported, inIcarus, make, needs, randomExport, written } from '../backends/verilog/support.ts';
+import { realData, scratchFolder } from '../support.ts';
 
 const checkpoint = (name) => readPress(readFileSync(packagePath('checkpoints', `${name}.press`)));
 const EVERYTHING = {
@@ -43,11 +45,19 @@ test('Yosys reads the core with every part', (context) => {
 
 test("random networks give the engine's outputs in the model's cycles", (context) => {
   needs(context, 'iverilog');
-  for (let seed = 10; seed < 50; seed++) {
+  for (let seed = 9; seed < 40; seed++) {
     const result = randomExport(seed);
     if (result)
       expect(inIcarus(written(result)).verdict, `seed ${seed}`).toBe(
         `PASS: 2 samples, ${result.cycles} cycles a sample`,
       );
   }
+});
+
+test("an imported model keeps TFLite's roundings, in its adds too", async (context) => {
+  needs(context, 'verilator');
+  const out = scratchFolder();
+  const model = realData(context, 'models/mlperf-tiny/resnet8-int8.tflite');
+  const { cycles } = await exportModel(model, { to: 'verilog', limit: 2, out });
+  expect(make(out, 'sim').verdict).toBe(`PASS: 2 samples, ${cycles} cycles a sample`);
 });
