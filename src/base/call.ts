@@ -94,8 +94,8 @@ export function recordOutput(path: string, role?: string): void {
   call.outputs.set(identity, { path, role });
 }
 
-/** Lets the command replace this one input. */
-export function allowRewrite(path: string): void {
-  const identity = identityOf(path);
-  if (identity) calls.getStore()?.rewritable.add(identity);
+/** Lets this one output replace this one input, if they are the same file. */
+export function allowRewrite(input: string, output: string): void {
+  const identity = identityOf(input);
+  if (identity && identity === identityOf(output)) calls.getStore()?.rewritable.add(identity);
 }

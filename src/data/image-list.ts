@@ -5,12 +5,11 @@ import { demand, InputError } from '../base/errors.ts';
 import { upTo } from '../base/lists.ts';
 import type { FitOptions } from './fit.ts';
 import { filesBelow, listFolder } from './folders.ts';
-import { isMissing } from './headers.ts';
 import { IMAGE_NAME } from './image.ts';
 import { readContent } from './memory.ts';
 import { groupBySplit, parseName, SPLITS, type Split } from './source.ts';
 import type { Table } from './table.ts';
-import { labelAt, labelColumn, sampleTable } from './tables/label-column.ts';
+import { labelAt, labelColumn, lacksLabel, sampleTable } from './tables/label-column.ts';
 
 export interface LabelledImage {
   path: string;
@@ -66,13 +65,14 @@ function listedIn(path: string, find: Finder, options: FitOptions): (LabelledIma
   const labels = others.length === 1 ? others[0] : labelColumn(table, others, options);
   const rows: ReturnType<typeof listedIn> = [];
   const unlabelled: number[] = [];
+  const amongWords = table.holdsText(labels);
   table.forEach((row) => {
     const [found, where] = [find(row.cells[names]), `line ${row.line}`];
     demand(found.length > 0, `${where}: there is no image "${row.cells[names]}"`);
     demand(found.length === 1, `${where}: "${row.cells[names]}" could be ${found.join(' or ')}`);
     const split = splits < 0 ? undefined : parseName(row.cells[splits]).split;
     demand(splits < 0 || split, `${where}: "${row.cells[splits]}" is not train, val or test`);
-    if (row.cells[labels] === '' || isMissing(row.cells[labels])) unlabelled.push(row.line);
+    if (lacksLabel(row.cells[labels], amongWords)) unlabelled.push(row.line);
     else rows.push({ path: found[0], label: labelAt(table, row, labels), split });
   });
   if (unlabelled.length > 0)

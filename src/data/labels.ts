@@ -99,7 +99,9 @@ function loose(name: string): string {
   return isNumber(name)
     ? String(Number(name))
     : cleanLabel(name)
+        .normalize('NFKC')
         .toLowerCase()
+        .replace(/\.$/, '')
         .replace(/[\s_-]+/g, ' ');
 }
 

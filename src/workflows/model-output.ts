@@ -20,6 +20,6 @@ export function checkExtension(out: string, written: string): void {
 /** For a command that may rewrite a .press file in place. */
 export function checkRepackedOutput(model: ModelSource, out: string): void {
   checkExtension(out, '.press');
-  if (typeof model === 'string' && extname(model).toLowerCase() === '.press') allowRewrite(model);
+  if (typeof model === 'string' && extname(model).toLowerCase() === '.press') allowRewrite(model, out);
   checkOutputPath(out);
 }

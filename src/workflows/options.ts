@@ -1,6 +1,8 @@
 // Options that mean the same in every command.
 
+import { existsSync } from 'node:fs';
 import type { Network } from '../backends/network.ts';
+import { recordInput } from '../base/call.ts';
 import { checkCount } from '../base/errors.ts';
 import { type Progress, silent } from '../base/progress.ts';
 import type { LoadedData } from '../data/load.ts';
@@ -36,10 +38,11 @@ export interface DataSource
 }
 
 /** Checks the common options and puts them into effect. */
-export function begin({ seed = 1, threads, limit, progress = silent }: CommonOptions): {
-  seed: number;
-  progress: Progress;
-} {
+export function begin(options: CommonOptions & Partial<DataSource>): { seed: number; progress: Progress } {
+  const { seed = 1, threads, limit, progress = silent } = options;
+  // A file that was named is kept safe, even by a command that turns out not to need it.
+  for (const path of [options.data, options.labels, options.validationData])
+    if (typeof path === 'string' && existsSync(path)) recordInput(path);
   checkCount('seed', seed, 0);
   checkCount('threads', threads);
   checkCount('limit', limit);

@@ -1,5 +1,5 @@
 // Ordinary mistakes, and what is printed. Everything runs in this process.
-import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
+import { copyFileSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { packagePath } from '../../src/base/files.ts';
@@ -38,6 +38,24 @@ test('pack rewrites a .press file in place, and names it', async () => {
   const result = await pack(out, { out, format: 'bitmask' });
   expect(result.layers.map(({ format }) => format)).toEqual(['bitmask', 'bitmask']);
   expect(packCommand.show(result)).toContain(`wrote ${out}`);
+});
+
+test('only the packed file may replace its source, and not a report', async () => {
+  const [model, report, out] = ['model.press', 'link.html', 'new.press'].map((name) =>
+    join(scratchFolder(), name),
+  );
+  copyFileSync(MODEL, model);
+  symlinkSync(model, report);
+  await expect(pack(model, { out, report })).rejects.toThrow(/one of this command's inputs/);
+  await expect(pack(model, { out: model, report })).rejects.toThrow(/cannot write both/);
+  expect(readFileSync(model).equals(readFileSync(MODEL))).toBe(true);
+});
+
+test('data that an export does not need is kept all the same', async () => {
+  const data = join(scratchFolder(), 'data.csv');
+  writeFileSync(data, 'kept');
+  await expect(exportModel(MODEL, { to: 'onnx', data, out: data })).rejects.toThrow(/this command's inputs/);
+  expect(readFileSync(data, 'utf8')).toBe('kept');
 });
 
 test("a format's option without the format is explained", async () => {

@@ -107,6 +107,14 @@ describe('a folder of images', () => {
     expect(/skipping 1 images/.test(progress.notes.join())).toBe(place !== 'a/');
   });
 
+  test('keeps a class that is called none', async () => {
+    const folder = folderWith({
+      ...(await pictures(3, (at) => `${at}.png`)),
+      'labels.csv': 'file,label\n0.png,dent\n1.png,none\n2.png,scratch',
+    });
+    expect(await scored(folder)).toMatchObject({ classes: ['dent', 'none', 'scratch'], labels: [0, 1, 2] });
+  });
+
   test('names an image that its table lists and it lacks', async () => {
     const folder = folderWith({
       ...(await pictures(2, (at) => `${at}.png`)),

@@ -99,6 +99,16 @@ test('a row of totals is no sample, and leaves the serial numbers what they are'
   expect(found.values).toEqual((await read(trees())).values);
 });
 
+test('a feature headed outcome gives way to a last column of classes', async () => {
+  const found = await read(trees(({ height, kind }, at) => ({ outcome: at % 2, height, kind })));
+  expect(found.classes).toEqual(KINDS);
+});
+
+test.each(['ash.', 'ａｓｈ'])('the label %s is pointed out beside ash', async (twin) => {
+  const found = await read(trees((tree, at) => (at === 3 ? { ...tree, kind: twin } : tree)));
+  expect(found.notes).toContain('differ only in spelling');
+});
+
 test('a feature headed category is named beside the label', async () => {
   const found = await read(
     trees(({ height, kind }, at) => ({ height, category: at % 2, outcome: KINDS.indexOf(kind) })),

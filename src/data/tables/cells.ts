@@ -3,7 +3,6 @@
 import { demand, InputError } from '../../base/errors.ts';
 import { formatCount, significant } from '../../base/numbers.ts';
 import { type Column, inputCount, type TableLayout } from '../../graph/columns.ts';
-import { isMissing } from '../headers.ts';
 import { cleanLabel, matrixLabels } from '../labels.ts';
 import type { Rows } from '../ndarray.ts';
 import { mostInMemory } from '../open-file.ts';
@@ -12,7 +11,7 @@ import type { Row } from '../rows.ts';
 import { type Part, UNLABELLED } from '../source.ts';
 import type { Table } from '../table.ts';
 import { holdsQuantities } from './idle-columns.ts';
-import { isBlank, labelAt } from './label-column.ts';
+import { isBlank, labelAt, lacksLabel } from './label-column.ts';
 import type { Plan } from './plan.ts';
 import { RowStore } from './row-store.ts';
 
@@ -73,9 +72,7 @@ export function readCells(table: Table, plan: Plan, reading: Reading, options: R
   );
   const amongWords = columns.map((column) => table.holdsText(column));
   const lacks = (row: Row): boolean =>
-    columns.some((column, at) =>
-      amongWords[at] ? isBlank(row.cells[column], true) : isMissing(row.cells[column]),
-    );
+    columns.some((column, at) => lacksLabel(row.cells[column], amongWords[at]));
   const [labels, targets, skipped]: [string[], number[], number[]] = [[], [], []];
   const isNamed = !features.includes(0) && !columns.includes(0) && !table.holdsText(0);
   const [values, blanks] = [new RowStore(features.length), features.map(() => 0)];

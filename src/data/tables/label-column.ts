@@ -13,6 +13,8 @@ import { Table } from '../table.ts';
 const LABEL_HEADING = /^(labels?|targets?|(class|label)[ _]?(name|id|label))$/i;
 /** These head features as often as labels. */
 const LIKELY_HEADING = /^(class(es)?|category|outcome)$/i;
+/** It gives way to a last column of classes, which is what released recipes train on. */
+const YIELDING_HEADING = /^outcome$/i;
 /** Also the name of an axis, so it counts only where there is no better heading and no column "x". */
 const WEAK_HEADING = /^y$/i;
 /** Among words, "none", "Na" and "-" are classes like any other. */
@@ -75,8 +77,9 @@ export function headedLabelColumn(
   if (named.length === 1) return likely.length > 0 ? announce(table, named[0], options, likely[0]) : named[0];
   if (likely.includes(last)) return announce(table, last, options, likely[0]);
   if (likely.length > 1) throw undecided(table, likely);
-  if (likely.length === 1)
-    return announce(table, likely[0], options, holdsClasses(table, last) ? last : undefined);
+  const rival = likely.length === 1 && holdsClasses(table, last) ? last : undefined;
+  if (likely.length === 1 && (rival === undefined || !YIELDING_HEADING.test(table.header?.[likely[0]] ?? '')))
+    return announce(table, likely[0], options, rival);
   const weak = headed(/^x$/i).length === 0 ? headed(WEAK_HEADING) : [];
   if (weak.length > 1) throw undecided(table, weak);
   return weak.length === 1 ? announce(table, weak[0], options) : undefined;
@@ -110,6 +113,11 @@ export function labelColumn(table: Table, columns: readonly number[], options: F
   if (words.length === 0) return numberedLabelColumn(table, columns, options);
   const last = columns[columns.length - 1];
   return announce(table, words[0], options, holdsClasses(table, last) ? last : undefined);
+}
+
+/** Among words, only what stands for no value is a missing label. */
+export function lacksLabel(cell: string, amongWords: boolean): boolean {
+  return amongWords ? isBlank(cell, true) : isMissing(cell);
 }
 
 export function labelAt(table: Table, row: Row, column: number): string {
