@@ -58,7 +58,7 @@ const checkpoints = readdirSync(packagePath('checkpoints'))
   .map((name) => readPress(readFileSync(packagePath('checkpoints', name))));
 const chosen = new RegExp(process.argv[2] ?? '');
 
-for (const { name: cpu, board } of CPUS) {
+for (const { name: cpu, board, productBits } of CPUS) {
   if (!board) continue;
   for (const optimize of AIMS.filter((aim) => chosen.test(`${cpu} ${aim}`))) {
     const cases: [IntegerGraph, Plan, number][] = [
@@ -73,11 +73,10 @@ for (const { name: cpu, board } of CPUS) {
           1,
         ];
       }),
-      ...checkpoints.map((graph): [IntegerGraph, Plan, number] => [
-        graph,
-        planOf(graph, { cpu, optimize }),
-        REAL,
-      ]),
+      // Without a multiplier, those for colour images take too long to emulate.
+      ...checkpoints
+        .filter(({ input }) => productBits > 0 || input.shape[2] === 1)
+        .map((graph): [IntegerGraph, Plan, number] => [graph, planOf(graph, { cpu, optimize }), REAL]),
     ];
     const [work, code, stacks, totals] = [
       [] as Row[],
