@@ -24,8 +24,8 @@ const FIRST_PACE = 0.02;
 const WRECKED_POINTS = 5;
 const MOST_FAILURES = 3;
 const HOPELESS_OVERLOAD = 0.05;
-/** The usual rounds' worth of training that fitting a microcontroller gets, as the only aim and as one of several. */
-const FITTING = { alone: 7, first: 3 };
+/** The usual rounds' worth of training that fitting a microcontroller gets: at first, as the only aim, and as one of several. */
+const FITTING = { trial: 0.5, alone: 6, first: 3 };
 
 interface Course {
   trials: Trials;
@@ -94,8 +94,16 @@ class Rounds {
     };
     // No training helps a model that is too large at its narrowest.
     if (((await attempt('narrowed', 0))?.overload ?? 0) > HOPELESS_OVERLOAD) return undefined;
-    const epochs = timetable.epochsFor(this.hasOtherAims ? FITTING.first : FITTING.alone);
-    return epochs > 0 && (await attempt('narrowed and trained', epochs)) ? undefined : 'clock';
+    // A short training first: it gives a usable file early, and the pace by which to size the long one.
+    let last = 0;
+    for (const patience of [FITTING.trial, this.hasOtherAims ? FITTING.first : FITTING.alone]) {
+      const [epochs, began] = [timetable.epochsFor(patience), performance.now()];
+      const trial = epochs > last && (await attempt('narrowed and trained', epochs));
+      if (!trial) return 'clock';
+      timetable.record(epochs, trial.trainingSeconds, (performance.now() - began) / 1000);
+      last = epochs;
+    }
+    return undefined;
   }
 
   get hasOtherAims(): boolean {
