@@ -4,7 +4,7 @@ import { planOf } from '../../backends/c/export.ts';
 import { sumBy } from '../../base/lists.ts';
 import { significant } from '../../base/numbers.ts';
 import { Shapes } from '../../graph/shapes.ts';
-import { type FirmwareBudget, firmwareCosts, limitsIn, profileOf } from '../../judge/firmware.ts';
+import { type FirmwareBudget, firmwareCosts, limitsIn, overloadOf, profileOf } from '../../judge/firmware.ts';
 import type { Packed } from '../../model/packing.ts';
 import { constrainedWeights, weightLayers } from '../../train/constraints/model.ts';
 import { WORD_BITS } from './allocation.ts';
@@ -44,7 +44,7 @@ export class Narrowing {
     const file = await this.sketch(guess);
     const measured = profileOf(file.graph, this.budget);
     this.corrections = firmwareCosts(this.budget).map(({ figure, cost }) => measured[figure] / cost.of(file));
-    return measured.estimated ? guess : this.search(pressures);
+    return measured.estimated || overloadOf(measured, this.budget) === 0 ? guess : this.search(pressures);
   }
 
   private async search(pressures: ReadonlyMap<string, number>): Promise<Width[]> {
