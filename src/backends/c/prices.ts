@@ -63,7 +63,7 @@ export function billOf(form: Form): Bill {
     [`operators of ${form.name.split(' ')[0]}`]: occurrences(/[-+*<>=&?[]+/g),
     loops: occurrences(/\bfor\b/g),
     clamps: occurrences(/\bclamp/g),
-    calls: occurrences(/\b(rescale\w*|apply_step|unpacked)\(/g),
+    calls: occurrences(/\b(rescale\w*|step_applied|unpacked)\(/g),
   };
   return { work, code, shared, constantBytes: constants.bytes };
 }

@@ -237,7 +237,7 @@ function generalStep(
     ),
   );
   return (sum) =>
-    `apply_step((int64_t)(${sum}) + ${bias}, ${multiplier}, ${shift}, ${rounding.toUpperCase()})`;
+    `step_applied((int64_t)(${sum}) + ${bias}, ${multiplier}, ${shift}, ${rounding.toUpperCase()})`;
 }
 
 function importedRescaler(

@@ -116,12 +116,12 @@ function selfTest(prefix: string, { input, output }: Plan, trace: ReadonlyMap<st
     trace.get(output.name),
   ];
   const body = `${prefix}_input_t *input = ${prefix}_input(arena);
-    ${loop('at', input.size, `input[at] = test_input[at % ${given.length}];`)}
+    ${loop('at', input.size, `input[at] = stored_cells[at % ${given.length}];`)}
     const ${prefix}_output_t *output = ${prefix}_invoke(arena, input);
-    ${loop('at', output.size, 'if (output[at] != test_output[at]) return 0;')}
+    ${loop('at', output.size, 'if (output[at] != stored_answer[at]) return 0;')}
     return 1;`;
-  return `static ROM ${prefix}_input_t test_input[] = ${initialiser(given, '')};
-static ROM ${prefix}_output_t test_output[] = ${initialiser(expected, '')};
+  return `static ROM ${prefix}_input_t stored_cells[] = ${initialiser(given, '')};
+static ROM ${prefix}_output_t stored_answer[] = ${initialiser(expected, '')};
 
 ${indented(`${signatures(prefix).selfTest} {\n${body}\n}`)}`;
 }

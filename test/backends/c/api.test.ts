@@ -1,6 +1,6 @@
 // The API for products, as a firmware would call it.
 import { execFileSync, spawnSync } from 'node:child_process';
-import { readFileSync, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { exportC } from '../../../src/backends/c/export.ts';
@@ -55,6 +55,21 @@ int main(void) {
   const expected = engine.run(Float32Array.from([...bytes, ...words]));
   expect(new Set(expected).size).toBeGreaterThan(2);
   expect(Float32Array.from(outputs, (value) => value + 0)).toEqual(expected);
+});
+
+it('keeps its own names clear of the API, whatever the model is called', () => {
+  const texts = [1, 2].flatMap((seed) =>
+    ['cortex-m4', 'rv32ec'].flatMap((cpu) =>
+      exportC(firmwareGraph(seed), { cpu }).files.map(({ bytes }) => new TextDecoder().decode(bytes)),
+    ),
+  );
+  const runtime = packagePath('src', 'backends', 'c', 'runtime');
+  texts.push(...readdirSync(runtime).map((name) => readFileSync(join(runtime, name), 'utf8')));
+  const names = [...new Set(texts.join('\n').match(/\w+/g))];
+  const isPublic = (name) => /^(model|MODEL)_/.test(name);
+  const endings = names.filter(isPublic).map((name) => name.slice('model'.length));
+  expect(endings).toContain('_step');
+  expect(names.filter((name) => !isPublic(name) && endings.some((end) => name.endsWith(end)))).toEqual([]);
 });
 
 it('notices damaged weights, by the checksum and by the self-test', async () => {

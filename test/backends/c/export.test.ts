@@ -150,7 +150,7 @@ describe('flash and RAM', () => {
     const layer = denseLayer('only', prunedWeights(8, 1, SIXTEEN_LEVELS), [1, 1]);
     const source = new TextDecoder().decode(exportC(plainGraph([1, 1, 4], BYTES, [layer])).files[0].bytes);
     expect(source).toMatch(/void layer1\(/);
-    expect(source).not.toMatch(/read_number|logarithm|apply_step|layer2/);
+    expect(source).not.toMatch(/read_number|logarithm|step_applied|layer2/);
   });
 });
 

@@ -14,7 +14,7 @@ OUTLINE int64_t round_to_float(int64_t value) {
   return round_to_even(value, bits) * (INT64_C(1) << bits);
 }
 
-OUTLINE int32_t apply_step(int64_t sum, int32_t multiplier, int32_t shift, int rounding) {
+OUTLINE int32_t step_applied(int64_t sum, int32_t multiplier, int32_t shift, int rounding) {
   int64_t value = sum < INT32_MIN ? INT32_MIN : sum > INT32_MAX ? INT32_MAX : sum;
   if (rounding == FLOAT32) {
     value = round_to_even(round_to_float(round_to_float(value) * multiplier), shift);
