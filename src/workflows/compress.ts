@@ -28,6 +28,8 @@ import { reportRun } from './reports/run.ts';
 import type { RunOptions, RunResult } from './run.ts';
 
 const USUAL_MINUTES = 5;
+/** Where no `maxDrop` holds the score, a loss of more points than this gets a warning. */
+const HEAVY_LOSS_POINTS = 5;
 
 export interface CompressOptions
   extends ModelOptions,
@@ -100,6 +102,20 @@ function noteTestDrop(
   const drop = (100 * (baselineAccuracy - accuracy)).toFixed(2);
   progress.note(
     `The budget holds on validation data, but the test data, which decides nothing, shows a drop of ${drop} points.`,
+  );
+}
+
+function warnOfLoss(
+  { baselineValidationAccuracy: before, validationAccuracy: after, endedBy }: CompressResult,
+  progress: Progress,
+): void {
+  if (100 * (before - after) <= HEAVY_LOSS_POINTS) return;
+  const remedy =
+    endedBy === 'clock'
+      ? 'Time ran out before training won that back: give more --minutes, or a looser budget'
+      : 'A looser budget would lose less';
+  progress.note(
+    `Warning: the file scores ${formatPercent(after)} on validation data, far below the original's ${formatPercent(before)}. ${remedy}. With --max-drop, such a loss misses the budget.`,
   );
 }
 
@@ -177,6 +193,8 @@ export async function compress(model: string, options: CompressOptions): Promise
   const result = await withFileLock(options.out, async () =>
     search(model, { ...options, ...inheritedSplit(await openModel(model, options), options) }),
   );
-  noteTestDrop(result, options.maxDrop ?? Infinity, options.progress ?? silent);
+  const { maxDrop, progress = silent } = options;
+  if (maxDrop === undefined) warnOfLoss(result, progress);
+  else noteTestDrop(result, maxDrop, progress);
   return result;
 }

@@ -174,3 +174,19 @@ it('narrows a model to fit a processor, with a recipe that is held to the same l
   expect(unfit.missedBudget).toMatch(/instructions, .* allowed; layer "\w+.*" stands in the way/);
   await expect(compress(model, { ...options, maxRam: 2000 })).rejects.toThrow(/give --cpu/);
 });
+
+it('warns with both scores when there is no time to train a narrowed model', async () => {
+  const { folder, model, press, options } = await trained();
+  vi.stubEnv('PATH', folder);
+  onTestFinished(() => vi.unstubAllEnvs());
+  const { progress } = steppedClock(1e6);
+  const cpu = 'cortex-m4';
+  const maxInstructions = Math.round(0.4 * (await profile(press, { cpu })).instructions);
+  const result = await compress(model, { ...options, cpu, maxInstructions, progress });
+  const [after, before] = [result.validationAccuracy, result.baselineValidationAccuracy].map(
+    (score) => `${(100 * score).toFixed(2)}%`,
+  );
+  expect(progress.notes.at(-1)).toContain(
+    `${after} on validation data, far below the original's ${before}. Time ran out`,
+  );
+});
