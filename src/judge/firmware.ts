@@ -78,7 +78,10 @@ export function profileOf(graph: IntegerGraph, budget: FirmwareBudget, seed?: nu
   return {
     ...{ cpu: cpu.name, optimize, estimated: false, flash, ram, instructions, matches },
     layers: layers.map(({ stack, ...layer }) => layer),
-    notes: warnings ? [`The compiler warned: ${warnings}`] : [],
+    notes: [
+      ...(matches ? [] : [`Do not ship this C: on ${cpu.name} it did not give the engine's integers.`]),
+      ...(warnings ? [`The compiler warned: ${warnings}`] : []),
+    ],
   };
 }
 

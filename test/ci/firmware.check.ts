@@ -54,6 +54,15 @@ withTools('keeps a layer that GCC 12 would take for one without effects', () => 
   measured(graph, planOf(graph, { cpu: 'cortex-m0', optimize: 'size' }));
 });
 
+withTools('tells when the C and the engine disagree', () => {
+  const [graph, other] = [firmwareGraph(1), firmwareGraph(1)];
+  const { values } = other.layers.findLast(({ weights }) => weights).weights;
+  values.reverse();
+  const plan = planOf(graph, { cpu: 'cortex-m4' });
+  const { matches, layers } = measure(other, plan, plan.target.cpu.board);
+  expect([matches, layers[0].matches]).toEqual([false, true]);
+});
+
 withTools('the checkpoints fit their parts', async () => {
   const lenet = await checkpoint('mnist-lenet5-tiny', { cpu: 'rv32ec' });
   expect([lenet.flash <= 4500, lenet.ram <= 2048]).toEqual([true, true]);
