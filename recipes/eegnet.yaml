@@ -8,4 +8,4 @@ stages:
   - select: { count: 16, epochs: 20 }
   - merge-norms
   - quantize: { weights: 8, activations: 12, epochs: 0 }
-  - lookup: { depth: 2, inputsPerTree: 2 }
+  - lookup: { depth: 3, inputsPerTree: 2 }

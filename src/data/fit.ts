@@ -10,7 +10,7 @@ import type { Numbers, Rows } from './ndarray.ts';
 import type { DataOptions, ReadOptions } from './options.ts';
 import type { Part } from './source.ts';
 
-export type FitOptions = ReadOptions & Pick<DataOptions, 'input' | 'model' | 'table'>;
+export type FitOptions = ReadOptions & Pick<DataOptions, 'input' | 'freshInputs' | 'model' | 'table'>;
 
 /** A trained model can be matched, and an autoencoder learns from its inputs. */
 export function worksUnlabelled({ model, task }: FitOptions): boolean {

@@ -48,4 +48,6 @@ export interface DataOptions extends ReadOptions {
   table?: TableLayout;
   /** For a model that is still to be built: its outputs for such samples, if the data does not decide them. */
   freshOutputs?(shape: Shape): number | undefined;
+  /** How many features its recipe scales one by one. */
+  freshInputs?: number;
 }

@@ -30,7 +30,7 @@ export function rangeWarning([low, high]: Range, { scale, mean, std }: Input): s
   const [expected, largest] = [(most(mean) + most(std)) / scale, most([low, high])];
   const found = `the values run from ${formatRange([low, high])}`;
   if (largest > 0 && largest <= 1 && expected >= 32)
-    return `${found}, but the model was made for values such as pixels of 0 to 255; multiply them by 255${scale < 1 ? ', or import the model with --scale 1' : ''}`;
+    return `${found}, but the model was made for values such as pixels of 0 to 255; multiply them by 255${scale < 1 ? '. An imported model that takes them as they are needs --scale 1' : ''}`;
   if (largest >= 32 && expected <= 2)
     return `${found}, but the model was made for values such as pixels of 0 to 1; divide them by 255`;
   return undefined;

@@ -208,7 +208,13 @@ export async function startRecipe(
   { limit = Infinity, validationData, device, progress }: StartOptions,
 ): Promise<Start> {
   const given = await openOrigin(recipe);
-  const fit = given ? fitTo(given) : { freshOutputs: (shape: Shape) => listedOutputs(recipe, shape) };
+  const scaled = Math.max(recipe.input?.mean?.length ?? 1, recipe.input?.std?.length ?? 1);
+  const fit = given
+    ? fitTo(given)
+    : {
+        freshOutputs: (shape: Shape) => listedOutputs(recipe, shape),
+        freshInputs: scaled > 1 ? scaled : undefined,
+      };
   const set = await openData(recipe, { ...fit, validationData, progress });
   const origin = given && (await fitModel(given, set, { ...recipe.input, progress }));
   const whole = await set.training();

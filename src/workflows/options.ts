@@ -32,7 +32,10 @@ export interface DeviceOptions {
 }
 
 export interface DataSource
-  extends Omit<DataOptions, 'seed' | 'input' | 'classCount' | 'model' | 'table' | 'freshOutputs'> {
+  extends Omit<
+    DataOptions,
+    'seed' | 'input' | 'classCount' | 'model' | 'table' | 'freshOutputs' | 'freshInputs'
+  > {
   /** The name of a data set, or a path. */
   data: string;
 }

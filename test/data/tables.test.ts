@@ -85,7 +85,9 @@ test.each([
 test('a measurement under such a heading stays, and so does an identifier that is asked for or was trained on', async () => {
   expect((await read(trees((tree, at) => ({ NO: at / 8, ...tree })))).shape).toEqual([1, 1, 3]);
   const content = trees((tree, at) => ({ sample_id: at + 1, ...tree }));
-  expect((await read(content, { keepColumns: ['sample_id'] })).shape).toEqual([1, 1, 3]);
+  // A recipe that scales or shapes three features means it too.
+  for (const options of [{ keepColumns: ['sample_id'] }, { freshInputs: 3 }, { shape: [1, 1, 3] }])
+    expect((await read(content, options)).shape).toEqual([1, 1, 3]);
   for (const size of [2, 3]) {
     const [input, first] = [inputOf([1, 1, size]), [1, 0, 9].slice(-size)];
     expect((await read(content, { input })).values.slice(0, size)).toEqual(first);

@@ -132,7 +132,8 @@ export function planTable(
   const plain = used.filter((column) => !identifiers.includes(column));
   const labels = named ?? labelsByContent(table, plain, identifiers.length, size, options, need);
   const features = plain.filter((column) => !labels.includes(column));
-  if (identifiers.length > 0 && features.length + identifiers.length === size)
+  const taken = size ?? (options.shape ? sizeOf(options.shape) : options.freshInputs);
+  if (identifiers.length > 0 && features.length + identifiers.length === taken)
     return { features: used.filter((column) => !labels.includes(column)), labels };
   noteLeftOut(
     table,

@@ -47,7 +47,9 @@ function giveFixedPoint(model: Model, options: Options, device: Device, { progre
       return perChannelFormat(model, node, BITS.multiplied);
     const { bits = BITS.usual, fractionBits = bits - 1 } = own;
     const reach = largestMagnitude(constrainedWeights(model, node, 'mask'));
-    const factor = Math.max(1, reach / 2 ** (bits - 1 - fractionBits));
+    // Up to the format's own limit nothing is rescaled, though the top code is a step short of it.
+    const factor =
+      reach <= 2 ** (bits - 1 - fractionBits) ? 1 : (reach * 2 ** fractionBits) / (2 ** (bits - 1) - 1);
     if (factor > 1) rescaled.push(`${node.name} by ${significant(factor, 3)}`);
     return { bits, signed: true, scales: Float32Array.of(factor * 2 ** -fractionBits) };
   });
