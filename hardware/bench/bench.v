@@ -99,15 +99,16 @@ module bench (
       waited   <= 0;
     end
 
+    // Without the 0, Icarus 12 prints a line after the verdict.
     if (received == OUTPUTS && load_ready) begin
       if (counts_toggles) $display("%0d toggles in the lanes during the first sample", toggles);
       if (wrong != 0) $write("FAIL: %0d of %0d outputs differ from the engine's, ", wrong, OUTPUTS);
       else $write("PASS: %0d samples, ", `SAMPLES);
       $display("%0d cycles a sample", (cycles + `SAMPLES / 2) / `SAMPLES);
-      $finish;
+      $finish(0);
     end else if (waited > `PATIENCE) begin
       $display("FAIL: no output for %0d cycles", waited);
-      $finish;
+      $finish(0);
     end
   end
 endmodule

@@ -27,10 +27,10 @@ test.for([
   expect([stderr, status]).toEqual(['', 0]);
 });
 
-test('a file of XOR codes runs on its chip, also with stalls', (context) => {
+test('a file of XOR codes runs on its chip, also with stalls, in a folder with an awkward name', (context) => {
   needs(context, 'verilator');
   const result = exported(checkpoint('mnist-all-methods'), { device: 'all-methods', samples: 5, lanes: 4 });
-  const folder = written(result);
+  const folder = written(result, "Ada's(1)");
   expect(make(folder, 'sim').verdict).toBe(`PASS: 5 samples, ${result.cycles} cycles a sample`);
   expect(make(folder, 'sim', 'OPTIONS=+stalls').verdict).toMatch(/^PASS/);
 });

@@ -1,5 +1,5 @@
 import { spawnSync } from 'node:child_process';
-import { writeFileSync } from 'node:fs';
+import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { placeLayers } from '../../../src/backends/engine/fault-injection.ts';
 import { exportVerilog } from '../../../src/backends/verilog/export.ts';
@@ -17,8 +17,9 @@ export function needs(context, ...tools) {
     context.skip(spawnSync(tool, ['--version']).error !== undefined, `${tool} is not installed`);
 }
 
-export function written({ files }) {
-  const folder = scratchFolder();
+export function written({ files }, name = '') {
+  const folder = join(scratchFolder(), name);
+  mkdirSync(folder, { recursive: true });
   for (const { name, bytes } of files) writeFileSync(join(folder, name), bytes);
   return folder;
 }
