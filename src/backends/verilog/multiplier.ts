@@ -59,7 +59,7 @@ export function coreMultiplier(
   const own = instructions.map((instruction, at) => {
     if (instruction.kind !== 'product' || !effects[at].product) return undefined;
     const [who, table] = [`layer "${instruction.output.name}"`, effects[at].productTable?.()];
-    demand(table, `${who} has weights of more than 8 bits, which the core multiplies only exactly`);
+    demand(table, `${who} has a 16-bit multiplier on this device, and the core takes only 8-bit ones`);
     return { ...table, who, isMitchell: isMitchell(table, instruction) };
   });
   if (own.every((table) => table?.isMitchell ?? true)) {

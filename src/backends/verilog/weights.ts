@@ -62,8 +62,8 @@ function repacked(weights: IntegerWeights, shape: WeightShape, hasBitmask: boole
   return { bits, codebook, values, stored };
 }
 
-function formatName({ stored }: { stored?: Protected }): string {
-  if (!stored) return 'float32';
+function formatName({ stored, floats }: Pick<IntegerWeights, 'floats'> & { stored?: Protected }): string {
+  if (!stored) return floats ? 'float32' : 'unpacked integers';
   return stored.codec.restart ? `${stored.codec.name} with restart points` : stored.codec.name;
 }
 

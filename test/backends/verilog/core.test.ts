@@ -98,6 +98,7 @@ describe('refuses', () => {
   test('to repack what a device has faults in, and repacks with a note otherwise', () => {
     const graph = small({ format: 'huffman' });
     expect(exported(graph).notes.join()).toMatch(/does not read huffman.*layer1, layer2/);
+    expect(exported(int8(GRAPHS.windows)).notes.join()).toMatch(/does not read unpacked integers/);
     expect(() => exported(graph, { device: { memory: { rate: 0.01 } } })).toThrow(
       /layer "layer1" is stored as huffman, and repacking .* would move the device's faults/,
     );
@@ -107,6 +108,9 @@ describe('refuses', () => {
     const device = { memory: { rate: 0.01 } };
     expect(() => exported(small(), { device: { memory: { rate: 0.01, site: 'activations' } } })).toThrow(
       /not at the site activations/,
+    );
+    expect(() => exported(small(), { device: { multiplier: 'lut-or-16' } })).toThrow(
+      /layer "layer1" has a 16-bit multiplier/,
     );
     const tripled = storedAs(small(), () => ({ format: 'fixed', ecc: { kind: 'triple' } }));
     expect(() => exported(tripled, { device })).toThrow(/corrects only secded/);
