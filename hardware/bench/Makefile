@@ -31,7 +31,7 @@ sim: $(RUN_$(SIMULATOR))
 
 build/Vbench: $(CORE) $(BENCH) $(HEADERS) main.cpp
 	@mkdir -p build
-	@verilator --cc --exe --build -O3 -Wall --x-assign fast --Mdir build --top-module bench \
+	@verilator --cc --exe --build -O3 -Wall -Wno-fatal --x-assign fast --Mdir build --top-module bench \
 		-CFLAGS -DVL_USER_FINISH -MAKEFLAGS OPT_FAST=-O2 $(CORE) $(BENCH) main.cpp > build/verilator.log
 
 build/bench.vvp: $(CORE) $(BENCH) $(HEADERS)

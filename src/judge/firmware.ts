@@ -80,6 +80,7 @@ export function profileOf(graph: IntegerGraph, budget: FirmwareBudget, seed?: nu
     layers: layers.map(({ stack, ...layer }) => layer),
     notes: [
       ...(matches ? [] : [`Do not ship this C: on ${cpu.name} it did not give the engine's integers.`]),
+      'The figures are for an input that is scaled already; converting raw values takes more.',
       ...(warnings ? [`The compiler warned: ${warnings}`] : []),
     ],
   };

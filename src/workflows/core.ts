@@ -70,6 +70,9 @@ export async function profileOnFpga(
   checkTools(fpga);
   const figures = await measureOnFpga(exported, fpga, progress);
   const notes = [
+    ...(figures.matches
+      ? []
+      : ["Do not ship this design: its simulation did not give the engine's outputs."]),
     ...exported.notes,
     'The figures are from simulation and routing; no board has run the design.',
   ];
