@@ -14,7 +14,7 @@ import { openModel } from '../model/open.ts';
 import { inheritedSplit } from '../model/own-split.ts';
 import { Draft } from '../optimize/compress/draft.ts';
 import { chipsDiffer } from '../optimize/compress/protecting.ts';
-import type { Ending } from '../optimize/compress/rounds.ts';
+import type { Ending } from '../optimize/compress/timetable.ts';
 import { noteDivergence, ship } from '../recipe/results/ship.ts';
 import { startRecipe } from '../recipe/start.ts';
 import { onChips } from '../reliability/faults/chips.ts';

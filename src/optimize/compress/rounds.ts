@@ -10,7 +10,7 @@ import type { FirmwareBudget } from '../../judge/firmware.ts';
 import type { Model } from '../../train/constraints/model.ts';
 import { allocate, type Share } from './allocation.ts';
 import { Narrowing } from './narrowing.ts';
-import type { Timetable } from './timetable.ts';
+import type { Ending, Timetable } from './timetable.ts';
 import type { Trial, Trials } from './trials.ts';
 import { type StageText, Tuning } from './tuning.ts';
 
@@ -44,8 +44,6 @@ interface Trunk {
   /** The file that was made of it. */
   trial: Trial;
 }
-
-export type Ending = 'clock' | 'no headway' | 'met';
 
 export interface Found {
   best: Trial;

@@ -57,3 +57,6 @@ export class Timetable {
     return CAUTION * this.secondsLeft - this.overhead;
   }
 }
+
+/** Apart from the rounds, so that the package's public types do not reach those of TF.js. */
+export type Ending = 'clock' | 'no headway' | 'met';
