@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { Queue } from 'bullmq';
 import { expect, onTestFinished, test } from 'vitest';
 import { freePort } from '../../bench/free-port.ts';
+import { codeVersion } from '../../src/base/code-version.ts';
 import { InputError } from '../../src/base/errors.ts';
-import { packageVersion } from '../../src/base/files.ts';
 import { silent } from '../../src/base/progress.ts';
 import { keyOf, nameOf } from '../../src/trials/blobs.ts';
 import { blobKey, campaignKey, download, PREFIX, queueName, upload } from '../../src/trials/protocol.ts';
@@ -36,7 +36,7 @@ test('two workers give exactly the local rows, and load once each', async (conte
   const queued = runTrials(scaling, campaign, { redis, progress });
   await until(() => notes.length > 0);
   expect(notes).toEqual([
-    expect.stringContaining(`no worker of netpress ${packageVersion()} is at redis://127.0.0.1:${port}/3;`),
+    expect.stringContaining(`no worker of netpress ${codeVersion()} is at redis://127.0.0.1:${port}/3;`),
   ]);
   const workers = [startWorker(redis), startWorker(redis)];
   const finished = await queued;
@@ -99,7 +99,7 @@ test('a trial that failed while no submitter was there gets another try', async 
   const { url: redis } = await startRedis(context);
   const campaign = campaignOf(join(scratchFolder(), 'log'), 1);
   const options = { connection: await client(redis), prefix: PREFIX };
-  const jobId = `${keyOf([packageVersion(), scaling.name, campaign.setting])}-${keyOf(campaign.trials[0])}`;
+  const jobId = `${keyOf([codeVersion(), scaling.name, campaign.setting])}-${keyOf(campaign.trials[0])}`;
   const queue = new Queue(queueName(), options);
   await queue.add(scaling.name, 'not a job', { jobId });
   startWorker(redis);
